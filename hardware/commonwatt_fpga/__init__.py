@@ -1,0 +1,1 @@
+"""The auction kernel as synthesisable logic."""

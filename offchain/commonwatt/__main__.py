@@ -1,0 +1,3 @@
+from commonwatt.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""Recomputes a ledger from its records and gives a verdict."""

@@ -1,0 +1,1 @@
+"""The feeder: the only importer of pandapower."""

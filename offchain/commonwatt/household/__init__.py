@@ -1,0 +1,1 @@
+"""What one household decides: forecasts, devices, bids and learning. No I/O."""

@@ -1,0 +1,1 @@
+"""Users' files, checked once and turned into the model."""

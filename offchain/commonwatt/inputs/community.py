@@ -1,0 +1,22 @@
+"""A community as its files describe it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from commonwatt.inputs.settings.community import Settings
+from commonwatt.model.readings import Readings
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Community:
+    path: Path
+    """Its community.toml. The settings' paths are relative to this file's folder."""
+    settings: Settings
+    members: tuple[str, ...]
+    """The metered members' ids, sorted."""
+    timeline: Timeline
+    """From the first reading to the last."""
+    readings: Readings
+    tariff: Tariff

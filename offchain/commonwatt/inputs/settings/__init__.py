@@ -1,0 +1,1 @@
+"""The schema of community.toml, one module for each group of tables."""

@@ -1,0 +1,7 @@
+"""The table `[deployment]` of community.toml."""
+
+from commonwatt.inputs.settings.base import Section
+
+
+class DeploymentSettings(Section):
+    pass

@@ -1,0 +1,1 @@
+"""The driver that follows a chain's clock and talks MQTT."""

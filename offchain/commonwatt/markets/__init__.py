@@ -1,0 +1,1 @@
+"""The clearing mechanisms: arrays in, arrays out."""

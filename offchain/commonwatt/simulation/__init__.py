@@ -1,0 +1,1 @@
+"""The driver that replays recorded days through the market."""

@@ -1,0 +1,1 @@
+"""Auctions cleared by other processes, on a CPU or an FPGA."""
