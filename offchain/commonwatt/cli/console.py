@@ -27,7 +27,7 @@ def show_warnings(level: int) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar for each task. Where standard error is no terminal, each is printed once, at the end."""
+    """A bar for each task. Where standard error is no terminal, the bars are printed once."""
     from rich.console import Console
     from rich.progress import Progress as Bars
 

@@ -4,7 +4,7 @@ Every division floors. A missing reading has no energy here, so it takes no part
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -130,7 +130,7 @@ def _mean_price(pot: Money, energy_wh: Money, if_empty: Money) -> Ints:
     return np.asarray(np.clip(mean, -(2**48), 2**48), np.int64)
 
 
-def _exact_type(rule: Rule, tariff: Tariff, readings: Readings) -> type:
+def _exact_type(rule: Rule, tariff: Tariff, readings: Readings) -> np.dtype[Any]:
     """int64 if the largest product of a pot and a weight fits it, else Python's integers."""
     energies = (readings.import_wh, readings.export_wh)
     prices = (tariff.import_micro, tariff.export_micro, tariff.fee_micro)
@@ -138,4 +138,4 @@ def _exact_type(rule: Rule, tariff: Tariff, readings: Readings) -> type:
     side_wh = max(int(wh.sum(axis=0).max(initial=1)) for wh in energies)
     price_micro = MICRO + sum(int(np.abs(price).max(initial=0)) for price in prices)
     pot = 100 * price_micro * side_wh + rule.tie_line_micro * side_wh**2
-    return np.int64 if pot * member_wh**rule.exponent < 2**62 else object
+    return np.dtype(np.int64 if pot * member_wh**rule.exponent < 2**62 else object)

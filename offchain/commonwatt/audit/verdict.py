@@ -1,0 +1,33 @@
+"""What an audit has to say."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A discrepancy, with the period and the member that it concerns where it has them."""
+
+    problem: str
+    period: int | None = None
+    member: str | None = None
+
+    def __str__(self) -> str:
+        places = [] if self.period is None else [f"period {self.period}"]
+        places += [] if self.member is None else [f"member {self.member}"]
+        return f"{', '.join(places)}: {self.problem}" if places else self.problem
+
+
+@dataclass(frozen=True)
+class Verdict:
+    findings: tuple[Finding, ...]
+    checked: Mapping[str, int]
+    """How many of each kind of thing were checked, by its plural name."""
+    notes: tuple[str, ...]
+    """What is within the rules but worth knowing, such as a period that nobody cleared."""
+    limits: tuple[str, ...]
+    """What this audit cannot prove."""
+
+    @property
+    def clean(self) -> bool:
+        return not self.findings

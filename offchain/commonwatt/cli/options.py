@@ -1,0 +1,43 @@
+"""Options that several commands share."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date: write it as YYYY-MM-DD") from None
+
+
+CommunityFile = Annotated[
+    Path, typer.Argument(metavar="COMMUNITY.toml", help="The community's settings.")
+]
+OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
+Market = Annotated[
+    Literal["pool", "auction", "equilibrium", "dispatch"],
+    typer.Option("--market", help="How orders become trades."),
+]
+Forecast = Annotated[
+    Literal["history", "perfect"],
+    typer.Option("--forecast", help="Households forecast from their past, or know the future."),
+]
+FirstDay = Annotated[
+    date | None, typer.Option("--from", metavar="DATE", parser=_day, help="The first local day.")
+]
+LastDay = Annotated[
+    date | None,
+    typer.Option("--to", metavar="DATE", parser=_day, help="The last local day, included."),
+]
+Seed = Annotated[
+    int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same result.")
+]
+Workers = Annotated[
+    list[str] | None,
+    typer.Option("--worker", metavar="HOST:PORT", help="Clear auctions there. May be repeated."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

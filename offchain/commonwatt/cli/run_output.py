@@ -1,0 +1,41 @@
+"""What `run` and `demo` print when they finish."""
+
+from pathlib import Path
+
+import typer
+
+from commonwatt.model.totals import member_totals
+from commonwatt.model.units import decimal_text, round_div
+from commonwatt.reports.run_folder import REPORT
+from commonwatt.simulation.run import Run
+
+
+def show_run(run: Run, out: Path) -> None:
+    """Print the headline figures. Exit with 1 if the run's own audit failed."""
+    results = run.results
+    members = member_totals(results)
+
+    def money(nano: int) -> str:
+        return f"{decimal_text(round_div(nano, 10**7), 2)} {results.currency}"
+
+    first, last = (
+        results.timeline.local(slot, results.zone) for slot in (0, results.timeline.slots - 1)
+    )
+    print(
+        f"{results.name}: {len(members)} members, {first:%Y-%m-%d} to {last:%Y-%m-%d}, {results.market}"
+    )
+    print(f"  shared      {decimal_text(int(results.bills.shared_wh.sum()), 3)} kWh")
+    print(f"  bills       {money(sum(member.bill_nano for member in members))}")
+    print(f"  grid alone  {money(sum(member.grid_only_nano for member in members))}")
+    print(f"  saved       {money(sum(member.saving_nano for member in members))}")
+    if missing := sum(member.missing_slots for member in members):
+        print(f"  missing     {missing:,} readings")
+    if run.verdict is None:
+        print("Nothing was settled: --chain none applies the rule in Python, with no ledger.")
+    elif run.verdict.clean:
+        print(f"Settled on {run.chain.kind} for {run.chain.gas_used:,} gas. The audit is clean.")
+    else:
+        print(f"Settled on {run.chain.kind}, but the audit failed: {run.verdict.findings[0]}")
+    print(f"Report: {(out / REPORT).absolute()}")
+    if run.verdict is not None and not run.verdict.clean:
+        raise typer.Exit(1)
