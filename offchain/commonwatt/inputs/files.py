@@ -1,0 +1,84 @@
+"""A file's bytes and text, however it was packed and encoded."""
+
+import codecs
+import gzip
+import logging
+import zlib
+from pathlib import Path
+
+from commonwatt.model.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """The content, gunzipped if need be."""
+    try:
+        if path.stat().st_size > limit_bytes:
+            raise too_large(path, "it has", limit_bytes)
+        with path.open("rb") as stored:
+            packed = stored.peek(2)[:2] == b"\x1f\x8b"
+            content = (gzip.GzipFile(fileobj=stored) if packed else stored).read(limit_bytes + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: this gzip file is damaged: download it again") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}): check the path") from None
+    if len(content) > limit_bytes:
+        raise too_large(path, "unpacked, it has", limit_bytes)
+    return content
+
+
+def too_large(path: Path, subject: str, limit_bytes: int) -> InputError:
+    return InputError(
+        f"{path}: {subject} more than the limit of {limit_bytes // 2**20} MiB: split it up"
+    )
+
+
+def decode(path: Path, content: bytes) -> str:
+    """The text, with plain line ends."""
+    return as_utf8(path, content).decode()
+
+
+def as_utf8(path: Path, content: bytes) -> bytes:
+    """The text in UTF-8 with plain line ends, and with no copy where it is that already."""
+    encoding = _wide_encoding(content)
+    try:
+        if encoding:
+            content = content.decode(encoding).encode()
+        elif not _is_utf8(content):
+            content = content.decode("cp1252").encode()
+            _log.warning("%s: it is not UTF-8: read as Windows-1252", path)
+    except UnicodeError:
+        content = b"\0"
+    if b"\0" in content:
+        raise InputError(f"{path}: this is not text in a known encoding: save it as UTF-8")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # Files that were joined have a mark in the middle, and DOS ended a file with Ctrl-Z.
+    return content.replace(codecs.BOM_UTF8, b"").removesuffix(b"\x1a")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2:
+            return encoding
+    return None
+
+
+def _is_utf8(content: bytes) -> bool:
+    try:
+        return content.isascii() or bool(content.decode())
+    except UnicodeDecodeError:
+        return False

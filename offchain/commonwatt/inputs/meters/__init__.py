@@ -1,0 +1,1 @@
+"""Meter files of every format, turned into readings."""

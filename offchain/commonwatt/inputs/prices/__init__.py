@@ -1,0 +1,1 @@
+"""Constant prices, time-of-use tables and price files, turned into a tariff."""
