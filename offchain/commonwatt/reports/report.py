@@ -1,0 +1,126 @@
+"""report.html: a run's results, for the neighbours."""
+
+from collections.abc import Sequence
+
+from commonwatt.audit.verdict import Verdict
+from commonwatt.model.chain_use import ChainUse
+from commonwatt.model.results import Results
+from commonwatt.model.totals import MemberTotals, member_totals
+from commonwatt.model.units import total
+from commonwatt.reports import wording
+from commonwatt.reports.page import render_page
+from commonwatt.reports.section import Section
+from commonwatt.reports.time_axis import time_axis
+from commonwatt.reports.topics.energy import energy_section
+from commonwatt.reports.topics.flows import flows_section
+from commonwatt.reports.topics.gaps import gaps_section
+from commonwatt.reports.topics.prices import prices_section
+from commonwatt.reports.topics.savings import headline_facts, savings_section
+from commonwatt.reports.topics.verdict import discrepancies, verdict_section
+
+_MARKETS = {
+    "pool": "Nobody bid: whatever could be shared went through a common pool.",
+    "auction": "Members bid ahead in an auction, from forecasts. Whatever could still be shared "
+    "once the meters were read went through a common pool.",
+    "equilibrium": "Members negotiated their plans ahead, until none could do better alone. "
+    "Whatever could still be shared once the meters were read went through a common pool.",
+    "dispatch": "Generators bid for each slot, and the cheapest mix that the feeder can carry was "
+    "sought. Whatever could still be shared once the meters were read went through a common pool.",
+}
+_CHAINS = {
+    "tester": "a private test chain (eth-tester)",
+    "anvil": "a private test chain (anvil)",
+    "ganache": "a private test chain (Ganache)",
+}
+
+
+def render_report(
+    results: Results, chain: ChainUse, verdict: Verdict | None, sections: Sequence[Section]
+) -> str:
+    """`verdict` is None if no chain was used. `sections` come from the market and the devices."""
+    totals, axis = member_totals(results), time_axis(results.timeline, results.zone)
+    first, last = (
+        results.timeline.local(slot, results.zone).date()
+        for slot in (0, results.timeline.slots - 1)
+    )
+    return render_page(
+        results.name,
+        f"Energy sharing among {wording.count(len(totals), 'member')}, {wording.days(first, last)}",
+        [
+            *_alarm(verdict),
+            _summary(results, totals, verdict),
+            savings_section(results, totals),
+            energy_section(results, axis),
+            prices_section(results, axis),
+            flows_section(results),
+            *sections,
+            gaps_section(results, axis),
+            _method(results),
+            _audit(chain, verdict),
+        ],
+    )
+
+
+def _alarm(verdict: Verdict | None) -> list[Section]:
+    if verdict is None or verdict.clean:
+        return []
+    problem = f"The audit found {discrepancies(verdict)}. The first is: {verdict.findings[0]}"
+    return [Section("Do not rely on these figures", [problem], tone="bad")]
+
+
+def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict | None) -> Section:
+    def outcome(nano: int) -> str:
+        return f"{'earned' if nano < 0 else 'paid'} {wording.money(abs(nano), results.currency)}"
+
+    bill_nano = sum(member.bill_nano for member in totals)
+    grid_only_nano = sum(member.grid_only_nano for member in totals)
+    story = (
+        f"All together, members {outcome(bill_nano)} for their electricity. With the grid alone "
+        f"they would have {outcome(grid_only_nano)}."
+    )
+    if wording.cents(kept_nano := total(results.bills.community_nano)) > 0:
+        story += (
+            f" The bills include {wording.money(kept_nano, results.currency)} in fees and "
+            "charges, which went to the community's own account."
+        )
+    paragraphs = [story]
+    if missing := sum(member.missing_slots for member in totals):
+        paragraphs.append(f"These figures leave out {wording.count(missing, 'missing reading')}.")
+    if verdict is None:
+        paragraphs.append("This is a study: nothing was settled on a chain, and no audit was run.")
+    elif verdict.clean:
+        paragraphs.append("Every bill was computed on a ledger, and confirmed by an audit.")
+    return Section("In short", paragraphs, facts=headline_facts(results, totals))
+
+
+def _method(results: Results) -> Section:
+    share = results.rule.seller_share
+    return Section(
+        "How it works",
+        points=[
+            f"Meters are read in slots of {wording.duration(results.timeline.slot_seconds)}, and "
+            f"each slot is billed by itself. Times are those of {results.zone.key}.",
+            f"The market was “{results.market}”. {_MARKETS[results.market]}",
+            f"In the pool, sellers get {share}% of the gap between the grid's two prices, after "
+            f"any fee, and buyers {100 - share}%.",
+            "Without flexible devices, every market mechanism saves the community the same "
+            "amount: the energy shared, times that gap. A mechanism changes who gets the saving, "
+            "and what batteries and thermostats do.",
+        ],
+    )
+
+
+def _audit(chain: ChainUse, verdict: Verdict | None) -> Section:
+    if verdict is None:
+        paragraph = (
+            "This run used --chain none. It applied the same rule as the contracts do, and gives "
+            "the same bills, but there is no ledger, so there is nothing to audit. Run it again "
+            "without that option for bills that anyone can check."
+        )
+        return Section("Nothing was settled", [paragraph], tone="caution")
+    place = _CHAINS.get(chain.kind, "a chain")
+    return verdict_section(
+        verdict,
+        f"Contracts on {place} computed every bill. The ledger is in this report's folder.",
+        "commonwatt audit .",
+    )

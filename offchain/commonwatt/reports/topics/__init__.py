@@ -1,0 +1,1 @@
+"""The sections that the report and the dashboard share, one topic to a module."""

@@ -1,0 +1,87 @@
+"""What shared energy cost, between the grid's two prices."""
+
+import numpy as np
+
+from commonwatt.model.results import Results
+from commonwatt.model.units import MICRO, Floats
+from commonwatt.reports import charts, wording
+from commonwatt.reports.charts import Series
+from commonwatt.reports.section import Fact, Section
+from commonwatt.reports.time_axis import TimeAxis
+
+
+def prices_section(results: Results, axis: TimeAxis) -> Section:
+    tariff, trades, bills = results.tariff, results.trades, results.bills
+    slots = results.timeline.slots
+    # Floats will do: these are averages to look at, and nobody is billed from them.
+    traded_wh = np.bincount(trades.slot, bills.delivered_wh, slots)
+    traded_nano = np.bincount(
+        trades.slot, bills.delivered_wh * trades.price_micro.astype(float), slots
+    )
+    pooled_wh = bills.shared_wh - traded_wh
+    spread_micro = tariff.ceiling_micro - tariff.floor_micro
+    pooled_nano = pooled_wh * (tariff.floor_micro + spread_micro * results.rule.seller_share // 100)
+
+    series = [
+        Series("Grid sells at", axis.mean(tariff.import_micro) / MICRO, charts.INK, dashed=True),
+        Series("Grid buys at", axis.mean(tariff.export_micro) / MICRO, charts.AMBER, dashed=True),
+    ]
+    for name, nano, wh, colour in (
+        ("Direct trades", traded_nano, traded_wh, charts.BLUE),
+        ("Pool", pooled_nano, pooled_wh, charts.GREEN),
+    ):
+        if wh.any():
+            series.append(Series(name, _mean_price(axis.sum(nano), axis.sum(wh)), colour))
+    unit = f"{results.currency} per kWh"
+    figure = charts.line_chart(f"Average price in each {axis.step}", unit, axis.labels, series)
+    for trace in figure["data"][2:]:
+        # A step with sharing between two without would otherwise not show.
+        trace |= {"mode": "lines+markers", "marker": {"size": 4}}
+    figure["layout"]["yaxis"] |= {"rangemode": "tozero", "hoverformat": ".4f"}
+    return Section(
+        "Prices", _explanation(results), [figure], facts=_facts(results, traded_nano + pooled_nano)
+    )
+
+
+def _mean_price(nano: Floats, energy_wh: Floats) -> Floats:
+    return nano / np.where(energy_wh > 0, energy_wh, np.nan) / MICRO
+
+
+def _facts(results: Results, earned_nano: Floats) -> list[Fact]:
+    """The shared energy's mean prices, and the grid's for the same energy in the same slots."""
+    tariff, shared_wh = results.tariff, results.bills.shared_wh.astype(np.float64)
+    if not shared_wh.any():
+        return []
+
+    def mean(nano: Floats) -> str:
+        return f"{wording.price(round(nano.sum() / shared_wh.sum()))} {results.currency}"
+
+    return [
+        Fact(
+            "A shared kWh cost its buyer",
+            mean(earned_nano + shared_wh * tariff.fee_micro),
+            f"on average; the grid would have charged {mean(shared_wh * tariff.import_micro)}",
+        ),
+        Fact(
+            "A shared kWh earned its seller",
+            mean(earned_nano),
+            f"on average; the grid would have paid {mean(shared_wh * tariff.export_micro)}",
+        ),
+    ]
+
+
+def _explanation(results: Results) -> list[str]:
+    paragraphs = [
+        "The grid charges more for a kWh than it pays for one. Neighbours meet in between, so "
+        "that both sides gain."
+    ]
+    if results.tariff.fee_micro.any():
+        paragraphs[0] += " Buyers pay the community's fee on top of the prices in the chart."
+    if results.rule.tie_line_micro or results.rule.exponent > 1:
+        paragraphs[0] += " These prices are before the rule's charges on heavy use of the grid."
+    if closed := int((~results.tariff.is_open).sum()):
+        paragraphs.append(
+            f"In {wording.count(closed, 'slot')} of {results.timeline.slots:,} the grid's prices "
+            "left no room for both sides to gain, so nothing was shared."
+        )
+    return paragraphs
