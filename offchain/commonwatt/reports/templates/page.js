@@ -16,7 +16,7 @@ const LOOK = {
   margin: { l: 8, r: 8, t: 8, b: 8 },
   paper_bgcolor: "rgba(0,0,0,0)",
   plot_bgcolor: "rgba(0,0,0,0)",
-  legend: { orientation: "h", x: 0, xref: "container", y: 1.02, yanchor: "bottom", traceorder: "normal" },
+  legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
   hoverlabel: { bgcolor: "#fff", bordercolor: "#aab3bb", font: { color: "#1d2a2f" }, namelength: -1 },
   xaxis: { ...AXIS, showgrid: false, zeroline: false },
   yaxis: AXIS,
