@@ -1,0 +1,161 @@
+"""What a battery's next Wh costs or earns in each slot, to its owner or to the community."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.model.rule import Rule
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.trading import Trades
+from commonwatt.model.units import Bools, Floats
+
+# Under a tie-line charge the price moves with every Wh, so the power is cut into this many steps.
+_TIE_LINE_STEPS = 32
+# Breaking an agreed bound on the grid power is taken to cost this many times the dearest import.
+_BOUND_PENALTY = 10
+
+
+@dataclass(frozen=True)
+class Deals:
+    """The trades that a household holds, or hopes for, in each slot. Prices are before the fee."""
+
+    bought_wh: Floats
+    buy_micro: Floats
+    sold_wh: Floats
+    sell_micro: Floats
+
+    def then(self, later: "Deals") -> "Deals":
+        """These deals for the first slots, and those of `later` for the slots beyond."""
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return Deals(*(np.append(first, rest[len(first) :]) for first, rest in pairs))
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What is expected of some slots if this battery rests. Positive Wh are drawn."""
+
+    tariff: Tariff
+    own_wh: Floats
+    """At the battery's own meter."""
+    tie_line_wh: Floats
+    """The community's net import."""
+    matched_wh: Floats
+    """What the community shares: the lesser of its import and its export."""
+    available: Bools
+    deals: Deals | None = None
+
+
+@dataclass(frozen=True)
+class Duty:
+    """Whom a battery serves, and on what terms."""
+
+    shared: bool
+    """It lowers the community's cost. Otherwise it lowers the bill of its own meter."""
+    rule: Rule
+    fleet_share: float = 1.0
+    """Its part of the tie-line. Batteries that each answered all of it would overshoot."""
+    grid_min_wh: float = -np.inf
+    grid_max_wh: float = np.inf
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Each slot's loads, from full feed to full draw, cut into steps of one price each."""
+
+    edge_wh: Floats
+    """[slot, step + 1], rising. Zero is always an edge."""
+    price_micro: Floats
+    """[slot, step]: what a Wh of that step costs if drawn, or earns if fed."""
+
+
+def make_ladder(duty: Duty, outlook: Outlook, power_wh: int) -> Ladder:
+    edge_wh = _edges(duty, outlook, power_wh)
+    load_wh = (edge_wh[1:] + edge_wh[:-1]) / 2
+    tie_line_wh = outlook.tie_line_wh + load_wh / duty.fleet_share
+    price = (_community_price if duty.shared else _owner_price)(duty, outlook, load_wh, tie_line_wh)
+    if np.isfinite(duty.grid_min_wh) or np.isfinite(duty.grid_max_wh):
+        penalty = _BOUND_PENALTY * np.abs(outlook.tariff.import_micro).max()
+        price += penalty * np.sign(
+            tie_line_wh - tie_line_wh.clip(duty.grid_min_wh, duty.grid_max_wh)
+        )
+    return Ladder(np.ascontiguousarray(edge_wh.T), np.ascontiguousarray(price.T))
+
+
+def _edges(duty: Duty, outlook: Outlook, power_wh: int) -> Floats:
+    """[edge, slot]: the loads at which the price changes."""
+    steps = _TIE_LINE_STEPS if duty.rule.tie_line_micro else 2
+    even = (2 * np.arange(steps + 1) / steps - 1) * power_wh
+    levels = [level for level in (0, duty.grid_min_wh, duty.grid_max_wh) if np.isfinite(level)]
+    kinks = [(level - outlook.tie_line_wh) * duty.fleet_share for level in levels]
+    if not duty.shared:
+        kinks.append(-outlook.own_wh)
+        if deals := outlook.deals:
+            kinks += [deals.bought_wh - outlook.own_wh, -deals.sold_wh - outlook.own_wh]
+    edges = np.empty((len(even) + len(kinks), len(outlook.own_wh)))
+    edges[: len(even)] = even[:, None]
+    edges[len(even) :] = np.rint(kinks).clip(-power_wh, power_wh)
+    edges.sort(axis=0)
+    return np.asarray(edges * outlook.available)
+
+
+def _community_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats) -> Floats:
+    """The grid's price at the margin, and the fee where a Wh more is shared."""
+    tariff = outlook.tariff
+    short = tie_line_wh > 0
+    drawn = np.where(short, tariff.import_micro, tariff.export_micro + tariff.fee_micro)
+    fed = np.where(short, tariff.ceiling_micro, tariff.export_micro)
+    price = np.where(
+        load_wh > 0,
+        np.where(tariff.is_open, drawn, tariff.import_micro),
+        np.where(tariff.is_open, fed, tariff.export_micro),
+    )
+    return np.asarray(price + 2 * duty.rule.tie_line_micro / 1000 * tie_line_wh)
+
+
+def _owner_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats) -> Floats:
+    """The price of the owner's import or export: a trade's, the pool's or the grid's."""
+    tariff, meter_wh = outlook.tariff, outlook.own_wh + load_wh
+    width = tariff.ceiling_micro - tariff.floor_micro
+    pooled = tariff.floor_micro + width * duty.rule.seller_share / 100
+    buy, sell = pooled + tariff.fee_micro, pooled
+    near_buy, near_sell = buy, sell
+    if deals := outlook.deals:
+        near_buy = np.where(meter_wh < deals.bought_wh, deals.buy_micro + tariff.fee_micro, buy)
+        near_sell = np.where(-meter_wh < deals.sold_wh, deals.sell_micro, sell)
+
+    # The larger side of the pool pays a blend with the grid's price. The battery counts on that
+    # blend for what it takes off that side, but not for what it adds: neighbours would pay for it.
+    size_wh = np.abs(tie_line_wh)
+    grid_part = size_wh / np.maximum(outlook.matched_wh + size_wh, 1)
+    blend = np.where(tariff.is_open & (load_wh * tie_line_wh < 0), grid_part, 1)
+    charge = duty.rule.tie_line_micro / 1000 * size_wh * grid_part
+    far_buy = buy + (tariff.import_micro - buy) * blend + charge
+    far_sell = sell + (tariff.export_micro - sell) * blend - charge
+
+    short = tie_line_wh > 0
+    return np.where(
+        meter_wh > 0,
+        np.where(short, far_buy, np.where(tariff.is_open, near_buy, tariff.import_micro)),
+        np.where(short, np.where(tariff.is_open, near_sell, tariff.export_micro), far_sell),
+    )
+
+
+def hoped_deals(tariff: Tariff, rule: Rule) -> Deals:
+    """Before a market clears: the scarce side is expected to win half of what the pool denies it."""
+    width = tariff.ceiling_micro - tariff.floor_micro
+    pooled = tariff.floor_micro + width * rule.seller_share / 100
+    any_wh = np.full(len(width), np.inf)
+    return Deals(
+        any_wh, (pooled + tariff.floor_micro) / 2, any_wh, (pooled + tariff.ceiling_micro) / 2
+    )
+
+
+def held_deals(trades: Trades, member: int, slots: int) -> Deals:
+    """A member's trades in a period: each slot's energy, at its mean price."""
+    columns = []
+    for own in (trades.buyer == member, trades.seller == member):
+        slot, wh = trades.slot[own], trades.wh[own].astype(np.float64)
+        total_wh = np.bincount(slot, wh, slots).astype(np.float64)
+        paid_nano = np.bincount(slot, wh * trades.price_micro[own], slots)
+        columns += [total_wh, paid_nano / np.maximum(total_wh, 1)]
+    return Deals(*columns)
