@@ -9,7 +9,9 @@ const AXIS = {
   fixedrange: true,
   gridcolor: "#e9edeb",
   zerolinecolor: "#8a979d",
-  title: { standoff: 8 },
+  ticklabelstandoff: 4,
+  separatethousands: true,
+  title: { standoff: 8, font: { size: 12 } },
 };
 const LOOK = {
   font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1d2a2f" },
@@ -25,13 +27,15 @@ const LOOK = {
 function drawChart(chart) {
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
   const sized = { ...layout, template: { layout: LOOK }, width: chart.clientWidth };
+  // Printing does not wait for a chart to be drawn again, so the style sheet shrinks it instead.
+  chart.style.setProperty("--print-zoom", Math.min(1, PRINT_WIDTH / sized.width));
   return Plotly.newPlot(chart, data, sized, { displayModeBar: false, showTips: false });
 }
 
-function fitCharts(width) {
+function fitCharts() {
+  if (matchMedia("print").matches) return;
   for (const chart of document.querySelectorAll(".js-plotly-plot")) {
-    const wanted = width ?? chart.clientWidth;
-    if (wanted !== chart.layout.width) Plotly.relayout(chart, { width: wanted });
+    if (chart.clientWidth !== chart.layout.width) drawChart(chart);
   }
 }
 
@@ -91,7 +95,5 @@ function enliven(root) {
   return Promise.all([...root.querySelectorAll(".chart")].map(drawChart));
 }
 
-addEventListener("resize", () => fitCharts());
-addEventListener("beforeprint", () => fitCharts(PRINT_WIDTH));
-addEventListener("afterprint", () => fitCharts());
+new ResizeObserver(fitCharts).observe(document.querySelector("main"));
 enliven(document).then(() => document.body.classList.add("drawn"));

@@ -1,6 +1,7 @@
 """Who supplied whom."""
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from commonwatt.model.units import MICRO, Floats, Ints
 from commonwatt.reports import charts, wording
 from commonwatt.reports.section import Figure, Section, Table
 
-_MOST_NAMED = 12
-_MOST_PAIRS = 15
+_MOST_NAMED = 15
+_MOST_PAIRS = 10
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ def _side(results: Results, shared_uwh: Ints, party: Ints) -> _Side:
 def _chart(results: Results) -> Figure:
     sellers, buyers, energy_kwh = supply_kwh(results)
     seller, buyer = np.nonzero(energy_kwh >= 0.0005)
-    colours = [charts.PALETTE[place % 6] for place in range(len(sellers))]
+    hues = cycle(colour for colour in charts.PALETTE if colour != charts.GREY)
+    colours = [next(hues) if name in results.members else charts.GREY for name in sellers]
     trace = {
         "type": "sankey",
         "arrangement": "fixed",

@@ -15,7 +15,7 @@ def gaps_section(results: Results, axis: TimeAxis) -> Section:
     missing, owed = results.missing, int(np.count_nonzero(results.enrolled))
     absent = int(np.count_nonzero(missing))
     if not absent:
-        return Section(title, [f"Nothing is missing: all {owed:,} meter readings are in."])
+        return Section(title, [f"None of the {owed:,} meter readings is missing."])
     affected = np.flatnonzero(missing.any(axis=1))
     paragraph = (
         f"{absent:,} of {owed:,} meter readings ({wording.percent(absent, owed)}) "

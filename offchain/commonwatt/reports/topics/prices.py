@@ -23,8 +23,12 @@ def prices_section(results: Results, axis: TimeAxis) -> Section:
     pooled_nano = pooled_wh * (tariff.floor_micro + spread_micro * results.rule.seller_share // 100)
 
     series = [
-        Series("Grid sells at", axis.mean(tariff.import_micro) / MICRO, charts.INK, dashed=True),
-        Series("Grid buys at", axis.mean(tariff.export_micro) / MICRO, charts.AMBER, dashed=True),
+        Series(
+            "Buying from the grid", axis.mean(tariff.import_micro) / MICRO, charts.INK, dashed=True
+        ),
+        Series(
+            "Selling to the grid", axis.mean(tariff.export_micro) / MICRO, charts.AMBER, dashed=True
+        ),
     ]
     for name, nano, wh, colour in (
         ("Direct trades", traded_nano, traded_wh, charts.BLUE),
