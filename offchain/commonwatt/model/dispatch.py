@@ -39,6 +39,10 @@ class Bid(NamedTuple):
     """The most that it feeds or draws."""
     curve: CostCurve
 
+    @property
+    def is_sound(self) -> bool:
+        return 0 < self.min_wh <= self.max_wh and min(self.reactive_varh, *self.curve) >= 0
+
 
 class Entry(NamedTuple):
     """A genome that its author claims to be feasible, at this cost."""

@@ -21,7 +21,10 @@ MAX_PRICE_MICRO = 2**39 - 1
 
 
 def total(amounts: Money, axis: int | None = None) -> Any:
-    """Add up in Python's integers, which cannot overflow."""
+    """Add up exactly, to Python's integers."""
+    if amounts.dtype == np.int64 and int(np.abs(amounts).max(initial=0)) * amounts.size < 2**63:
+        sums = amounts.sum(axis=axis)
+        return sums.astype(object) if sums.ndim else int(sums)
     return amounts.sum(axis=axis, dtype=object)
 
 
