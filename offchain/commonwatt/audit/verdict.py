@@ -2,6 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Fault(NamedTuple):
+    """What a check yields. The auditor adds the period and the member's name."""
+
+    problem: str
+    member: int | None = None
 
 
 @dataclass(frozen=True)

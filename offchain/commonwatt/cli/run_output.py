@@ -18,12 +18,9 @@ def show_run(run: Run, out: Path) -> None:
     def money(nano: int) -> str:
         return f"{decimal_text(round_div(nano, 10**7), 2)} {results.currency}"
 
-    first, last = (
-        results.timeline.local(slot, results.zone) for slot in (0, results.timeline.slots - 1)
-    )
-    print(
-        f"{results.name}: {len(members)} members, {first:%Y-%m-%d} to {last:%Y-%m-%d}, {results.market}"
-    )
+    timeline = results.timeline
+    first, last = (timeline.local(slot, results.zone).date() for slot in (0, timeline.slots - 1))
+    print(f"{results.name}: {len(members)} members, {first} to {last}, {results.market}")
     print(f"  shared      {decimal_text(int(results.bills.shared_wh.sum()), 3)} kWh")
     print(f"  bills       {money(sum(member.bill_nano for member in members))}")
     print(f"  grid alone  {money(sum(member.grid_only_nano for member in members))}")

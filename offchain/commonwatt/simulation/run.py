@@ -1,9 +1,11 @@
 """One run, from a community to its folder of results."""
 
 import json
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from commonwatt.audit.verdict import Verdict
 from commonwatt.inputs.community import Community
@@ -12,9 +14,11 @@ from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.results import Results
 from commonwatt.reports import run_folder
+from commonwatt.reports.report import render_report
 from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.pipeline import Tally, simulate
 from commonwatt.simulation.scenario import Options, make_scenario
+from commonwatt.simulation.steps import Stage
 
 
 @dataclass(frozen=True)
@@ -28,21 +32,55 @@ class Run:
 def run_to_folder(
     community: Community, out: Path, options: Options, chain: str, progress: Progress = silent
 ) -> Run:
+    """`out` changes only if the whole run succeeds."""
     scenario = make_scenario(community, options)
-    with staged(out, replaces=run_folder.FILES) as folder, ExitStack() as stack:
+    with staged(out, replaces=run_folder.FILES) as folder, ExitStack() as cleanup:
         market, stages = assemble(scenario)
         everyone = (market, *stages)
         for stage in everyone:
-            stack.callback(stage.close)
-        tally = Tally(scenario)
-        periods = len(scenario.periods)
+            cleanup.callback(stage.close)
+        ledger = None
+        if chain != "none":
+            from commonwatt.simulation.recording import recording
+
+            ledger = cleanup.enter_context(
+                recording(scenario, everyone, chain, folder / run_folder.LEDGER)
+            )
+
+        tally, periods = Tally(scenario), len(scenario.periods)
         for outcome in simulate(scenario, market, stages):
             tally.add(outcome)
+            if ledger is not None:
+                ledger.add(outcome)
             progress("Running the market", outcome.period.index + 1, periods)
-        run = Run(tally.results(), ChainUse("none"), None)
-        summary = {"format": run_folder.FORMAT, **run_folder.summary_figures(run.results)}
-        summary["chain"] = asdict(run.chain)
-        for stage in everyone:
-            summary |= stage.summary()
-        (folder / run_folder.SUMMARY).write_text(json.dumps(summary, indent=1))
+        use, verdict = (ChainUse("none"), None) if ledger is None else ledger.finish()
+        run = Run(tally.results(), use, verdict)
+        _write(folder, run, options, everyone)
     return run
+
+
+def _write(folder: Path, run: Run, options: Options, stages: Sequence[Stage]) -> None:
+    results = run.results
+    summary: dict[str, Any] = {
+        "format": run_folder.FORMAT,
+        "name": results.name,
+        "currency": results.currency,
+        "market": options.market,
+        "forecast": options.forecast,
+        "seed": options.seed,
+        "start": results.timeline.local(0, results.zone).isoformat(),
+        "end": results.timeline.local(results.timeline.slots, results.zone).isoformat(),
+        **run_folder.summary_figures(results),
+        "chain": asdict(run.chain),
+    }
+    for stage in stages:
+        summary |= stage.summary()
+    sections = [section for stage in stages for section in stage.sections()]
+    for name, lines in (
+        (run_folder.SUMMARY, [json.dumps(summary, indent=2, ensure_ascii=False), "\n"]),
+        (run_folder.TRADES, run_folder.trade_lines(results)),
+        (run_folder.BILLS, run_folder.bill_lines(results)),
+        (run_folder.REPORT, [render_report(results, run.chain, run.verdict, sections)]),
+    ):
+        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+            file.writelines(lines)

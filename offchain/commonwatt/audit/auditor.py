@@ -1,0 +1,187 @@
+"""Takes a deployment's records in order, checks each against all before it, and keeps the verdict."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from commonwatt.audit import billing, trading
+from commonwatt.audit.balances import RunningBalances
+from commonwatt.audit.membership import check_membership
+from commonwatt.audit.notes import notes_on
+from commonwatt.audit.shape import misshapen
+from commonwatt.audit.verdict import Fault, Finding, Verdict
+from commonwatt.ledger import records
+from commonwatt.ledger.labels import Labels
+from commonwatt.ledger.mirror import Mirror
+from commonwatt.ledger.records import Record
+from commonwatt.ledger.signing import Signing
+from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
+
+if TYPE_CHECKING:
+    from commonwatt.audit.dispatch import DispatchAudit
+
+_ACCOUNT_NAMES = {
+    GRID_ACCOUNT: "(the grid's account)",
+    COMMUNITY_ACCOUNT: "(the community's account)",
+}
+_COUNTED: dict[type[Record], str] = {
+    records.TariffPublished: "tariffs",
+    records.Committed: "commitments",
+    records.Revealed: "orders",
+    records.ReadingPosted: "readings",
+    records.Settled: "settlements",
+    records.Paid: "payments",
+    records.KeysReplaced: "key changes",
+}
+
+
+class Auditor:
+    def __init__(self, chain_id: int, address: str, labels: Labels) -> None:
+        self.chain_id, self.address, self.labels = chain_id, address, labels
+        self.mirror: Mirror | None = None
+        self.closing: records.Closing | None = None
+        self._signing: Signing | None = None
+        self._dispatch: DispatchAudit | None = None
+        self._balances = RunningBalances()
+        self._findings: dict[Finding, None] = {}
+        self._checked: Counter[str] = Counter()
+        self._spoilt: set[int | None] = set()
+        """Periods with a fault in their inputs. All their bills would differ, which says nothing."""
+
+    def take(self, record: Record) -> None:
+        period = getattr(record, "period", None)
+        if self.mirror is None:
+            if isinstance(record, records.Founded):
+                self.mirror = Mirror(record)
+            else:
+                self.report([Fault("the records do not begin with the community's founding")])
+        elif unusable := list(misshapen(self.mirror, record)):
+            self.report(unusable, period)
+        else:
+            self.report(self._check(self.mirror, record), period)
+            self.mirror.apply(record)
+            if isinstance(record, records.TradesPosted) and self.mirror.is_cleared(record.period):
+                self.report(trading.replay(self.mirror, record.period), period)
+            if counted := _COUNTED.get(type(record)):
+                self._checked[counted] += 1
+
+    def report(self, faults: Iterable[Fault], period: int | None = None) -> None:
+        for problem, member in faults:
+            name = (
+                None
+                if member is None
+                else _ACCOUNT_NAMES.get(member) or self.labels.member(member).id
+            )
+            self._findings[Finding(problem, period, name)] = None
+            self._spoilt.add(period)
+
+    def verdict(self, notes: Iterable[str] = (), limits: Iterable[str] = ()) -> Verdict:
+        """`notes` and `limits` are those of the records' source."""
+        if self.closing is None:
+            self.report([Fault("the records end without the contracts' balances")])
+        elif self.mirror is not None:
+            notes = (*notes_on(self.mirror, self.closing.time), *notes)
+        checked = dict(self._checked)
+        if self._dispatch is not None:
+            checked |= self._dispatch.checked
+        return Verdict(tuple(self._findings), checked, tuple(notes), (*limits, *self._limits()))
+
+    def _check(self, mirror: Mirror, record: Record) -> Iterator[Fault]:
+        signing = self._signing
+        if isinstance(record, records.Linked):
+            self._signing = Signing(self.chain_id, self.address, record.links)
+        elif isinstance(record, records.PaymentTerms | records.RoleHandedOver):
+            pass
+        elif signing is None:
+            yield Fault("the records do not name the deployment's contracts")
+        elif isinstance(record, records.GenomeRecord):
+            yield from self._dispatch_audit(mirror, signing).check(record)
+        else:
+            member = getattr(record, "member", None)
+            for fault in self._check_market(mirror, signing, record):
+                yield Fault(fault, member) if isinstance(fault, str) else fault
+            if self._dispatch is not None:
+                yield from self._dispatch.check(record)
+
+    def _check_market(
+        self, mirror: Mirror, signing: Signing, record: Record
+    ) -> Iterable[Fault | str]:
+        """A plain text concerns the record's own member, if it has one."""
+        match record:
+            case records.MemberRecord():
+                return check_membership(mirror, signing, record)
+            case records.TariffPublished():
+                return trading.check_tariff(mirror, record)
+            case records.Committed():
+                balance_nano = self._balances.credit_nano[record.member]
+                return trading.check_commitment(mirror, signing, record, balance_nano)
+            case records.Revealed():
+                return trading.check_order(mirror, record)
+            case records.ClearingBegun():
+                return trading.check_bidders(mirror, record)
+            case records.TradesPosted():
+                self._checked["trades"] += len(record.trades)
+                return trading.check_trades(mirror, record)
+            case records.ReadingPosted():
+                return billing.check_reading(mirror, signing, record)
+            case records.SettlementBegun():
+                return self._check_beginning(mirror, record)
+            case records.Settled():
+                return self._check_bills(mirror, record)
+            case records.Paid():
+                return self._balances.pay(record)
+            case records.Closing():
+                return self._check_closing(mirror, record)
+        return ()
+
+    def _check_beginning(self, mirror: Mirror, record: records.SettlementBegun) -> Iterator[Fault]:
+        if record.cleared and not mirror.is_cleared(record.period):
+            yield from trading.replay(mirror, record.period)
+        yield from billing.check_beginning(mirror, record)
+
+    def _check_bills(self, mirror: Mirror, record: records.Settled) -> Iterator[Fault]:
+        settling = mirror.period(record.period).settling
+        tally = record.tally
+        if settling is None:
+            yield Fault("it has bills, but the records do not say of which readings")
+        elif record.period not in self._spoilt:
+            tally = billing.recompute(mirror, settling)
+            self._checked["bills"] += len(tally.bill_nano)
+            yield from billing.check_bills(record.tally, tally)
+        self._balances.settle(record.period, tally)
+
+    def _check_closing(self, mirror: Mirror, closing: records.Closing) -> Iterator[Fault]:
+        self.closing = closing
+        for period in sorted(closing.versions.keys() | mirror.periods.keys()):
+            state, held = mirror.period(period), closing.versions.get(period, 0)
+            if held != len(state.versions):
+                problem = f"it was settled {held} times, but the records have {len(state.versions)}"
+                self.report([Fault(problem)], period)
+                if state.settling is not None:
+                    owed = billing.recompute(mirror, state.settling).bill_nano
+                    lost = (
+                        Fault(f"its bill of {nano} nano is missing", m)
+                        for m, nano in enumerate(owed)
+                    )
+                    self.report(lost, period)
+        if len(closing.balances.member_nano) != len(mirror.members):
+            yield Fault("the contracts hold balances for other members than the records admit")
+        yield from self._balances.compare(closing.balances)
+
+    def _dispatch_audit(self, mirror: Mirror, signing: Signing) -> "DispatchAudit":
+        if self._dispatch is None:
+            from commonwatt.audit.dispatch import DispatchAudit
+
+            self._dispatch = DispatchAudit(mirror, signing)
+        return self._dispatch
+
+    def _limits(self) -> Iterator[str]:
+        yield "That a meter, or the data provider, signed what really flowed."
+        market = self.mirror.description.market if self.mirror else None
+        if market == "equilibrium":
+            yield (
+                "That the trades are an equilibrium. The search is private, so they were checked "
+                "against the signed orders only."
+            )
+        if self._dispatch is not None:
+            yield from self._dispatch.limits

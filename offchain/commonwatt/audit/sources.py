@@ -1,0 +1,87 @@
+"""Auditing from a ledger file, or from a node."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from commonwatt.audit.auditor import Auditor
+from commonwatt.audit.books import Books
+from commonwatt.audit.verdict import Fault, Verdict
+from commonwatt.ledger.labels import Labels
+from commonwatt.ledger.ledger_file import Damage, read_header, read_records
+from commonwatt.ledger.records import Record
+from commonwatt.model.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from commonwatt.ledger.deployment import Deployment
+
+FILE_LIMITS = (
+    "That this file is what a chain holds. Whoever writes it anew can invent members, keys, "
+    "tariffs, payments and times, or leave a whole period out. Only `audit --rpc URL --address "
+    "ADDRESS` on a node that you trust shows that, and a simulation's keys follow from its seed.",
+)
+NODE_LIMITS = ("That this node tells the truth. Run your own, or audit through two.",)
+
+
+@dataclass(frozen=True)
+class Audit:
+    verdict: Verdict
+    books: Books | None
+    """None if the records are too damaged to keep books."""
+
+
+def conclude(auditor: Auditor, limits: tuple[str, ...], notes: tuple[str, ...] = ()) -> Audit:
+    verdict = auditor.verdict(notes, limits)
+    if auditor.mirror is None or auditor.closing is None:
+        return Audit(verdict, None)
+    place = (auditor.chain_id, auditor.address, auditor.labels)
+    return Audit(verdict, Books(*place, auditor.mirror, auditor.closing, verdict))
+
+
+def audit_file(path: Path, progress: Progress = silent) -> Audit:
+    header = read_header(path)
+    auditor = Auditor(header.chain_id, header.address, header.labels)
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        for count, record in enumerate(read_records(file)):
+            if isinstance(record, Damage):
+                auditor.report([Fault(record.problem, record.member)], record.period)
+            else:
+                auditor.take(record)
+            if count % 256 == 0:
+                progress("Auditing", file.tell(), size)
+    progress("Auditing", size, size)
+    return conclude(auditor, FILE_LIMITS)
+
+
+class NodeAudit:
+    """Follows a deployment: each `poll` audits the blocks that are new since the last."""
+
+    def __init__(self, deployment: "Deployment", labels: Labels | None = None) -> None:
+        from commonwatt.ledger.follower import Follower
+
+        self._deployment = deployment
+        self._labels = labels or Labels(name=f"Community {deployment.address[:10]}")
+        self._follower = Follower(deployment)
+        self._auditor = self._fresh_auditor()
+        self._notes = tuple(
+            f"The code of {name} is not what this version of commonwatt ships. Its records were "
+            "checked all the same, but deposits and keys are only as safe as that code."
+            for name in deployment.foreign_contracts()
+        )
+
+    def poll(self, progress: Progress = silent) -> Audit:
+        """May raise `ServiceError`. A later poll carries on from where that one stopped."""
+        head = self._follower.catch_up(self._take, self._start_again, progress)
+        mirror = self._auditor.mirror
+        self._auditor.take(self._deployment.closing(head, sorted(mirror.periods) if mirror else []))
+        return conclude(self._auditor, NODE_LIMITS, self._notes)
+
+    def _take(self, record: Record) -> None:
+        self._auditor.take(record)
+
+    def _start_again(self) -> None:
+        self._auditor = self._fresh_auditor()
+
+    def _fresh_auditor(self) -> Auditor:
+        return Auditor(self._deployment.node.chain_id, self._deployment.address, self._labels)

@@ -1,0 +1,110 @@
+"""The compiled contracts, and the encoding of their calls, events and errors."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import eth_abi.abi
+from eth_abi.exceptions import DecodingError
+from eth_hash.auto import keccak
+from eth_utils.abi import collapse_if_tuple
+
+_COMPILED = resources.files("commonwatt.ledger") / "compiled"
+_BUILT_IN_ERRORS = {"Error": ["string"], "Panic": ["uint256"]}
+
+
+@dataclass(frozen=True)
+class Call:
+    """A transaction's content. `to` is None where it creates a contract."""
+
+    to: str | None
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Log:
+    address: str
+    block: int
+    topics: tuple[bytes, ...]
+    data: bytes
+
+
+class Interface:
+    def __init__(self, artifact: dict[str, Any]) -> None:
+        self._artifact = artifact
+        entries = artifact["abi"]
+        self._functions = {e.get("name", e["type"]): e for e in entries if e["type"] != "error"}
+        self._events = {_selector(e): e for e in entries if e["type"] == "event"}
+        self.errors = {_selector(e)[:4]: e for e in entries if e["type"] == "error"}
+
+    def creation(self, *arguments: Any) -> Call:
+        inputs = self._functions["constructor"]["inputs"]
+        code = bytes.fromhex(self._artifact["creation_code"])
+        return Call(None, code + eth_abi.abi.encode(_types(inputs), arguments))
+
+    def encode(self, function: str, arguments: Sequence[Any]) -> bytes:
+        entry = self._functions[function]
+        return _selector(entry)[:4] + eth_abi.abi.encode(_types(entry["inputs"]), arguments)
+
+    def decode(self, function: str, returned: bytes) -> Any:
+        """A function's result, or the tuple of them where it has several."""
+        values = eth_abi.abi.decode(_types(self._functions[function]["outputs"]), returned)
+        return values[0] if len(values) == 1 else values
+
+    def event(self, log: Log) -> tuple[str, tuple[Any, ...]]:
+        """Its name and its arguments. In our events the indexed ones come first."""
+        entry = self._events[log.topics[0]]
+        types, indexed = _types(entry["inputs"]), len(log.topics) - 1
+        return entry["name"], (
+            *eth_abi.abi.decode(types[:indexed], b"".join(log.topics[1:])),
+            *eth_abi.abi.decode(types[indexed:], log.data),
+        )
+
+    def is_build_of(self, code: bytes) -> bool:
+        """Whether deployed code is this contract, whatever its constructor filled in."""
+        blanked = bytearray(code)
+        for offset in self._artifact["immutable_offsets"]:
+            blanked[offset : offset + 32] = bytes(32)
+        return bool(blanked.hex() == self._artifact["runtime_code"])
+
+
+@cache
+def interface(contract: str) -> Interface:
+    return Interface(json.loads((_COMPILED / f"{contract}.json").read_text()))
+
+
+def decode_error(data: bytes) -> tuple[str, dict[str, Any]]:
+    """The name and the arguments of an error of any of our contracts."""
+    entry = _errors().get(data[:4])
+    if entry is not None:
+        try:
+            values = eth_abi.abi.decode(_types(entry["inputs"]), data[4:])
+        except DecodingError:
+            pass
+        else:
+            return entry["name"], dict(
+                zip((i["name"] for i in entry["inputs"]), values, strict=True)
+            )
+    return "Unknown", {"data": "0x" + data.hex()}
+
+
+@cache
+def _errors() -> dict[bytes, dict[str, Any]]:
+    errors = {}
+    for name, types in _BUILT_IN_ERRORS.items():
+        entry = {"name": name, "inputs": [{"name": "reason", "type": kind} for kind in types]}
+        errors[_selector(entry)[:4]] = entry
+    for artifact in _COMPILED.iterdir():
+        errors |= interface(artifact.name.removesuffix(".json")).errors
+    return errors
+
+
+def _types(parameters: Sequence[dict[str, Any]]) -> list[str]:
+    return [collapse_if_tuple(parameter) for parameter in parameters]
+
+
+def _selector(entry: dict[str, Any]) -> bytes:
+    return keccak(f"{entry['name']}({','.join(_types(entry['inputs']))})".encode())

@@ -1,0 +1,171 @@
+"""One community's contracts on one chain: deploying them, finding them and reading them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from eth_abi.exceptions import DecodingError
+from eth_utils.address import is_address
+
+from commonwatt.ledger import events
+from commonwatt.ledger.abi import Call, Log, interface
+from commonwatt.ledger.errors import RevertedError
+from commonwatt.ledger.keys import NO_ADDRESS
+from commonwatt.ledger.node import Block, Node
+from commonwatt.ledger.records import Balances, Closing, Founded, PaymentTerms, Record
+from commonwatt.ledger.signing import Signing
+from commonwatt.ledger.terms import NO_CREDIT_LIMIT, Links, Terms
+from commonwatt.ledger.wallet import Sender
+from commonwatt.model.errors import InputError
+
+FORMAT = 1
+BANK_TRANSFERS = PaymentTerms(token=NO_ADDRESS, credit_limit_nano=NO_CREDIT_LIMIT)
+
+_PERIODS_PER_CALL = 2_000
+
+
+@dataclass(frozen=True)
+class Contract:
+    node: Node
+    name: str
+    address: str
+
+    def call(self, function: str, *arguments: Any) -> Call:
+        """A transaction, for a wallet to send."""
+        return Call(self.address, interface(self.name).encode(function, arguments))
+
+    def read(self, function: str, *arguments: Any, block: int | None = None) -> Any:
+        returned = self.node.call(self.call(function, *arguments), block=block)
+        return interface(self.name).decode(function, returned)
+
+
+@dataclass(frozen=True)
+class Deployment:
+    node: Node
+    address: str
+    """The Community contract's."""
+    links: Links
+    terms: Terms
+    first_block: int
+
+    @classmethod
+    def at(cls, node: Node, address: str) -> Self:
+        if not is_address(address):
+            raise InputError(f"{address!r} is no address: give 0x and 40 hexadecimal digits")
+        community = Contract(node, "Community", "0x" + address[-40:].lower())
+        try:
+            found = community.read("FORMAT")
+            if found != FORMAT:
+                raise InputError(
+                    f"{address}: its contracts have format {found}: upgrade commonwatt"
+                )
+            links = Links.from_abi(community.read("links"))
+            terms = Terms.from_abi(community.read("terms"))
+        except (DecodingError, RevertedError):
+            raise InputError(
+                f"{node.name}: there is no Community contract at {address}: "
+                "check the address and the node"
+            ) from None
+        if links.accounts == NO_ADDRESS:
+            raise InputError(f"{address}: this deployment was never finished: deploy again")
+        return cls(node, community.address, links, terms, community.read("FIRST_BLOCK"))
+
+    @property
+    def community(self) -> Contract:
+        return Contract(self.node, "Community", self.address)
+
+    @property
+    def order_book(self) -> Contract:
+        return Contract(self.node, "OrderBook", self.links.order_book)
+
+    @property
+    def settlement(self) -> Contract:
+        return Contract(self.node, "Settlement", self.links.settlement)
+
+    @property
+    def accounts(self) -> Contract:
+        return Contract(self.node, "Accounts", self.links.accounts)
+
+    @property
+    def genome_pool(self) -> Contract:
+        return Contract(self.node, "GenomePool", self.links.genome_pool)
+
+    @cached_property
+    def contracts(self) -> dict[str, Contract]:
+        """Those that are deployed, by address."""
+        named = (self.community, self.order_book, self.settlement, self.accounts, self.genome_pool)
+        return {contract.address: contract for contract in named if contract.address != NO_ADDRESS}
+
+    @cached_property
+    def signing(self) -> Signing:
+        return Signing(self.node.chain_id, self.address, self.links)
+
+    def time(self) -> int:
+        """The market's clock at the latest block."""
+        return self.terms.market_time(self.node.block().time)
+
+    def records(self, first_block: int, last_block: int) -> Iterator[Record]:
+        return self.records_in(self.node.logs(list(self.contracts), first_block, last_block))
+
+    def records_in(self, logs: Iterable[Log]) -> Iterator[Record]:
+        """Logs of other contracts, such as a token's, are passed over."""
+        for log in logs:
+            if (contract := self.contracts.get(log.address)) is None:
+                continue
+            event = interface(contract.name).event(log)
+            if contract.name == "GenomePool":
+                from commonwatt.ledger import genomes
+
+                yield from genomes.records_of(*event)
+            else:
+                yield from events.records_of(*event)
+
+    def balances(self, block: int | None = None) -> Balances:
+        return Balances.from_abi(self.accounts.read("balances", block=block))
+
+    def closing(self, block: Block, periods: Sequence[int]) -> Closing:
+        """What the contracts hold at a block. `periods` are those that may have been settled."""
+        versions: dict[int, int] = {}
+        for first in range(0, len(periods), _PERIODS_PER_CALL):
+            asked = periods[first : first + _PERIODS_PER_CALL]
+            finished = self.settlement.read("versions", asked, block=block.number)
+            versions |= {period: n for period, n in zip(asked, finished, strict=True) if n}
+        return Closing(
+            block=block.number,
+            time=self.terms.market_time(block.time),
+            balances=self.balances(block.number),
+            versions=versions,
+        )
+
+    def foreign_contracts(self) -> list[str]:
+        """The names of those whose code is not the one that this version ships."""
+        return [
+            contract.name
+            for contract in self.contracts.values()
+            if not interface(contract.name).is_build_of(self.node.code(contract.address))
+        ]
+
+
+def deploy(
+    node: Node,
+    deployer: Sender,
+    founding: Founded,
+    payment: PaymentTerms = BANK_TRANSFERS,
+    with_genome_pool: bool = False,
+) -> Deployment:
+    def create(contract: str, *arguments: Any) -> str:
+        created = deployer.send(interface(contract).creation(*arguments)).created
+        assert created is not None
+        return created
+
+    description = founding.description.model_dump_json()
+    address = create("Community", founding.terms.to_abi(), founding.roles.to_abi(), description)
+    links = Links(
+        order_book=create("OrderBook", address),
+        settlement=create("Settlement", address),
+        accounts=create("Accounts", address, *payment.to_abi()),
+        genome_pool=create("GenomePool", address) if with_genome_pool else NO_ADDRESS,
+    )
+    deployer.send(Contract(node, "Community", address).call("link", links.to_abi()))
+    return Deployment.at(node, address)

@@ -1,0 +1,46 @@
+"""The deployment file: where a community's contracts are, and its members' names. No secret."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import ValidationError
+
+from commonwatt.inputs.files import decode, read_bytes
+from commonwatt.ledger.deployment import Deployment
+from commonwatt.ledger.fields import Address, Struct, first_problem
+from commonwatt.ledger.labels import Labels
+from commonwatt.ledger.node import Node
+from commonwatt.model.errors import InputError
+
+_LIMIT_BYTES = 2**22
+
+
+class DeploymentFile(Struct):
+    format: Literal[1] = 1
+    rpc: str | None
+    """The node that it was deployed through, unless that URL might hold a secret."""
+    chain_id: int
+    address: Address
+    labels: Labels
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            return cls.model_validate_json(decode(path, read_bytes(path, _LIMIT_BYTES)))
+        except ValidationError as error:
+            raise InputError(
+                f"{path}: {first_problem(error)}: name the file that `commonwatt deploy` wrote"
+            ) from None
+
+    def connect(self, rpc: str | None = None) -> Deployment:
+        """Through `rpc`, or else the node that the file names."""
+        url = rpc or self.rpc
+        if url is None:
+            raise InputError("the deployment file names no node: give one with --rpc URL")
+        node = Node.at(url)
+        if node.chain_id != self.chain_id:
+            raise InputError(
+                f"{node.name}: this is chain {node.chain_id}, but the contracts are on chain "
+                f"{self.chain_id}: name a node of that chain"
+            )
+        return Deployment.at(node, self.address)

@@ -1,0 +1,98 @@
+"""The contracts' events as records."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+import numpy as np
+from pydantic import ValidationError
+
+from commonwatt.ledger import cells, records
+from commonwatt.ledger.fields import members_in
+from commonwatt.ledger.records import Record, Tally
+from commonwatt.ledger.terms import Description, Keys, Links, Meter, RoleName, Roles, Terms
+from commonwatt.model.errors import InputError
+
+
+def records_of(event: str, arguments: tuple[Any, ...]) -> Iterator[Record]:
+    """The records of one event of Community, OrderBook, Settlement or Accounts."""
+    match event, arguments:
+        case "Committed", (period, time, commitments):
+            for member, buys, seal, signature in commitments:
+                yield records.Committed.from_abi(
+                    (period, time, member, buys, seal, b"".join(signature))
+                )
+        case "Revealed", (period, time, openings, rows) if openings:
+            orders = cells.unpack_orders(cells.split_rows(rows, len(openings)))
+            for opening, *order in zip(
+                openings, orders.wh.tolist(), orders.limit_micro.tolist(), strict=True
+            ):
+                yield records.Revealed.from_abi((period, time, *opening, *order))
+        case "Revealed", _:
+            pass
+        case "ReadingsPosted", (period, time, envelopes, rows):
+            readings = cells.unpack_readings(cells.split_rows(rows, len(envelopes)))
+            for row, (*envelope, signature) in enumerate(envelopes):
+                energies = (readings.import_wh[row].tolist(), readings.export_wh[row].tolist())
+                missing = np.flatnonzero(~readings.present[row]).tolist()
+                yield records.ReadingPosted.from_abi(
+                    (period, time, *envelope, *energies, missing, b"".join(signature))
+                )
+        case _:
+            yield _record_of(event, arguments)
+
+
+_AS_LOGGED: dict[str, type[Record]] = {
+    "PaymentTerms": records.PaymentTerms,
+    "Removed": records.Removed,
+    "GapsExcused": records.GapsExcused,
+    "SettlementBegun": records.SettlementBegun,
+    "Finalised": records.Finalised,
+    "Paid": records.Paid,
+}
+
+
+def _record_of(event: str, arguments: tuple[Any, ...]) -> Record:
+    match event, arguments:
+        case "Founded", (terms, holders, description):
+            parts = (Terms.from_abi(terms), Roles.from_abi(holders), _description(description))
+            return records.Founded.from_abi(parts)
+        case "Linked", (links,):
+            return records.Linked(links=Links.from_abi(links))
+        case "RoleHandedOver", (time, role, holder):
+            return records.RoleHandedOver.from_abi((time, get_args(RoleName)[role], holder))
+        case "Admitted", (*head, meter):
+            return records.Admitted.from_abi((*head, Meter.from_abi(meter)))
+        case "KeysProposed", (*head, keys):
+            return records.KeysProposed.from_abi((*head, Keys.from_abi(keys)))
+        case "KeysVetoed", (*head, veto):
+            return records.KeysVetoed.from_abi((*head, b"".join(veto)))
+        case "KeysReplaced", (*head, keys, consent):
+            signature = b"".join(consent)
+            return records.KeysReplaced.from_abi(
+                (*head, Keys.from_abi(keys), signature if any(signature) else None)
+            )
+        case "TariffPublished", (*head, packed):
+            tariff = cells.unpack_tariff(packed)
+            prices = (tariff.import_micro, tariff.export_micro, tariff.fee_micro)
+            return records.TariffPublished.from_abi((*head, *(price.tolist() for price in prices)))
+        case "ClearingBegun", (*head, bidders):
+            return records.ClearingBegun.from_abi((*head, members_in(bidders)))
+        case "TradesPosted", (*head, packed):
+            return records.TradesPosted.from_abi(
+                (*head, cells.unpack_trades(packed).table().tolist())
+            )
+        case "PartSettled", (*head, tally):
+            return records.PartSettled.from_abi((*head, Tally.from_abi(tally)))
+        case "Settled", (*head, tally):
+            return records.Settled.from_abi((*head, Tally.from_abi(tally)))
+    return _AS_LOGGED[event].from_abi(arguments)
+
+
+def _description(text: str) -> Description:
+    try:
+        return Description.model_validate_json(text)
+    except ValidationError:
+        raise InputError(
+            "the deployment describes its market in a way that this version cannot read: "
+            "check the address, or upgrade commonwatt"
+        ) from None

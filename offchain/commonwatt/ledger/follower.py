@@ -1,0 +1,53 @@
+"""Reading a deployment's records as its chain grows."""
+
+from collections.abc import Callable
+
+from commonwatt.ledger.deployment import Deployment
+from commonwatt.ledger.errors import UnreachableError
+from commonwatt.ledger.node import Block
+from commonwatt.ledger.records import Record
+from commonwatt.model.progress import Progress, silent
+
+_STEP_BLOCKS = 128
+
+
+class Follower:
+    def __init__(self, deployment: Deployment) -> None:
+        self._deployment = deployment
+        self._last: Block | None = None
+        """The last block whose records were handed on."""
+
+    def catch_up(
+        self,
+        take: Callable[[Record], None],
+        start_again: Callable[[], None],
+        progress: Progress = silent,
+    ) -> Block:
+        """Hand on each new record once, and return the block that was reached.
+
+        If the chain has dropped a block that was read, `start_again` is called and every record
+        is handed on anew. After a `ServiceError`, the next call carries on where this one stopped.
+        """
+        node, origin = self._deployment.node, self._deployment.first_block
+        head = node.block()
+        if self._last is not None and not self._stands(self._last, head):
+            self._last = None
+            start_again()
+        first = origin if self._last is None else self._last.number + 1
+        while first <= head.number:
+            until = head if first + _STEP_BLOCKS > head.number else node.block(first + _STEP_BLOCKS)
+            logs = list(node.logs(list(self._deployment.contracts), first, until.number))
+            if not all(self._stands(block, node.block()) for block in (self._last, until) if block):
+                raise UnreachableError(
+                    f"{node.name}: the chain changed while it was read: try again"
+                )
+            for record in self._deployment.records_in(logs):
+                take(record)
+            self._last, first = until, until.number + 1
+            progress("Reading the chain", first - origin, head.number + 1 - origin)
+        return head
+
+    def _stands(self, block: Block, head: Block) -> bool:
+        if block.number >= head.number:
+            return block.hash == head.hash
+        return self._deployment.node.block(block.number).hash == block.hash

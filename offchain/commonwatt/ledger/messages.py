@@ -1,0 +1,59 @@
+"""The EIP-712 digests that members and meters sign.
+
+They are hashed by hand because a year has 100,000 of them, and the general encoder is ten times
+slower than the signature. A test holds them equal to it.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+from eth_hash.auto import keccak
+
+COMMITMENT = "Commitment(uint32 period,uint16 member,bool buys,bytes32 seal)"
+READINGS = "Readings(uint32 period,uint16 member,uint16 revision,bool byProvider,bytes readings)"
+REKEY = "Rekey(uint16 member,uint32 nonce,address key,address meterKey,uint24 capacityWh)"
+VETO = "Veto(uint16 member,uint32 nonce)"
+
+_DOMAIN = "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
+
+Word = int | bytes | str
+"""A number, a 32-byte hash, or an address."""
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Binds a message to one contract on one chain."""
+
+    chain_id: int
+    contract: str
+
+    def digest(self, message_type: str, *fields: Word) -> bytes:
+        """A field of type `bytes` is given by its hash."""
+        return keccak(b"\x19\x01" + self._separator + hash_words(_type_hash(message_type), *fields))
+
+    @cached_property
+    def _separator(self) -> bytes:
+        name, version = keccak(b"Commonwatt"), keccak(b"1")
+        return hash_words(_type_hash(_DOMAIN), name, version, self.chain_id, self.contract)
+
+
+def seal_of(period: int, member: int, salt: bytes, order_row: bytes) -> bytes:
+    """What a member commits to. The salt hides the order until it is revealed."""
+    return hash_words(period, member, salt, keccak(order_row))
+
+
+def hash_words(*words: Word) -> bytes:
+    """Solidity's `keccak256(abi.encode(...))` of one-word values."""
+    return keccak(b"".join(map(_word, words)))
+
+
+def _word(value: Word) -> bytes:
+    if isinstance(value, bytes):
+        return value
+    number = int(value, 16) if isinstance(value, str) else value
+    return number.to_bytes(32, signed=number < 0)
+
+
+@cache
+def _type_hash(message_type: str) -> bytes:
+    return keccak(message_type.encode())

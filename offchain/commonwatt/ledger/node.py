@@ -1,0 +1,218 @@
+"""One connection to a chain. It hides how eth-tester, anvil, Ganache and other nodes differ."""
+
+import ast
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from eth_utils.address import to_checksum_address
+from web3 import HTTPProvider, Web3
+from web3.exceptions import Web3Exception, Web3RPCError
+from web3.providers import BaseProvider
+from web3.types import RPCEndpoint
+
+from commonwatt.ledger.abi import Call, Log, decode_error
+from commonwatt.ledger.errors import RefusedError, RevertedError, UnreachableError
+from commonwatt.model.errors import InputError
+
+_LOG_BLOCKS = 256
+
+
+@dataclass(frozen=True)
+class Block:
+    number: int
+    time: int
+    hash: bytes
+    gas_limit: int
+
+
+@dataclass(frozen=True)
+class Receipt:
+    succeeded: bool
+    block: int
+    gas_used: int
+    logs: tuple[Log, ...]
+    created: str | None
+
+
+class Node:
+    """Uses standard `eth_*` calls only, but for `set_time`."""
+
+    def __init__(self, provider: BaseProvider, name: str) -> None:
+        self.name = name
+        self._web3 = Web3(provider, middleware=[])
+        self._log_blocks = _LOG_BLOCKS
+
+    @classmethod
+    def at(cls, url: str, timeout_seconds: float = 120) -> Self:
+        try:
+            parts = urlsplit(url)
+            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            usable = False
+        if not usable:
+            raise InputError("a node's URL must look like http://HOST:PORT")
+        provider = HTTPProvider(
+            url, request_kwargs={"timeout": timeout_seconds}, exception_retry_configuration=None
+        )
+        # A password or an API key may stand before the host or in the path: show neither.
+        return cls(provider, f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}")
+
+    def request(self, method: str, *parameters: Any) -> Any:
+        try:
+            return self._web3.manager.request_blocking(RPCEndpoint(method), list(parameters))
+        except Web3RPCError as error:
+            raise self._refusal(method, (error.rpc_response or {}).get("error")) from None
+        except (OSError, ValueError, Web3Exception) as error:
+            raise UnreachableError(
+                f"{self.name}: no Ethereum node answers ({type(error).__name__}): "
+                "check the URL, and that the node is running"
+            ) from None
+
+    @cached_property
+    def chain_id(self) -> int:
+        return _number(self.request("eth_chainId"))
+
+    def block(self, number: int | None = None) -> Block:
+        """The latest block, or the one with a number."""
+        block = self.request("eth_getBlockByNumber", _tag(number), False)
+        if block is None:
+            raise RefusedError(f"{self.name}: the chain has no block {number}")
+        numbers = (_number(block[key]) for key in ("number", "timestamp", "gasLimit"))
+        height, time, gas_limit = numbers
+        return Block(height, time, _bytes(block["hash"]), gas_limit)
+
+    def code(self, address: str) -> bytes:
+        return _bytes(self.request("eth_getCode", to_checksum_address(address), "latest"))
+
+    def ether(self, address: str) -> int:
+        return _number(self.request("eth_getBalance", to_checksum_address(address), "latest"))
+
+    def nonce(self, address: str) -> int:
+        """The next one, not counting transactions that still wait."""
+        return _number(
+            self.request("eth_getTransactionCount", to_checksum_address(address), "latest")
+        )
+
+    def gas_price(self) -> int:
+        return _number(self.request("eth_gasPrice"))
+
+    def call(self, call: Call, sender: str | None = None, block: int | None = None) -> bytes:
+        return _bytes(self.request("eth_call", _transaction(call, sender), _tag(block)))
+
+    def estimate_gas(self, call: Call, sender: str) -> int:
+        return _number(self.request("eth_estimateGas", _transaction(call, sender)))
+
+    def submit(self, signed: bytes) -> bytes:
+        """Hand over a signed transaction. Returns its hash."""
+        return _bytes(self.request("eth_sendRawTransaction", "0x" + signed.hex()))
+
+    def receipt(self, transaction_hash: bytes) -> Receipt | None:
+        receipt = self.request("eth_getTransactionReceipt", "0x" + transaction_hash.hex())
+        if receipt is None or receipt["blockNumber"] is None:
+            return None
+        created = receipt.get("contractAddress")
+        return Receipt(
+            succeeded=bool(_number(receipt["status"])),
+            block=_number(receipt["blockNumber"]),
+            gas_used=_number(receipt["gasUsed"]),
+            logs=tuple(map(_log, receipt["logs"])),
+            created=created.lower() if created else None,
+        )
+
+    def logs(self, addresses: Sequence[str], first: int, last: int) -> Iterator[Log]:
+        """The logs of a range of blocks, in order. The range of a query shrinks to what is allowed."""
+        while first <= last:
+            until = min(first + self._log_blocks - 1, last)
+            query = {
+                "address": [to_checksum_address(address) for address in addresses],
+                "fromBlock": hex(first),
+                "toBlock": hex(until),
+            }
+            try:
+                logs = self.request("eth_getLogs", query)
+            except RefusedError:
+                if until == first:
+                    raise
+                self._log_blocks = (until - first + 1) // 2
+                continue
+            logs.sort(key=lambda log: [_number(log[key]) for key in _LOG_ORDER])
+            yield from map(_log, logs)
+            first = until + 1
+
+    def set_time(self, block_time: int) -> None:
+        """On a development node: mine a block at a later time."""
+        self.request("evm_mine", block_time)
+
+    def _refusal(self, method: str, error: Any) -> RefusedError | RevertedError:
+        details = error if isinstance(error, dict) else {"message": str(error)}
+        data = details.get("data")
+        if isinstance(data, dict):
+            # Ganache nests the bytes when it estimates gas.
+            data = data.get("result")
+        if isinstance(data, str) and re.fullmatch("0x([0-9a-fA-F]{2})*", data):
+            return RevertedError(*decode_error(_bytes(data)))
+        if "revert" in str(details.get("message")).lower():
+            return RevertedError(*decode_error(b""))
+        return RefusedError(f"{self.name}: the node refused {method}: {details.get('message')}")
+
+
+class TesterNode(Node):
+    """eth-tester: a chain inside this process, which raises where a node would answer."""
+
+    def __init__(self) -> None:
+        from web3 import EthereumTesterProvider
+
+        provider = EthereumTesterProvider()
+        super().__init__(provider, "eth-tester")
+        self._tester = provider.ethereum_tester
+
+    def request(self, method: str, *parameters: Any) -> Any:
+        from eth_tester.exceptions import BlockNotFound, TransactionFailed, ValidationError
+        from eth_utils.exceptions import ValidationError as EvmValidationError
+        from web3.exceptions import ContractPanicError
+
+        try:
+            return self._web3.manager.request_blocking(RPCEndpoint(method), list(parameters))
+        except ContractPanicError as error:
+            raise RevertedError(*decode_error(_bytes(str(error.data)))) from None
+        except TransactionFailed as error:
+            reason = str(error).removeprefix("execution reverted: ")
+            if reason.startswith(("b'", 'b"')):
+                raise RevertedError(*decode_error(ast.literal_eval(reason))) from None
+            raise RevertedError("Error", {"reason": reason}) from None
+        except (BlockNotFound, ValidationError, EvmValidationError, Web3RPCError) as error:
+            raise RefusedError(f"{self.name}: the node refused {method}: {error}") from None
+
+    def set_time(self, block_time: int) -> None:
+        # It mines a block one second before the time that it is given.
+        self._tester.time_travel(block_time + 1)
+
+
+_LOG_ORDER = ("blockNumber", "transactionIndex", "logIndex")
+
+
+def _transaction(call: Call, sender: str | None) -> dict[str, str]:
+    addresses = {"from": sender, "to": call.to}
+    named = {key: to_checksum_address(value) for key, value in addresses.items() if value}
+    return {**named, "data": "0x" + call.data.hex()}
+
+
+def _log(log: Any) -> Log:
+    topics = tuple(map(_bytes, log["topics"]))
+    return Log(log["address"].lower(), _number(log["blockNumber"]), topics, _bytes(log["data"]))
+
+
+def _tag(block: int | None) -> str:
+    return "latest" if block is None else hex(block)
+
+
+def _number(value: int | str) -> int:
+    return value if isinstance(value, int) else int(value, 16)
+
+
+def _bytes(value: bytes | str) -> bytes:
+    return bytes(value) if isinstance(value, bytes) else bytes.fromhex(value.removeprefix("0x"))

@@ -1,0 +1,269 @@
+"""The chain's records: the contracts' events, one for each member where they come in batches.
+
+These are also the lines of ledger.jsonl, so a field's name and meaning never change.
+`time` is market time. Members are their numbers on the chain.
+"""
+
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from commonwatt.ledger import cells
+from commonwatt.ledger.fields import (
+    Address,
+    Hash,
+    PriceMicro,
+    Signature,
+    SignedWh,
+    Struct,
+    Uint16,
+    Uint24,
+    Uint32,
+    Wh,
+    bitmap_of,
+    members_in,
+)
+from commonwatt.ledger.terms import Description, Keys, Links, Meter, RoleName, Roles, Terms
+from commonwatt.model.readings import Readings
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.trading import Orders, Trades
+
+PROVIDER_RANK = 2**16
+
+
+class Record(Struct):
+    kind: ClassVar[str]
+    """Its name in ledger.jsonl."""
+
+
+class GenomeRecord(Record):
+    """The genome pool's records, which genomes.py defines."""
+
+
+class Founded(Record):
+    kind = "founded"
+    terms: Terms
+    roles: Roles
+    description: Description
+
+
+class PaymentTerms(Record):
+    kind = "payment_terms"
+    token: Address
+    """The zero address where payment is by bank transfer."""
+    credit_limit_nano: int
+
+
+class Linked(Record):
+    kind = "linked"
+    links: Links
+
+
+class RoleHandedOver(Record):
+    kind = "role"
+    time: int
+    role: RoleName
+    holder: Address
+
+
+class MemberRecord(Record):
+    member: Uint16
+    time: int
+
+
+class Admitted(MemberRecord):
+    kind = "admitted"
+    key: Address
+    meter: Meter
+
+
+class Removed(MemberRecord):
+    kind = "removed"
+    stop_slot: Uint32
+
+
+class KeysProposed(MemberRecord):
+    kind = "keys_proposed"
+    keys: Keys
+
+
+class KeysVetoed(MemberRecord):
+    kind = "keys_vetoed"
+    signature: Signature
+
+
+class KeysReplaced(MemberRecord):
+    kind = "keys_replaced"
+    keys: Keys
+    consent: Signature | None
+    """None where the public delay ran out instead."""
+
+
+class GapsExcused(MemberRecord):
+    kind = "gaps_excused"
+
+
+class PeriodRecord(Record):
+    period: Uint32
+    time: int
+
+
+class TariffPublished(PeriodRecord):
+    kind = "tariff"
+    import_micro: list[PriceMicro]
+    export_micro: list[PriceMicro]
+    fee_micro: list[PriceMicro]
+
+    @property
+    def tariff(self) -> Tariff:
+        prices = (self.import_micro, self.export_micro, self.fee_micro)
+        return Tariff(*(np.array(price, np.int64) for price in prices))
+
+
+class Committed(PeriodRecord):
+    kind = "commitment"
+    member: Uint16
+    buys: bool
+    seal: Hash
+    signature: Signature
+
+
+class Revealed(PeriodRecord):
+    kind = "order"
+    member: Uint16
+    salt: Hash
+    wh: list[SignedWh]
+    """Positive buys, negative sells."""
+    limit_micro: list[PriceMicro]
+
+    @cached_property
+    def row(self) -> bytes:
+        return cells.pack_orders(Orders(*np.array([[self.wh], [self.limit_micro]], np.int64)))[0]
+
+
+class ClearingBegun(PeriodRecord):
+    kind = "clearing"
+    bidders: tuple[Uint16, ...]
+
+
+class TradesPosted(PeriodRecord):
+    kind = "trades"
+    part: Uint16
+    trades: list[tuple[Uint16, Uint16, Uint16, Uint24, PriceMicro]]
+    """Slot, seller, buyer, Wh and price."""
+
+    @cached_property
+    def table(self) -> Trades:
+        return Trades.of(self.trades)
+
+
+class ReadingPosted(PeriodRecord):
+    kind = "reading"
+    member: Uint16
+    revision: Uint16
+    by_provider: bool
+    import_wh: list[Wh]
+    export_wh: list[Wh]
+    missing: list[Uint16]
+    """The slots with no reading. Both lists hold 0 there."""
+    signature: Signature
+
+    @model_validator(mode="after")
+    def _missing_is_empty(self) -> Self:
+        slots = min(len(self.import_wh), len(self.export_wh))
+        if any(at >= slots or self.import_wh[at] or self.export_wh[at] for at in self.missing):
+            raise ValueError("a missing slot has energy")
+        return self
+
+    @property
+    def rank(self) -> int:
+        """Any revision by the data provider outranks every revision by the meter."""
+        return self.by_provider * PROVIDER_RANK + self.revision
+
+    @cached_property
+    def row(self) -> bytes:
+        import_wh, export_wh = np.array([[self.import_wh], [self.export_wh]], np.int64)
+        present = np.ones(import_wh.shape, np.bool_)
+        present[0, self.missing] = False
+        return cells.pack_readings(Readings(import_wh, export_wh, present))[0]
+
+
+class SettlementBegun(PeriodRecord):
+    kind = "settling"
+    version: Uint32
+    cleared: bool
+    """Whether the period's trades count."""
+    ranks: list[Uint24]
+    """Which of each member's readings is used; 0 for none."""
+
+
+class Tally(Struct):
+    """What a period adds to each member's debt, and what the two accounts take."""
+
+    bill_nano: list[int]
+    grid_nano: int
+    community_nano: int
+    gaps: tuple[Uint16, ...]
+    """The members that owe a reading."""
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(bill_nano=[], grid_nano=0, community_nano=0, gaps=())
+
+    @classmethod
+    def from_abi(cls, values: Any) -> Self:
+        return super().from_abi((*values[:3], members_in(values[3])))
+
+    def to_abi(self) -> tuple[Any, ...]:
+        return (*super().to_abi()[:3], bitmap_of(self.gaps, len(self.bill_nano)))
+
+
+class PartSettled(Record):
+    """A running total, with which anyone can carry a settlement on. Files leave it out."""
+
+    kind = "part"
+    period: Uint32
+    part: Uint16
+    tally: Tally
+
+
+class Settled(PeriodRecord):
+    kind = "bills"
+    version: Uint32
+    tally: Tally
+
+
+class Finalised(PeriodRecord):
+    kind = "finalised"
+
+
+class Paid(Record):
+    kind = "payment"
+    account: Uint16
+    time: int
+    amount_nano: int
+    """Positive is paid in."""
+    reference: Hash
+    """The hash of a bank transfer's reference; zeros for a token transfer."""
+
+
+class Balances(Struct):
+    """A positive balance is a credit. They sum to zero."""
+
+    member_nano: list[int]
+    grid_nano: int
+    community_nano: int
+    cash_nano: int
+
+
+class Closing(Record):
+    """What the contracts held at the last block read. It is no event."""
+
+    kind = "closing"
+    block: int
+    time: int
+    balances: Balances
+    versions: dict[int, int]
+    """For each settled period, how often it was settled."""

@@ -1,0 +1,113 @@
+"""Auditing a run's folder: its ledger, and then its tables against that ledger."""
+
+import csv
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from commonwatt.audit.books import Books
+from commonwatt.audit.sources import Audit, audit_file
+from commonwatt.audit.verdict import Finding
+from commonwatt.model.errors import InputError
+from commonwatt.model.progress import Progress, silent
+from commonwatt.model.results import Results
+from commonwatt.reports import run_folder
+
+
+def audit_folder(folder: Path, progress: Progress = silent) -> Audit:
+    """`folder` may also be a ledger file alone."""
+    if folder.is_file():
+        return audit_file(folder, progress)
+    if not (folder / run_folder.LEDGER).exists():
+        if (folder / run_folder.SUMMARY).exists():
+            raise InputError(
+                f"{folder}: there is no {run_folder.LEDGER}. With --chain none nothing is settled: "
+                "run again on a chain"
+            )
+        raise InputError(
+            f"{folder}: there is no {run_folder.LEDGER} here: name the folder of a run"
+        )
+    audit = audit_file(folder / run_folder.LEDGER, progress)
+    books = audit.books
+    if books is None or not books.settled_periods or not audit.verdict.clean:
+        return audit
+    verdict = replace(audit.verdict, findings=tuple(_check_tables(folder, books)))
+    return Audit(verdict, replace(books, verdict=verdict))
+
+
+def _check_tables(folder: Path, books: Books) -> Iterator[Finding]:
+    periods = books.settled_periods
+    results = books.results(range(periods[0], periods[-1] + 1))
+    for name, lines in (
+        (run_folder.TRADES, run_folder.trade_lines),
+        (run_folder.BILLS, run_folder.bill_lines),
+    ):
+        if (folder / name).exists():
+            yield from _check_table(folder / name, lines(results), books)
+    if (folder / run_folder.SUMMARY).exists():
+        yield from _check_summary(folder / run_folder.SUMMARY, results)
+
+
+def _check_table(path: Path, lines: Iterator[str], books: Books) -> Iterator[Finding]:
+    """The first row that differs. After a dropped one, all would."""
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        header: list[str] = []
+        try:
+            for number, (found, due) in enumerate(
+                zip_longest(filter(None, csv.reader(file)), csv.reader(lines)), 1
+            ):
+                header = header or due
+                if found != due:
+                    break
+            else:
+                return
+        except csv.Error as error:
+            yield Finding(f"{path.name} cannot be read: {error}")
+            return
+    told = f"should read {','.join(due)}" if due else "is not on the ledger"
+    problem = f"row {number} of {path.name} {told}"
+    row = dict(zip(header, due or found, strict=False)) if number > 1 else {}
+    members = [row[column] for column in ("member", "seller", "buyer") if column in row]
+    for member in members or [None]:
+        yield Finding(problem, _period_of(row.get("time") or row.get("date") or "", books), member)
+
+
+def _period_of(stamp: str, books: Books) -> int | None:
+    """For a day, the period of its noon."""
+    try:
+        time = datetime.fromisoformat(stamp)
+    except ValueError:
+        return None
+    if time.tzinfo is None:
+        time = time.replace(hour=12, tzinfo=books.mirror.description.timezone)
+    return max(books.mirror.terms.schedule.period_at(int(time.timestamp())), 0)
+
+
+def _check_summary(path: Path, results: Results) -> Iterator[Finding]:
+    try:
+        summary = json.loads(path.read_bytes())
+    except ValueError:
+        yield Finding(f"{path.name} is not JSON")
+        return
+    due = run_folder.summary_figures(results)
+    members = _table(summary, "members")
+    tables = [(None, _table(summary, "totals"), due["totals"])]
+    tables += [(member, _table(members, member), sums) for member, sums in due["members"].items()]
+    for member, stated, sums in tables:
+        for key, value in sums.items():
+            if stated.get(key) != value:
+                problem = (
+                    f"{path.name} gives {key} as {stated.get(key)}, but the ledger gives {value}"
+                )
+                yield Finding(problem, member=member)
+    for member in members.keys() - due["members"].keys():
+        yield Finding(f"it is in {path.name}, but not on the ledger", member=member)
+
+
+def _table(parent: Any, key: str) -> dict[str, Any]:
+    table = parent.get(key) if isinstance(parent, dict) else None
+    return table if isinstance(table, dict) else {}

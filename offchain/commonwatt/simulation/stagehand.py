@@ -1,0 +1,169 @@
+"""Plays every party on a development chain: operator, members, meters, and the passing of time."""
+
+from collections import deque
+from dataclasses import fields
+from typing import TypeVar
+
+import numpy as np
+
+from commonwatt.ledger import cells
+from commonwatt.ledger.abi import Call, Log
+from commonwatt.ledger.deployment import deploy
+from commonwatt.ledger.dev_nodes import fund
+from commonwatt.ledger.errors import RefusedError
+from commonwatt.ledger.keys import NO_ADDRESS, Key
+from commonwatt.ledger.mirror import Settling
+from commonwatt.ledger.node import Node, Receipt
+from commonwatt.ledger.records import Founded
+from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.terms import Description, Meter, Roles, Terms
+from commonwatt.ledger.wallet import Wallet
+from commonwatt.model.errors import ServiceError
+from commonwatt.model.readings import Readings
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.trading import Orders
+from commonwatt.simulation.scenario import Scenario
+from commonwatt.simulation.steps import Outcome
+
+# A node's clock also runs by itself, and eth-tester's by a second for each block. So the market's
+# clock is slowed until its shortest phase lasts this long on the chain.
+_SHORTEST_PHASE_SECONDS = 1200
+
+_BySlot = TypeVar("_BySlot", Tariff, Orders, Readings)
+
+
+class Stagehand:
+    """The operator's key sends every transaction, since anyone may relay a signed message."""
+
+    def __init__(self, scenario: Scenario, node: Node) -> None:
+        seed, roster = scenario.options.seed, scenario.roster
+        self.member_keys = [Key.simulated(seed, f"member {n}") for n in range(len(roster.members))]
+        self._meter_keys = [Key.simulated(seed, f"meter {n}") for n in range(len(roster.members))]
+        self.logs: deque[Log] = deque()
+        """Of every transaction, until somebody takes them."""
+        self.gas_used = self.max_transaction_gas = 0
+        self._node = node
+        self._delivering: Outcome | None = None
+
+        operator = Key.simulated(seed, "operator")
+        founding = _founding(scenario, operator.address, _development_time(node))
+        fund(node, operator.address)
+        self._wallet = Wallet(node, operator, estimate=False)
+        self.deployment = deploy(
+            node, self, founding, with_genome_pool=scenario.settings.grid is not None
+        )
+        self.relay = Relay(self.deployment, self)
+
+        timeline = scenario.timeline.window(scenario.span.start, scenario.span.stop)
+        meters = [
+            Meter.from_abi(
+                (key.address, roster.capacity_wh[number], *roster.tenure(number, timeline))
+            )
+            for number, key in enumerate(self._meter_keys)
+        ]
+        self.relay.admit(
+            [(key.address, meter) for key, meter in zip(self.member_keys, meters, strict=True)]
+        )
+
+    def send(self, call: Call) -> Receipt:
+        receipt = self._wallet.send(call)
+        self.logs += receipt.logs
+        self.gas_used += receipt.gas_used
+        self.max_transaction_gas = max(self.max_transaction_gas, receipt.gas_used)
+        return receipt
+
+    def advance_to(self, market_time: int) -> None:
+        block_time = self.deployment.terms.block_time(market_time)
+        if self._node.block().time < block_time:
+            self._node.set_time(block_time)
+
+    def play(self, outcome: Outcome) -> None:
+        """Trade a period. Then, as it starts, meter and settle the one before."""
+        self._trade(outcome)
+        self.finish()
+        self._delivering = outcome
+
+    def finish(self) -> None:
+        """Meter and settle the period that is being delivered."""
+        if (outcome := self._delivering) is None:
+            return
+        self._delivering = None
+        period, signing = outcome.period.index, self.deployment.signing
+        self.advance_to(self.deployment.terms.schedule.end(period))
+        rows = cells.pack_readings(self._padded(outcome.readings))
+        enrolled = outcome.period.enrolled.any(axis=1)
+        signed = [
+            signing.sign_reading(self._meter_keys[member], period, member, rows[member])
+            for member in np.flatnonzero(enrolled).tolist()
+        ]
+        self.relay.post_readings(period, signed)
+        posted = tuple(
+            row if present else None for row, present in zip(rows, enrolled, strict=True)
+        )
+        tariff = self._padded(outcome.period.tariff)
+        self.relay.settle(Settling(period, tariff, posted, outcome.clearing.trades))
+
+    def _trade(self, outcome: Outcome) -> None:
+        period, clearing = outcome.period.index, outcome.clearing
+        schedule, signing = self.deployment.terms.schedule, self.deployment.signing
+        tariff = self._padded(outcome.period.tariff)
+        self.advance_to(schedule.commit_from(period))
+        self.relay.publish_tariff(period, tariff)
+
+        bidding = clearing.orders.wh.any(axis=1)
+        buying = (clearing.orders.wh > 0).any(axis=1).tolist()
+        orders = Orders(clearing.orders.wh, clearing.orders.limit_micro * bidding[:, None])
+        rows = cells.pack_orders(self._padded(orders))
+        sealed = [
+            signing.seal_order(
+                self.member_keys[m], period, m, rows[m], outcome.period.salts[m], buying[m]
+            )
+            for m in np.flatnonzero(bidding).tolist()
+        ]
+        if sealed:
+            self.relay.commit(period, sealed)
+            self.advance_to(schedule.commit_by(period))
+            self.relay.reveal(period, sealed)
+        if sealed or clearing.exchanges:
+            self.advance_to(schedule.reveal_by(period))
+        for exchange in clearing.exchanges:
+            exchange.post(self, period)
+        if sealed:
+            self.relay.post_trades(period, tariff, rows, clearing.trades)
+
+    def _padded(self, values: _BySlot) -> _BySlot:
+        """The last period may be short. Its further slots hold zeros, and nobody is a member."""
+        arrays = [getattr(values, field.name) for field in fields(values)]
+        short = self.deployment.terms.period_slots - arrays[0].shape[-1]
+        if not short:
+            return values
+        return type(values)(*(np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, short)]) for a in arrays))
+
+
+def _development_time(node: Node) -> int:
+    """The chain's time, once it is certain that it can be moved."""
+    try:
+        node.set_time(node.block().time + 1)
+    except RefusedError:
+        raise ServiceError(
+            f"{node.name}: this node does not let its time be set (evm_mine), which a run needs: "
+            "use a development node, or `commonwatt deploy` for a real one"
+        ) from None
+    return node.block().time
+
+
+def _founding(scenario: Scenario, operator: str, block_time: int) -> Founded:
+    schedule, settings, market = scenario.schedule, scenario.settings, scenario.options.market
+    shortest_phase = min(
+        schedule.period_seconds - schedule.commit_lead, schedule.commit_lead - schedule.reveal_lead
+    )
+    terms = Terms.usual(schedule, settings.settlement.rule, len(scenario.roster.members), market)
+    return Founded(
+        terms=terms.changed(
+            chain_origin=block_time,
+            market_origin=schedule.commit_from(0),
+            chain_seconds=-(-_SHORTEST_PHASE_SECONDS // shortest_phase),
+        ),
+        roles=Roles.from_abi((operator, NO_ADDRESS, operator, operator, operator)),
+        description=Description.of(settings, market),
+    )
