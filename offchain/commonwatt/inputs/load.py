@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from commonwatt.inputs.community import Community
-from commonwatt.inputs.meters.read import read_meter_files
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.toml_file import read_toml
@@ -11,14 +10,22 @@ from commonwatt.model.errors import InputError
 
 
 def load_settings(path: Path) -> Settings:
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder: name the file, {path / 'community.toml'}")
     return read_toml(path, Settings)
 
 
-def load_community(path: Path) -> Community:
-    settings = load_settings(path)
+def meter_files(path: Path, settings: Settings) -> list[Path]:
     if not settings.meters:
         raise InputError(f'{path}: meters: none is given: add [[meters]] with file = "meters.csv"')
-    folder = path.parent
-    metered = read_meter_files([folder / entry.file for entry in settings.meters], settings, folder)
-    tariff = read_tariff(settings, folder, metered.timeline)
+    return [path.parent / entry.file for entry in settings.meters]
+
+
+def load_community(path: Path) -> Community:
+    # A daemon loads settings and no meter files, and should not wait for the table reader.
+    from commonwatt.inputs.meters.read import read_meter_files
+
+    settings = load_settings(path)
+    metered = read_meter_files(meter_files(path, settings), settings, path.parent)
+    tariff = read_tariff(settings, path.parent, metered.timeline)
     return Community(path, settings, metered.members, metered.timeline, metered.readings, tariff)

@@ -1,15 +1,28 @@
 """Meter files as readings on a community's slots."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from commonwatt.inputs.limits import MAX_MEMBERS
+from commonwatt.inputs.meters.meter import Meter, gather, grouped, timeline_of
+from commonwatt.inputs.meters.naming import check_members, completed, member_of
+from commonwatt.inputs.meters.recognise import MeterFile, read_file
+from commonwatt.inputs.meters.slots import flow_of, whole_wh
 from commonwatt.inputs.settings.community import Settings
+from commonwatt.inputs.settings.sources import MeterSettings
+from commonwatt.inputs.tables.words import listed
+from commonwatt.inputs.tables.zones import local_text
+from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
+from commonwatt.model.units import MAX_WH, MICRO, Bools, Ints
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -19,21 +32,124 @@ class Metered:
     timeline: Timeline
     """From the first reading to the last."""
     readings: Readings
+    estimated: Bools
+    """[member, slot]: the readings that their source marks as estimates."""
 
 
 def read_meter_files(files: Sequence[Path], settings: Settings, folder: Path) -> Metered:
     """Read files onto the community's slots, each as the `[[meters]]` entries that name it say."""
-    table = pd.concat([pd.read_csv(file, dtype={"member": str}) for file in files])
-    codes, texts = pd.factorize(table["time"])
-    stamps = [pd.Timestamp(text) for text in texts]
-    seconds = [(t if t.tz else t.tz_localize(settings.timezone)).timestamp() for t in stamps]
-    starts = np.array(seconds, np.int64)[codes]
-    rows, members = pd.factorize(table["member"], sort=True)
-    step = settings.interval_minutes * 60
-    slots = (starts - starts.min()) // step
-    timeline = Timeline(int(starts.min()), step, int(slots.max()) + 1)
-    readings = Readings.missing(len(members), timeline.slots)
-    wh = (table[["import_kwh", "export_kwh"]] * 1000).round()
-    readings.import_wh[rows, slots], readings.export_wh[rows, slots] = wh.fillna(0).to_numpy().T
-    readings.present[rows, slots] = wh.notna().all(axis=1)
-    return Metered(tuple(members), timeline, readings.only(readings.present))
+    slot_seconds = settings.interval_minutes * 60
+    opened = open_files(
+        entries_for(files, settings.meters, folder), settings.timezone, slot_seconds
+    )
+    meters = meters_in(opened, settings.timezone)
+    del opened
+    return on_slots(meters, slot_seconds, settings.timezone)
+
+
+def entries_for(
+    files: Sequence[Path], entries: Sequence[MeterSettings] = (), folder: Path = Path()
+) -> list[tuple[Path, MeterSettings]]:
+    """Each file once, with each entry that names it or else with an empty one."""
+    stated = grouped(entries, lambda entry: (folder / entry.file).resolve())
+    return [
+        (paths[0], entry)
+        for place, paths in grouped(files, Path.resolve).items()
+        for entry in stated.get(place) or [MeterSettings.model_construct(file=str(paths[0]))]
+    ]
+
+
+def open_files(
+    entries: Sequence[tuple[Path, MeterSettings]], zone: tzinfo, slot_seconds: int | None
+) -> list[MeterFile]:
+    return completed([read_file(path, entry, zone, slot_seconds) for path, entry in entries], zone)
+
+
+def meters_in(files: Sequence[MeterFile], zone: tzinfo) -> list[Meter]:
+    """A meter for each member, sorted."""
+    owned = []
+    for file in files:
+        check_members(file)
+        owned += [(member_of(file, channel.meaning.meter), channel) for channel in file.channels]
+    members = grouped(owned, lambda pair: pair[0])
+    if len(members) > MAX_MEMBERS:
+        raise files[-1].source.error(
+            f"the files hold more than the limit of {MAX_MEMBERS:,} members: split the community"
+        )
+    meters = [
+        gather(member, [channel for _, channel in members[member]], zone)
+        for member in sorted(members)
+    ]
+    measured = [meter for meter in meters if meter.imports or meter.exports]
+    if not measured:
+        raise files[0].source.error("every reading is empty: download the file again")
+    for direction in ("import", "export"):
+        blank = [meter for meter in measured if direction in meter.blank_directions]
+        _tell(blank, f"every {direction} is empty, so the meter is taken to have none")
+    return meters
+
+
+def on_slots(meters: Sequence[Meter], slot_seconds: int, zone: tzinfo) -> Metered:
+    timeline = timeline_of(meters, slot_seconds, zone)
+    readings = Readings.missing(len(meters), timeline.slots)
+    estimated = np.zeros_like(readings.present)
+    for row, meter in enumerate(meters):
+        sides = ((meter.imports, readings.import_wh), (meter.exports, readings.export_wh))
+        flows = [(flow_of(registers, timeline), wh) for registers, wh in sides if registers]
+        if not flows:
+            continue
+        present = readings.present[row] = np.all([flow.complete for flow, _ in flows], axis=0)
+        for flow, energy_wh in flows:
+            energy_wh[row] = whole_wh(flow.energy_uwh * present)
+            estimated[row] |= flow.estimated & present
+            check_size(meter, energy_wh[row], timeline, zone)
+        _tell_of_loss(meter, sum(flow.energy_uwh * ~present for flow, _ in flows), timeline, zone)
+    minutes = slot_seconds // 60
+    _tell(
+        [meter for meter in meters if _is_spread(meter, timeline)],
+        f"readings are longer than the slots of {minutes} minutes, and are spread evenly over them",
+    )
+    _tell(
+        [meter for meter, flags in zip(meters, estimated, strict=True) if flags.any()],
+        f"{int(estimated.sum()):,} readings are estimated, and count like the others",
+    )
+    return Metered(tuple(meter.member for meter in meters), timeline, readings, estimated)
+
+
+def check_size(meter: Meter, energy_wh: Ints, timeline: Timeline, zone: tzinfo) -> None:
+    slot = int(energy_wh.argmax())
+    if energy_wh[slot] > MAX_WH:
+        raise InputError(
+            f"{meter.files[0]}: {meter.member!r} has {energy_wh[slot]:,} Wh at "
+            f"{local_text(timeline.time_of(slot), zone)}, more than the limit of {MAX_WH:,} Wh a "
+            "slot: set unit or cumulative in its [[meters]] entry"
+        )
+
+
+def _is_spread(meter: Meter, timeline: Timeline) -> bool:
+    return any(
+        (
+            (series.starts - timeline.start) % timeline.slot_seconds + series.ends - series.starts
+        ).max()
+        > timeline.slot_seconds
+        for series in meter.imports + meter.exports
+    )
+
+
+def _tell_of_loss(meter: Meter, lost_uwh: Ints | int, timeline: Timeline, zone: tzinfo) -> None:
+    slots = np.flatnonzero(lost_uwh)
+    if len(slots):
+        _log.warning(
+            "%s: %r has %d slot(s) with only one direction or only part of the time, from %s: "
+            "they are missing, and their %s Wh are not billed",
+            meter.files[0],
+            meter.member,
+            len(slots),
+            local_text(timeline.time_of(int(slots[0])), zone),
+            f"{np.sum(lost_uwh) / MICRO:,.0f}",
+        )
+
+
+def _tell(meters: Sequence[Meter], message: str) -> None:
+    if meters:
+        _log.warning("%s: %s", listed(meter.member for meter in meters), message)

@@ -1,15 +1,56 @@
 """The table `[tariff]`, as a price for each slot."""
 
+from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
+
+from commonwatt.inputs.prices.curve import Curve
+from commonwatt.inputs.prices.time_of_use import time_of_use_curve
 from commonwatt.inputs.settings.community import Settings
+from commonwatt.inputs.settings.sources import PriceFile, Prices
+from commonwatt.inputs.tables.zones import local_text
+from commonwatt.model.errors import InputError
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
-from commonwatt.model.units import to_micro
+from commonwatt.model.units import Ints, to_micro
 
 
 def read_tariff(settings: Settings, folder: Path, timeline: Timeline) -> Tariff:
     """The prices of any timeline. Price files are relative to `folder`."""
     stated = settings.tariff
-    prices = (stated.import_price, stated.export_price, stated.fee)
-    return Tariff.flat(timeline.slots, *map(to_micro, prices))
+    keys = {"import": stated.import_price, "export": stated.export_price, "fee": stated.fee}
+    tariff = Tariff(
+        *(_per_slot(f"tariff.{key}", keys[key], settings, folder, timeline) for key in keys)
+    )
+    if (tariff.fee_micro < 0).any():
+        when = local_text(timeline.time_of(int(np.argmax(tariff.fee_micro < 0))), settings.timezone)
+        raise InputError(f"{folder / 'community.toml'}: tariff.fee is negative at {when}: raise it")
+    return tariff
+
+
+def _per_slot(
+    key: str, prices: Prices, settings: Settings, folder: Path, timeline: Timeline
+) -> Ints:
+    if isinstance(prices, Decimal) or not timeline.slots:
+        return np.full(timeline.slots, to_micro(prices) if isinstance(prices, Decimal) else 0)
+    zone = settings.timezone
+    if isinstance(prices, PriceFile):
+        from commonwatt.inputs.prices.price_file import read_price_file
+
+        paths = [folder / name for name in prices.file]
+        curve = Curve.joined([read_price_file(path, prices, key, settings) for path in paths])
+        place, mend = ", ".join(map(str, paths)), "add prices that cover all of the readings"
+        if (clash := curve.first_clash(timeline)) is not None:
+            raise InputError(
+                f"{place}: {key} has two prices for {local_text(clash, zone)}: keep one"
+            )
+    else:
+        curve = time_of_use_curve(prices, timeline, zone)
+        place, mend = str(folder / "community.toml"), "end its table with a row of only a price"
+    price_micro, priced = curve.slot_prices(timeline)
+    if not priced.all():
+        when = local_text(timeline.time_of(int(priced.argmin())), zone)
+        others = f", nor for {(~priced).sum() - 1:,} later ones" if (~priced).sum() > 1 else ""
+        raise InputError(f"{place}: {key} has no price for the slot at {when}{others}: {mend}")
+    return price_micro

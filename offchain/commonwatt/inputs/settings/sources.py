@@ -1,18 +1,163 @@
 """The tables `[tariff]` and `[[meters]]` of community.toml."""
 
+import re
+from datetime import time, timedelta, timezone, tzinfo
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Literal, Self, get_args
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    model_validator,
+)
 
 from commonwatt.inputs.settings.base import Price, Section
 
+Stamp = Literal["start", "end"]
+Unit = Literal["Wh", "kWh", "MWh", "W", "kW"]
+Direction = Literal["import", "export", "signed", "signed-export"]
+"""A signed column is positive for import; a signed-export one, for export."""
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+
+def named_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("should name a time zone, such as Europe/Vienna") from None
+
+
+def _zone(name: object) -> tzinfo:
+    """A file may also keep one offset all year."""
+    fixed = re.fullmatch(r"(?:UTC)?([-+])(0?\d|1[0-4])(?::([0-5]\d))?", str(name))
+    if fixed is None:
+        return named_zone(str(name))
+    offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+    return timezone(offset if fixed[1] == "+" else -offset)
+
+
+def _minute_of_day(value: object) -> int:
+    text = value.isoformat() if isinstance(value, time) else str(value)
+    clock = re.fullmatch(r"(\d\d?):([0-5]\d)(:00)?", text)
+    if clock is None or int(clock[1]) * 60 + int(clock[2]) > 1440:
+        raise ValueError('should be a time of day, such as "07:30"')
+    return int(clock[1]) * 60 + int(clock[2])
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _printable(text: str) -> str:
+    if not text or re.search(r"[\x00-\x1f\x7f]", text):
+        raise ValueError("should be a text of one line")
+    return text
+
+
+_Text = Annotated[str, AfterValidator(_printable)]
+_Headings = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+_Minute = Annotated[int, PlainValidator(_minute_of_day)]
+
+
+class TableSettings(Section):
+    """What any table may need to be told. Each key overrules what the reader finds."""
+
+    sheet: _Text | None = None
+    time_column: Annotated[_Headings, Field(max_length=2)] = ()
+    timezone: Annotated[tzinfo, PlainValidator(_zone)] | None = None
+    stamp: Stamp | None = None
+    interval_minutes: Annotated[int, Field(ge=1, le=1440)] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class MeterSettings(TableSettings):
+    file: _Text
+    member: _Text | dict[str, _Text] | None = None
+    """The member of the file's one meter, or of each meter by its id."""
+    member_column: str | None = None
+    import_column: _Headings = ()
+    export_column: _Headings = ()
+    value_column: _Headings = ()
+    direction: Direction | None = None
+    unit: Unit | None = None
+    cumulative: bool | None = None
+    max_power_kw: Annotated[Decimal, Field(gt=0, le=10**6)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if (self.import_column or self.export_column) and (self.value_column or self.direction):
+            raise ValueError("give import_column and export_column, or value_column and direction")
+        if self.cumulative and self.unit in ("W", "kW"):
+            raise ValueError("a cumulative register counts energy: set unit to Wh, kWh or MWh")
+        return self
+
+    @property
+    def value_headings(self) -> tuple[str, ...]:
+        return self.import_column + self.export_column + self.value_column
+
+
+class PriceFile(TableSettings):
+    file: Annotated[tuple[_Text, ...], BeforeValidator(_as_list), Field(min_length=1)]
+    column: _Text | None = None
+    per: Literal["kWh", "MWh"] | None = None
+    factor: Annotated[Decimal, Field(ge=-(10**6), le=10**6)] = Decimal(1)
+    surcharge: Price = Decimal(0)
+    """Per kWh, added after the factor."""
+
+
+class TimeOfUse(Section):
+    """A price, and when it applies by the community's clock."""
+
+    price: Price
+    from_minute: _Minute = Field(0, alias="from")
+    to_minute: _Minute = Field(1440, alias="to")
+    days: Annotated[tuple[Weekday, ...], BeforeValidator(_as_list)] = WEEKDAYS
+    months: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(_as_list)] = (
+        tuple(range(1, 13))
+    )
+
+    @model_validator(mode="after")
+    def _applies_at_some_time(self) -> Self:
+        if self.from_minute == self.to_minute or not self.days or not self.months:
+            raise ValueError("this row never applies: leave out from and to for the whole day")
+        return self
+
+
+def _general_row_last(rows: tuple[TimeOfUse, ...]) -> tuple[TimeOfUse, ...]:
+    if any(row.model_fields_set == {"price"} for row in rows[:-1]):
+        raise ValueError("the first row that applies wins: put the row with only a price last")
+    return rows
+
+
+def _kind_of_price(value: object) -> str:
+    if isinstance(value, dict | PriceFile):
+        return "a price file"
+    return "a table" if isinstance(value, list | tuple) else "a constant"
+
+
+Prices = Annotated[
+    Annotated[Price, Tag("a constant")]
+    | Annotated[tuple[TimeOfUse, ...], AfterValidator(_general_row_last), Tag("a table")]
+    | Annotated[PriceFile, Tag("a price file")],
+    Discriminator(_kind_of_price),
+]
+
 
 class TariffSettings(Section):
-    import_price: Price = Field(alias="import")
-    export_price: Price = Field(alias="export")
-    fee: Annotated[Price, Field(ge=0)] = Decimal(0)
+    import_price: Prices = Field(alias="import")
+    export_price: Prices = Field(alias="export")
+    fee: Prices = Decimal(0)
 
-
-class MeterSettings(Section):
-    file: str
+    @model_validator(mode="after")
+    def _fee_is_a_charge(self) -> Self:
+        if isinstance(self.fee, Decimal) and self.fee < 0:
+            raise ValueError(f"fee is {self.fee}: it should be 0 or more")
+        return self

@@ -1,0 +1,80 @@
+"""`commonwatt meters`: show how meter files are read."""
+
+import json
+from datetime import UTC, datetime, tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from commonwatt.inputs.meters.summary import Summary
+
+_GAPS_SHOWN = 5
+
+
+def meters(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Meter downloads, or a community.toml.")
+    ],
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The community's, such as Europe/Vienna.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show each meter's format, range, totals and gaps."""
+    from commonwatt.inputs.survey import survey
+
+    summaries, zone = survey(files, timezone)
+    if as_json:
+        by_id = {summary.meter.member: _as_json(summary) for summary in summaries}
+        print(json.dumps({"format": 1, "meters": by_id}, indent=2))
+    else:
+        print("\n\n".join(_as_text(summary, zone) for summary in summaries))
+
+
+def _as_json(summary: "Summary") -> dict[str, object]:
+    def utc(instant: int) -> str:
+        return f"{datetime.fromtimestamp(instant, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+    return {
+        "formats": summary.meter.formats,
+        "files": [str(path) for path in summary.meter.files],
+        "interval_minutes": summary.slot_seconds // 60,
+        "first_start": utc(summary.meter.first_start),
+        "last_start": utc(summary.meter.last_start),
+        "import_wh": summary.import_wh,
+        "export_wh": summary.export_wh,
+        "missing_slots": summary.missing_slots,
+        "estimated_slots": summary.estimated_slots,
+        "gaps": [{"start": utc(start), "end": utc(end)} for start, end in summary.gaps],
+    }
+
+
+def _as_text(summary: "Summary", zone: tzinfo) -> str:
+    def span(start: int, end: int) -> str:
+        return " to ".join(
+            f"{datetime.fromtimestamp(t, zone):%Y-%m-%d %H:%M}" for t in (start, end)
+        )
+
+    def energy(wh: int | None) -> str:
+        return "not in the file" if wh is None else f"{wh // 1000:,}.{wh % 1000:03} kWh"
+
+    meter = summary.meter
+    rows = [
+        ("read as", f"{', '.join(meter.formats)} ({', '.join(map(str, meter.files))})"),
+        ("range", f"{span(meter.first_start, meter.last_end)} {zone}"),
+        ("import", energy(summary.import_wh)),
+        ("export", energy(summary.export_wh)),
+        ("slots", f"{summary.slot_seconds // 60} minutes"),
+        ("estimated", f"{summary.estimated_slots:,}"),
+        ("missing", f"{summary.missing_slots:,}"),
+        *(("gap", span(*gap)) for gap in summary.gaps[:_GAPS_SHOWN]),
+    ]
+    if len(summary.gaps) > _GAPS_SHOWN:
+        rows.append(("", f"and {len(summary.gaps) - _GAPS_SHOWN:,} more, which --json lists"))
+    return "\n".join([meter.member, *(f"  {name:<10} {text}" for name, text in rows)])
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(meters)

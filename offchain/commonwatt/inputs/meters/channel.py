@@ -1,0 +1,76 @@
+"""What one file says of one register of one meter. Every format is read into channels."""
+
+from dataclasses import dataclass
+
+from commonwatt.inputs.settings.sources import Direction, MeterSettings
+from commonwatt.inputs.tables.clock_changes import with_offsets
+from commonwatt.inputs.tables.source import Source
+from commonwatt.inputs.tables.steps import intervals, without_jitter
+from commonwatt.inputs.tables.trace import Clock, Trace
+from commonwatt.model.units import Bools, Floats, Ints
+
+_WH_PER_UNIT = {"Wh": 1, "kWh": 1000, "MWh": 10**6}
+_WATTS_PER_UNIT = {"W": 1, "kW": 1000}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    direction: Direction | None = None
+    """None where the file does not tell."""
+    register: str = ""
+    """The registers of one direction add up. One register that is read twice counts once."""
+    meter: str = ""
+    """Empty where the file names no meter."""
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Origin:
+    source: Source
+    entry: MeterSettings
+    format: str
+    cumulative: bool = False
+    alternates: bool = False
+    """The registers take turns, as a day and a night tariff do, so a hole in one is no gap."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """In any order, and perhaps with duplicates. A cumulative channel's intervals are instants."""
+
+    origin: Origin
+    meaning: Meaning
+    starts: Ints
+    ends: Ints
+    energy_wh: Floats
+    """NaN for a blank."""
+    estimated: Bools
+    lines: Ints
+
+
+def is_power(unit: str | None) -> bool:
+    return unit in _WATTS_PER_UNIT
+
+
+def to_channel(origin: Origin, meaning: Meaning, trace: Trace, clock: Clock) -> Channel | None:
+    """None if the trace only fills an hour that the clocks skip."""
+    unit = origin.entry.unit or meaning.unit
+    if unit is None:
+        origin.source.assume("it names no unit: its values are read as kWh", "unit")
+        unit = "kWh"
+    if origin.cumulative and is_power(unit):
+        raise origin.source.error(
+            f"a register cannot be in {unit}: {origin.source.setting('unit')}"
+        )
+    trace = with_offsets(without_jitter(trace), clock, origin.cumulative)
+    if not len(trace.wall):
+        return None
+    if origin.cumulative:
+        starts = ends = trace.instants + (0 if clock.at_end else trace.seconds.clip(0, 3600))
+    else:
+        starts, ends = intervals(trace, clock, is_rate=is_power(unit))
+    if is_power(unit):
+        energy_wh = trace.values * _WATTS_PER_UNIT[unit] * (ends - starts) / 3600
+    else:
+        energy_wh = trace.values * _WH_PER_UNIT[unit]
+    return Channel(origin, meaning, starts, ends, energy_wh, trace.estimated, trace.lines)

@@ -1,0 +1,1 @@
+"""The tolerant table reader that meter files and price files share."""

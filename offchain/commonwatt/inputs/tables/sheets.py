@@ -1,0 +1,91 @@
+"""From a file's bytes to the sheet and the header row that hold its table."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from commonwatt.inputs.files import as_utf8
+from commonwatt.inputs.tables.dates import is_date
+from commonwatt.inputs.tables.delimited import read_delimited
+from commonwatt.inputs.tables.numbers import is_number
+from commonwatt.inputs.tables.source import Source
+from commonwatt.inputs.tables.table import Sheet
+from commonwatt.inputs.tables.time_columns import TIME_HEADING
+from commonwatt.inputs.tables.words import listed, squash, unit_in
+
+Found = TypeVar("Found")
+
+
+def read_sheets(source: Source, content: bytes) -> list[Sheet]:
+    if content.startswith(b"PK\x03\x04"):
+        from commonwatt.inputs.tables.workbook import read_workbook
+
+        return read_workbook(source, content)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise source.error("this is an old or a locked workbook: save it as xlsx or CSV")
+    if content.startswith(b"%PDF"):
+        raise source.error("this is a PDF: download the table as CSV or xlsx")
+    return [read_delimited(source, as_utf8(source.path, content))]
+
+
+def only_sheet(
+    source: Source, sheets: Sequence[Sheet], search: Callable[[Sheet], Found | None]
+) -> tuple[Sheet, Found] | None:
+    """The sheet in which something is found. To read one of several would lose the others."""
+    hits = [(sheet, found) for sheet in sheets if (found := search(sheet)) is not None]
+    if len(hits) > 1:
+        raise source.error(
+            f"the sheets {listed(sheet.name for sheet, _ in hits)} all hold tables: "
+            f"{source.setting('sheet')}, with an entry for each sheet to read"
+        )
+    return hits[0] if hits else None
+
+
+def header_rows(sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
+    """The rows that could be a header: the search ends once the data has clearly begun."""
+    dated = 0
+    for place, row in enumerate(sheet.head):
+        if not any(map(is_date, row[:8])):
+            yield place, row
+        elif (dated := dated + 1) > 20:
+            return
+
+
+def any_header(source: Source, sheets: Sequence[Sheet]) -> tuple[Sheet, int]:
+    """The header of a table of no known format."""
+    found = only_sheet(source, sheets, _above_the_dates) or only_sheet(
+        source, sheets, lambda sheet: _naming_the_time(sheet, source.stated.time_column)
+    )
+    if found is None:
+        raise source.error(
+            "it has no header above rows with a date and a number: check that it is the right "
+            "file, and name its columns in a first line such as time,member,import_kwh,export_kwh"
+        )
+    return found
+
+
+def _above_the_dates(sheet: Sheet) -> int | None:
+    """A title may hold a date as well, but not in the table's column and beside a number."""
+    rows = sheet.head
+    if not rows:
+        return None
+    column = max(range(len(rows[0])), key=lambda place: sum(is_date(row[place]) for row in rows))
+    dated = [place for place, row in enumerate(rows) if is_date(row[column])]
+    first = next((place for place in dated if any(map(is_number, rows[place]))), 0)
+    for place in reversed(range(first)):
+        filled = [cell for cell in rows[place] if cell]
+        only_units = all(unit_in(cell) and len(cell) < 8 for cell in filled[1:])
+        is_units_row = place > 0 and only_units and not TIME_HEADING.search(filled[0])
+        if len(filled) > 1 and not rows[place][column][:1].isdigit() and place not in dated:
+            return place - 1 if is_units_row and all(rows[place - 1][1:]) else place
+        if place + 1 == first and len(rows[place]) == 2 and not rows[place][column]:
+            return place
+    return None
+
+
+def _naming_the_time(sheet: Sheet, stated: Sequence[str]) -> int | None:
+    names = set(map(squash, stated))
+    for place, row in enumerate(sheet.head):
+        named = any(squash(cell) in names or TIME_HEADING.search(cell) for cell in row)
+        if named and sum(map(bool, row)) > 1 and not any(map(is_date, row)):
+            return place
+    return None

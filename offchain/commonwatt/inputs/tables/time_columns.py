@@ -1,0 +1,161 @@
+"""Which columns tell the time, and what they say of each row."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from commonwatt.inputs.settings.sources import Stamp
+from commonwatt.inputs.tables.clock_changes import count_from_midnight
+from commonwatt.inputs.tables.dates import NO_OFFSET, date_seconds, is_date
+from commonwatt.inputs.tables.stamps import Stamps, read_clock, read_stamps, split_range
+from commonwatt.inputs.tables.table import Column, Table
+from commonwatt.inputs.tables.trace import Clock, Trace
+from commonwatt.inputs.tables.words import any_word, listed, matches
+from commonwatt.model.timeline import DAY_SECONDS
+from commonwatt.model.units import Ints
+
+_START = "start|starts|starting|begin|beginn|from|von|ab|van|d[eé]but|inizio|inicio|desde"
+_END = "end|ends|ending|ende|until|to|bis|tot|fin|fine|hasta"
+_HOUR = "hour|hora|ora|stunde|heure|uur|period|periode|interval|quarter|slot|he"
+TIME_HEADING = any_word(
+    "time|timestamp|date time|date|day|ts|epoch|zeit|uhrzeit|zeitstempel|zeitpunkt|datum|tag|"
+    f"tijd|tijdstip|horodate|jour|data|giorno|fecha|utc|start|{_HOUR}"
+)
+_ZONE_IN_HEADING = (
+    (any_word("utc(?![+-])|gmt(?![+-])"), UTC),
+    (any_word("cet.cest"), ZoneInfo("Europe/Brussels")),
+    (any_word("eet.eest"), ZoneInfo("Europe/Athens")),
+    (any_word("wet.west"), ZoneInfo("Europe/Lisbon")),
+)
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    stamp: tuple[Column, ...]
+    """One column, or a date and a time."""
+    marks: Stamp | None
+    """The side of the interval, where the format or a heading tells."""
+    end: Column | None = None
+    """The other side, where both are given."""
+    unused: tuple[Column, ...] = ()
+    """Other columns that tell the time, and so hold no values."""
+
+    def __contains__(self, column: Column) -> bool:
+        return column in (*self.stamp, self.end, *self.unused)
+
+    @property
+    def zone(self) -> tzinfo | None:
+        headings = " ".join(column.heading for column in self.stamp)
+        return next((zone for words, zone in _ZONE_IN_HEADING if words.search(headings)), None)
+
+
+def find_time_columns(table: Table) -> TimeColumns:
+    """The columns that the settings name, or else those that hold dates and times."""
+    dated = [column for column in table.columns if _holds_dates(column)]
+    clocks = [column for column in table.columns if column not in dated and _holds_clocks(column)]
+    if stated := table.source.stated.time_column:
+        stamp = tuple(table.named(heading, "time_column") for heading in stated)
+    elif dated:
+        stamp = (max(dated, key=_fitness),)
+        if clocks and not any(re.search(r"[1-9]\d?:|:[1-9]", text) for text in stamp[0].sample):
+            stamp += (min(clocks, key=_is_end),)
+    else:
+        raise table.source.error(
+            f"no column holds dates: {table.source.setting('time_column')} to one of "
+            f"{table.headings}"
+        )
+    if any(map(_is_end, stamp)):
+        return TimeColumns(stamp, "end", unused=(*dated, *clocks))
+    end = next(filter(_is_end, (*clocks, *dated)), None)
+    rivals = [column for column in dated if column not in stamp and not _is_end(column)]
+    if rivals and not stated:
+        taken = listed(column.heading for column in stamp)
+        table.source.assume(f"the time is taken from {taken}", "time_column")
+    starts = end is not None or any(any_word(_START).search(column.heading) for column in stamp)
+    return TimeColumns(stamp, "start" if starts else None, end, (*dated, *clocks))
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The time of each of a table's rows."""
+
+    table: Table
+    stamps: Stamps
+    seconds: Ints
+    marks: Stamp | None
+
+    def at_end(self) -> bool:
+        """Downloads cover whole days, so end stamps start after midnight and finish on it."""
+        if self.marks is not None:
+            return self.marks == "end"
+        wall = self.stamps.wall
+        first, last = int(wall.min()) % DAY_SECONDS, int(wall.max()) % DAY_SECONDS
+        at_end = (self.stamps.clock >= DAY_SECONDS).any() or (0 < first <= 3600 and last == 0)
+        side, other = ("end", "start") if at_end else ("start", "end")
+        self.table.source.assume(f"each time is read as an interval's {side}", f'stamp = "{other}"')
+        return bool(at_end)
+
+    def trace(self, clock: Clock) -> Trace:
+        """The rows as a trace that has no values yet."""
+        stamps, lines = self.stamps, self.table.lines
+        if clock.at_end and (stamps.numbered_seconds or (stamps.clock >= DAY_SECONDS).any()):
+            stamps = count_from_midnight(stamps, clock, lines)
+        blank = np.broadcast_to(np.nan, len(lines))
+        return Trace(stamps.wall, stamps.offset, self.seconds, blank, blank > 0, lines)
+
+
+def read_timing(table: Table, columns: TimeColumns, day_first: bool | None = None) -> Timing:
+    stamp, end, marks = columns.stamp, columns.end, columns.marks
+    if halves := split_range(stamp[-1]):
+        stamp, end, marks = (*stamp[:-1], halves[0]), halves[1], "start"
+    stamps, rows = read_stamps(table, stamp, day_first), len(table.lines)
+    if stamps.numbered_seconds:
+        if marks is None:
+            table.source.warn(
+                f"{stamp[-1].heading!r} is taken to number the day's periods of "
+                f"{stamps.numbered_seconds // 60} minutes from 1; if that is wrong, write times"
+            )
+        return Timing(table, stamps, np.broadcast_to(stamps.numbered_seconds, rows), "end")
+    marks = table.source.stated.stamp or marks
+    if end is None or marks == "end" or not end.sample:
+        return Timing(table, stamps, np.broadcast_to(0, rows), marks)
+    return Timing(table, stamps, _lengths(table, stamps, end, day_first), "start")
+
+
+def _lengths(table: Table, starts: Stamps, end: Column, day_first: bool | None) -> Ints:
+    if not _holds_dates(end):
+        return (read_clock(table, end).clock - starts.clock) % DAY_SECONDS
+    ends = read_stamps(table, (end,), day_first)
+    both_offsets = (starts.offset != NO_OFFSET) & (ends.offset != NO_OFFSET)
+    return ends.wall - starts.wall - np.where(both_offsets, ends.offset - starts.offset, 0)
+
+
+def _holds_dates(column: Column) -> bool:
+    texts = column.sample[:30]
+    if 2 * sum(map(is_date, texts)) > len(texts):
+        return True
+    named = TIME_HEADING.search(column.heading) or matches(f"{_START}|{_END}", column.heading)
+    return bool(named and texts) and all(date_seconds(text, True) is not None for text in texts)
+
+
+def _holds_clocks(column: Column) -> bool:
+    texts = column.sample[:30]
+    if texts and all(re.match(r"\d\d?:\d\d", text) for text in texts):
+        return True
+    named = matches(rf"({_HOUR}|time|zeit|uhrzeit)(ending|number|no|ofday)?", column.heading)
+    return bool(named and texts) and all(re.fullmatch(r"[\d.,h]+", text) for text in texts)
+
+
+def _is_end(column: Column) -> bool:
+    return any_word(_END).search(column.heading) is not None and not any_word(_START).search(
+        column.heading
+    )
+
+
+def _fitness(column: Column) -> tuple[bool, bool, int]:
+    """A start before an end, and a stamp with an offset before one without."""
+    has_offset = re.search(r":\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)$", column.sample[0]) is not None
+    return not _is_end(column), has_offset, len(set(column.sample))

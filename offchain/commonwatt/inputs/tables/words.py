@@ -1,0 +1,46 @@
+"""Comparing headings and labels, whatever their case, accents, spaces and punctuation."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+_ENERGY = r"(?:kwh|(?<![^\W_])(?:mwh|wh|kw))(?![^\W_])"
+# A lone W could be a name, as in "House W".
+_WATT = r"(?:^|(?<=[(\[_])|(?<=in )|(?<=power )|(?<=port ))w(?=[)\]]|$)"
+UNIT = re.compile(f"{_ENERGY}|{_WATT}", re.IGNORECASE)
+_UNITS = {unit.lower(): unit for unit in ("Wh", "kWh", "MWh", "W", "kW")}
+
+
+@lru_cache(maxsize=4096)
+def squash(text: str) -> str:
+    """Only the letters and digits, in lower case and without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+def matches(pattern: str, text: str) -> bool:
+    """Whether the whole squashed text fits a pattern, in which spaces are only for the eye."""
+    return re.fullmatch(pattern, squash(text), re.VERBOSE) is not None
+
+
+def any_word(alternatives: str) -> re.Pattern[str]:
+    """Finds whole words, which an underscore ends too. A space stands for any gap, or none."""
+    words = alternatives.replace(" ", r"[\s_.-]*")
+    return re.compile(rf"(?<![^\W_])(?:{words})(?![^\W_])", re.IGNORECASE)
+
+
+def unit_in(text: str) -> str | None:
+    """The one unit of energy or power that a text names."""
+    named = {unit.lower() for unit in UNIT.findall(unicodedata.normalize("NFKC", text))}
+    return _UNITS[named.pop()] if len(named) == 1 else None
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    quoted = [repr(name[:60]) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def printable(name: str) -> str:
+    """A file's name may hold control characters, and bytes that are no text at all."""
+    return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", "_", name)
