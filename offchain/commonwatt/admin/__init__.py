@@ -1,0 +1,1 @@
+"""What an organiser, a treasurer and a member do to a deployed community, by hand."""

@@ -1,0 +1,166 @@
+"""Deploying a community's contracts, and writing the file that says where they are."""
+
+import logging
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from commonwatt.admin.charter import NO_METER, Charter
+from commonwatt.admin.wallets import funded_wallet
+from commonwatt.inputs.staging import staged
+from commonwatt.ledger.deployment import Deployment, deploy
+from commonwatt.ledger.deployment_file import DeploymentFile
+from commonwatt.ledger.gas import TRANSACTION_GAS
+from commonwatt.ledger.keys import NO_ADDRESS, Key
+from commonwatt.ledger.node import Node
+from commonwatt.ledger.records import Founded, PaymentTerms
+from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.terms import NO_CREDIT_LIMIT, Description, Roles, Terms
+from commonwatt.ledger.token import Token
+from commonwatt.model.errors import InputError
+from commonwatt.model.units import NANO
+
+PUBLIC_CHAINS = {
+    1: "Ethereum",
+    10: "OP Mainnet",
+    56: "BNB Smart Chain",
+    61: "Ethereum Classic",
+    97: "BNB Smart Chain's test network",
+    100: "Gnosis",
+    137: "Polygon",
+    246: "the Energy Web Chain",
+    250: "Fantom",
+    324: "ZKsync Era",
+    1101: "Polygon zkEVM",
+    5000: "Mantle",
+    8453: "Base",
+    10200: "Gnosis Chiado",
+    17000: "Holesky",
+    42161: "Arbitrum One",
+    42220: "Celo",
+    43113: "Avalanche Fuji",
+    43114: "Avalanche",
+    59144: "Linea",
+    73799: "Energy Web Volta",
+    80002: "Polygon Amoy",
+    84532: "Base Sepolia",
+    421614: "Arbitrum Sepolia",
+    534352: "Scroll",
+    560048: "Hoodi",
+    11155111: "Sepolia",
+    11155420: "OP Sepolia",
+}
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DemoClock:
+    """A market clock that shows `market_time` at `block_time`, and runs `rate` times as fast."""
+
+    block_time: int
+    market_time: int
+    rate: Fraction = Fraction(1)
+
+    def applied_to(self, terms: Terms) -> Terms:
+        return terms.changed(
+            chain_origin=self.block_time,
+            market_origin=self.market_time,
+            market_seconds=self.rate.numerator,
+            chain_seconds=self.rate.denominator,
+        )
+
+
+def require_private(node: Node) -> None:
+    if (name := PUBLIC_CHAINS.get(node.chain_id)) is not None:
+        raise InputError(
+            f"{node.name}: this is {name}, where every member's load curve would be public for "
+            "good: use a permissioned network, or pass --allow-public if all members agree"
+        )
+
+
+def require_free(file: Path) -> None:
+    """Before any gas is spent: a deployment whose file cannot be written is lost."""
+    if file.suffix != ".json":
+        raise InputError(f"{file}: a deployment file's name ends in .json: name another")
+    if os.path.lexists(file):
+        raise InputError(
+            f"{file}: this file exists, and may be the only record of a deployment: "
+            "move it, or name another with --out"
+        )
+    with staged(file.parent):
+        pass
+
+
+def found(node: Node, key: Key, charter: Charter, clock: DemoClock | None = None) -> Deployment:
+    """Deploy the contracts, admit the members, and give each role to its holder."""
+    settings = charter.settings
+    roles, payment = roles_of(charter, key.address), _payment_terms(node, charter)
+    if node.block().gas_limit < TRANSACTION_GAS:
+        _log.warning(
+            "%s: its blocks hold less than the %s gas that a full part of a settlement may take",
+            node.name,
+            f"{TRANSACTION_GAS:,}",
+        )
+    founding = Founded(
+        terms=clock.applied_to(charter.terms) if clock else charter.terms,
+        # Only the operator admits, so the deploying key holds that role until it has.
+        roles=roles.model_copy(update={"operator": key.address}),
+        description=Description.of(settings, charter.market),
+    )
+    wallet = funded_wallet(node, key)
+    deployment = deploy(node, wallet, founding, payment, settings.grid is not None)
+    admissions = [(one.address or roles.operator, one.meter) for one in charter.applicants]
+    Relay(deployment, wallet).admit(admissions)
+    if roles.operator != key.address:
+        wallet.send(deployment.community.call("handOver", 0, roles.operator))
+    return deployment
+
+
+def roles_of(charter: Charter, deployer: str) -> Roles:
+    stated = charter.settings.deployment
+    unmetered = [one.id for one in charter.applicants if one.meter.key == NO_METER]
+    if stated.provider == "none" and unmetered:
+        raise InputError(
+            f'{charter.path}: deployment.provider: it is "none", but nobody else can state the '
+            f"readings of {unmetered[0]!r}: give it a meter under [deployment.addresses]"
+        )
+    return Roles(
+        operator=stated.operator or deployer,
+        provider=NO_ADDRESS if stated.provider == "none" else stated.provider or deployer,
+        treasurer=stated.treasurer or deployer,
+        grid_payee=stated.grid_payee or deployer,
+        community_payee=stated.community_payee or deployer,
+    )
+
+
+def describe(deployment: Deployment, charter: Charter, rpc: str) -> DeploymentFile:
+    """A password or an API key may stand before a URL's host or after it. Then it is left out."""
+    parts = urlsplit(rpc)
+    bare = "@" not in parts.netloc and not (parts.path.strip("/") or parts.query or parts.fragment)
+    return DeploymentFile(
+        rpc=rpc if bare else None,
+        chain_id=deployment.node.chain_id,
+        address=deployment.address,
+        labels=charter.labels,
+    )
+
+
+def save(file: Path, deployed: DeploymentFile) -> None:
+    with staged(file.parent) as fresh:
+        (fresh / file.name).write_text(deployed.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+def _payment_terms(node: Node, charter: Charter) -> PaymentTerms:
+    token, limit = charter.settings.deployment.token, charter.settings.deployment.credit_limit
+    if token is not None and not Token(node, token).answers():
+        raise InputError(
+            f"{charter.path}: deployment.token: there is no ERC-20 token at {token} on this "
+            "chain: check the address"
+        )
+    return PaymentTerms(
+        token=token or NO_ADDRESS,
+        credit_limit_nano=NO_CREDIT_LIMIT if limit is None else int(limit * NANO),
+    )
