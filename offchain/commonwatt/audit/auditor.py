@@ -1,4 +1,4 @@
-"""Takes a deployment's records in order, checks each against all before it, and keeps the verdict."""
+"""Checks each of a deployment's records against all before it, and keeps the verdict."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -46,7 +46,7 @@ class Auditor:
         self._findings: dict[Finding, None] = {}
         self._checked: Counter[str] = Counter()
         self._spoilt: set[int | None] = set()
-        """Periods with a fault in their inputs. All their bills would differ, which says nothing."""
+        """Periods with a fault in their inputs. Every bill would differ, which says nothing."""
 
     def take(self, record: Record) -> None:
         period = getattr(record, "period", None)

@@ -124,7 +124,7 @@ class Node:
         )
 
     def logs(self, addresses: Sequence[str], first: int, last: int) -> Iterator[Log]:
-        """The logs of a range of blocks, in order. The range of a query shrinks to what is allowed."""
+        """The logs of some blocks, in order. A query's range shrinks to what the node allows."""
         while first <= last:
             until = min(first + self._log_blocks - 1, last)
             query = {

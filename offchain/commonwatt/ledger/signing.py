@@ -13,7 +13,7 @@ from commonwatt.ledger.terms import Keys, Links
 
 @dataclass(frozen=True)
 class SealedOrder:
-    """A commitment, with the salt and the row that open it. Keep those two secret until the gate."""
+    """A commitment, with the salt and the row that open it, which are secret until the gate."""
 
     member: int
     buys: bool

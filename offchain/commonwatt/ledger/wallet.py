@@ -65,8 +65,8 @@ class Wallet:
         while (receipt := self.node.receipt(transaction_hash)) is None:
             if time.monotonic() > deadline:
                 raise UnreachableError(
-                    f"{self.node.name}: transaction 0x{transaction_hash.hex()} was not mined within "
-                    f"{self._patience_seconds:g} s: check that the chain is making blocks"
+                    f"{self.node.name}: transaction 0x{transaction_hash.hex()} was not mined "
+                    f"within {self._patience_seconds:g} s: check that the chain is making blocks"
                 )
             time.sleep(pause)
             pause = min(pause * 1.2, 0.5)

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -54,20 +54,20 @@ def _check_tables(folder: Path, books: Books) -> Iterator[Finding]:
 
 def _check_table(path: Path, lines: Iterator[str], books: Books) -> Iterator[Finding]:
     """The first row that differs. After a dropped one, all would."""
+    first_line = next(lines)
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        header: list[str] = []
+        rows = zip_longest(filter(None, csv.reader(file)), csv.reader(chain([first_line], lines)))
         try:
-            for number, (found, due) in enumerate(
-                zip_longest(filter(None, csv.reader(file)), csv.reader(lines)), 1
-            ):
-                header = header or due
-                if found != due:
-                    break
-            else:
-                return
+            difference = next(
+                ((n, *pair) for n, pair in enumerate(rows, 1) if pair[0] != pair[1]), None
+            )
         except csv.Error as error:
             yield Finding(f"{path.name} cannot be read: {error}")
             return
+    if difference is None:
+        return
+    number, found, due = difference
+    header = first_line.strip().split(",")
     told = f"should read {','.join(due)}" if due else "is not on the ledger"
     problem = f"row {number} of {path.name} {told}"
     row = dict(zip(header, due or found, strict=False)) if number > 1 else {}
