@@ -39,7 +39,7 @@ def clear_period(
     solver: Solver = kernel.solve,
 ) -> AuctionResult:
     """Hold an auction for each slot. `salts` has None for a member who revealed nothing."""
-    ordered = orders.wh.any(axis=1)
+    ordered = np.count_nonzero(orders.wh, axis=1)
     revealed = [salt for salt, took_part in zip(salts, ordered, strict=True) if salt and took_part]
     draws = draw_lots(timeline.starts(), revealed, members=len(salts))
     rules = Rules(settings.rounds, settings.curve, settings.bidding == "sequential")

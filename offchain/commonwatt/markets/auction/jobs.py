@@ -23,6 +23,7 @@ class Jobs:
     buyer_limit: Ints
     """In ticks. Of two equal bids, the earlier buyer's wins."""
     need_lots: Ints
+    """At least 1."""
     lot_limit: Ints
     """In ticks. Lots are allocated in this order."""
 
@@ -30,10 +31,6 @@ class Jobs:
     def single(cls, rules: Rules, buyer_limit: Ints, need_lots: Ints, lot_limit: Ints) -> "Jobs":
         sizes = np.array([[len(buyer_limit)], [len(lot_limit)]], np.int64)
         return cls(rules, sizes[0], sizes[1], buyer_limit, need_lots, lot_limit)
-
-    @classmethod
-    def join(cls, rules: Rules, parts: Sequence["Jobs"]) -> "Jobs":
-        return cls(rules, *(_end_to_end(parts, field.name) for field in fields(cls)[1:]))
 
     def __len__(self) -> int:
         return len(self.buyers)

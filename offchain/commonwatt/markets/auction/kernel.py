@@ -17,6 +17,11 @@ from commonwatt.model.units import Ints
 _LIMIT, _NEED, _PACE, _SHORT, _BID, _RAISES = range(6)
 _CONCESSION, _ASK, _LOTS, _HELD = range(1, 5)
 
+# The ranking holds keys that sort by falling bid, and then by the buyer's place in the low bits.
+_PLACE_BITS = 32
+_PLACE = 2**_PLACE_BITS - 1
+_ONE = np.uint64(1)
+
 
 def solve(jobs: Jobs) -> Outcomes:
     rules = jobs.rules
@@ -58,10 +63,10 @@ def _append(runs: Ints, count: int, limit: int, concession: int, ask: int, lots:
     return count + 1
 
 
-@njit
+@njit(nogil=True)
 def _lower(runs: Ints, count: int, lowered: Ints) -> tuple[int, bool]:
     """Write the runs to `lowered`, the unheld lots a step cheaper."""
-    written, moved = np.int64(0), False
+    written, moved = 0, False
     for run in range(count):
         limit, concession, ask = runs[run, _LIMIT], runs[run, _CONCESSION], runs[run, _ASK]
         held, unheld = runs[run, _HELD], runs[run, _LOTS] - runs[run, _HELD]
@@ -74,26 +79,24 @@ def _lower(runs: Ints, count: int, lowered: Ints) -> tuple[int, bool]:
     return written, moved
 
 
-@njit
+@njit(nogil=True)
 def _allocate(buyers: Ints, ranking: Ints, runs: Ints, count: int) -> None:
     for rank in range(len(ranking)):
-        buyer = ranking[rank]
+        buyer = ranking[rank] & _PLACE
         buyers[buyer, _SHORT] = buyers[buyer, _NEED]
-        # An insertion sort, by falling bid and then by place.
-        while rank:
-            ahead = ranking[rank - 1]
-            lead = buyers[ahead, _BID] - buyers[buyer, _BID]
-            if lead > 0 or (lead == 0 and ahead < buyer):
-                break
-            ranking[rank] = ahead
-            rank -= 1
-        ranking[rank] = buyer
+        key = (TOP_TICK - buyers[buyer, _BID]) << _PLACE_BITS | buyer
+        # An insertion sort. An unsigned index spares numba its check for negative ones.
+        at = np.uint64(rank)
+        while at and ranking[at - _ONE] > key:
+            ranking[at] = ranking[at - _ONE]
+            at -= _ONE
+        ranking[at] = key
 
     served = 0
     for run in range(count):
         unheld = runs[run, _LOTS]
         while unheld and served < len(ranking):
-            buyer = ranking[served]
+            buyer = ranking[served] & _PLACE
             if buyers[buyer, _BID] < runs[run, _ASK]:
                 break
             taken = min(unheld, buyers[buyer, _SHORT])
@@ -104,7 +107,7 @@ def _allocate(buyers: Ints, ranking: Ints, runs: Ints, count: int) -> None:
         runs[run, _HELD] = runs[run, _LOTS] - unheld
 
 
-@njit
+@njit(nogil=True)
 def _write_lots(
     buyers: Ints, ranking: Ints, runs: Ints, count: int, ask: Ints, holder: Ints
 ) -> None:
@@ -115,8 +118,8 @@ def _write_lots(
             if place < runs[run, _HELD]:
                 while wanted == 0:
                     rank += 1
-                    wanted = buyers[ranking[rank], _NEED]
-                holder[lot] = ranking[rank]
+                    wanted = buyers[ranking[rank] & _PLACE, _NEED]
+                holder[lot] = ranking[rank] & _PLACE
                 wanted -= 1
             lot += 1
 
@@ -135,7 +138,7 @@ def _play(
     holder: Ints,
 ) -> tuple[int, bool]:
     """Run one auction. Returns the rounds used, and whether it came to rest."""
-    count = np.int64(0)
+    count = 0
     for lot in range(len(lot_limit)):
         count = _append(runs, count, lot_limit[lot], concession[lot], TOP_TICK, 1)
 

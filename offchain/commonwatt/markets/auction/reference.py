@@ -97,7 +97,6 @@ def _allocate(buyers: list[Buyer], lots: list[Lot]) -> None:
         buyer.short = buyer.need
     # The sort is stable, so the earlier of two equal bidders comes first.
     queue = sorted(range(len(buyers)), key=lambda place: -buyers[place].bid)
-    queue = [place for place in queue if buyers[place].short]
     for lot in lots:
         lot.holder = UNSOLD
         if queue and buyers[queue[0]].bid >= lot.ask:
