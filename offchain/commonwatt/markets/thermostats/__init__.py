@@ -1,0 +1,1 @@
+"""The thermostat game of Ding et al.: rooms, what a stage costs, best responses and turns."""

@@ -1,0 +1,141 @@
+"""What a stage costs: the settlement rule, applied as if the stage's power lasted a whole slot.
+
+Watts times a price make nano per hour. These are floats that steer a search, never money.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from commonwatt.model.units import Floats
+
+COMMUNITY, OWN_BILL, GRID_TARIFF = range(3)
+
+
+class Terms(NamedTuple):
+    """What every household knows. The prices are arrays of [stage]."""
+
+    objective: int
+    import_micro: Floats
+    export_micro: Floats
+    fee_micro: Floats
+    tie_line_per_w2: float
+    seller_share: float
+    """From 0 to 1."""
+    exponent: int
+
+
+class Stake(NamedTuple):
+    """All that the cost of one stage depends on, but for the power of the room that is choosing."""
+
+    objective: int
+    import_micro: float
+    export_micro: float
+    fee_micro: float
+    tie_line_per_w2: float
+    seller_share: float
+    exponent: int
+    rest_w: float
+    """The household's net import without this room."""
+    traded_w: float
+    """What it has agreed to buy, or, if negative, to sell."""
+    traded_micro: float
+    others_net_w: float
+    others_pooled_w: float
+    """The other households' import that trades do not cover."""
+    others_weight: float
+    """The sum of their weights in the split of the buyers' pot."""
+
+
+STAKE_FIELDS = 6
+"""The length of a row that `stake_at` reads: the fields of `Stake` from `rest_w` on."""
+
+
+@njit(cache=True)
+def stake_at(terms: Terms, rows: Floats, stage: int) -> Stake:
+    return Stake(
+        terms.objective,
+        terms.import_micro[stage],
+        terms.export_micro[stage],
+        terms.fee_micro[stage],
+        terms.tie_line_per_w2,
+        terms.seller_share,
+        terms.exponent,
+        rows[stage, 0],
+        rows[stage, 1],
+        rows[stage, 2],
+        rows[stage, 3],
+        rows[stage, 4],
+        rows[stage, 5],
+    )
+
+
+@njit(cache=True)
+def left_to_pool_w(net_w: float, traded_w: float) -> float:
+    """The net import that remains if the other side of every trade delivers."""
+    return net_w - min(max(net_w, min(traded_w, 0.0)), max(traded_w, 0.0))
+
+
+@njit(cache=True)
+def stage_cost(stake: Stake, power_w: float) -> float:
+    net_w = stake.rest_w + abs(power_w)
+    if stake.objective == GRID_TARIFF:
+        return net_w * (stake.import_micro if net_w > 0 else stake.export_micro)
+    if stake.objective == OWN_BILL:
+        return _own_bill(stake, net_w)
+    # Trades only move money between members, so the community's cost is that of the pool alone.
+    demand_w = stake.others_pooled_w + max(net_w, 0.0)
+    tie_w = stake.others_net_w + net_w
+    matched_w = _matched_w(stake, demand_w, demand_w - tie_w)
+    return (
+        (demand_w - matched_w) * stake.import_micro
+        - (demand_w - tie_w - matched_w) * stake.export_micro
+        + matched_w * stake.fee_micro
+        + stake.tie_line_per_w2 * tie_w * tie_w
+    )
+
+
+@njit(cache=True)
+def _own_bill(stake: Stake, net_w: float) -> float:
+    left_w = left_to_pool_w(net_w, stake.traded_w)
+    bill = (net_w - left_w) * (stake.traded_micro + (stake.fee_micro if net_w > 0 else 0.0))
+    if left_w == 0:
+        return bill
+    # The tie line is known exactly. A trade that fails leaves more on both sides of the pool.
+    tie_w = stake.others_net_w + net_w
+    demand_w = max(stake.others_pooled_w + max(left_w, 0.0), tie_w + max(-left_w, 0.0))
+    supply_w = demand_w - tie_w
+    matched_w = _matched_w(stake, demand_w, supply_w)
+    spread = stake.import_micro - stake.fee_micro - stake.export_micro
+    pool_micro = stake.export_micro + spread * stake.seller_share
+    charge = stake.tie_line_per_w2 * tie_w * tie_w
+    if left_w > 0:
+        pot = matched_w * (pool_micro + stake.fee_micro) + (charge if tie_w > 0 else 0.0)
+        pot += (demand_w - matched_w) * stake.import_micro
+        weight = left_w**stake.exponent
+        return float(bill + pot * weight / (weight + stake.others_weight))
+    pot = matched_w * pool_micro - (charge if tie_w < 0 else 0.0)
+    pot += (supply_w - matched_w) * stake.export_micro
+    return bill + pot * left_w / max(supply_w, -left_w)
+
+
+@njit(cache=True)
+def _matched_w(stake: Stake, demand_w: float, supply_w: float) -> float:
+    is_open = stake.import_micro - stake.fee_micro >= stake.export_micro
+    return min(demand_w, supply_w) if is_open else 0.0
+
+
+@njit(cache=True)
+def schedule_cost(terms: Terms, rows: Floats, power_w: Floats) -> float:
+    cost = 0.0
+    for stage in range(len(power_w)):
+        cost += stage_cost(stake_at(terms, rows, stage), power_w[stage])
+    return cost
+
+
+def community_cost(terms: Terms, net_w: Floats) -> float:
+    """The sum of all bills over the stages, from every household's [member, stage] net import."""
+    rows = np.zeros((net_w.shape[1], STAKE_FIELDS))
+    rows[:, 3], rows[:, 4] = net_w.sum(axis=0), np.maximum(net_w, 0).sum(axis=0)
+    return schedule_cost(terms._replace(objective=COMMUNITY), rows, np.zeros(len(rows)))
