@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from commonwatt.admin.charter import NO_METER, Charter
+from commonwatt.admin.roles import hand_over_call
 from commonwatt.admin.wallets import funded_wallet
 from commonwatt.inputs.staging import staged
 from commonwatt.ledger.deployment import Deployment, deploy
@@ -115,7 +116,7 @@ def found(node: Node, key: Key, charter: Charter, clock: DemoClock | None = None
     admissions = [(one.address or roles.operator, one.meter) for one in charter.applicants]
     Relay(deployment, wallet).admit(admissions)
     if roles.operator != key.address:
-        wallet.send(deployment.community.call("handOver", 0, roles.operator))
+        wallet.send(hand_over_call(deployment, "operator", roles.operator))
     return deployment
 
 

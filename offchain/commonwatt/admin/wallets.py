@@ -13,7 +13,7 @@ _DEVELOPMENT_CLIENTS = ("anvil", "ganache", "hardhat", "ethereumtester")
 def funded_wallet(node: Node, key: Key) -> Wallet:
     """A new key has no ether. A development node gives it some; elsewhere its owner must."""
     if node.ether(key.address) == 0 and node.gas_price() > 0:
-        if not _is_for_development(node):
+        if not is_for_development(node):
             raise ServiceError(
                 f"{node.name}: the key {key.address} has no ether to pay for gas: send it some"
             )
@@ -21,7 +21,7 @@ def funded_wallet(node: Node, key: Key) -> Wallet:
     return Wallet(node, key)
 
 
-def _is_for_development(node: Node) -> bool:
+def is_for_development(node: Node) -> bool:
     try:
         return str(node.request("web3_clientVersion")).lower().startswith(_DEVELOPMENT_CLIENTS)
     except RefusedError:

@@ -1,0 +1,141 @@
+"""A deployment as its file names it and as its chain stands: where every command here starts."""
+
+import difflib
+import time
+from contextlib import suppress
+from datetime import date, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from commonwatt.admin.wallets import funded_wallet, is_for_development
+from commonwatt.inputs.settings.community import Settings
+from commonwatt.ledger.deployment_file import DeploymentFile
+from commonwatt.ledger.errors import RefusedError
+from commonwatt.ledger.follower import Follower
+from commonwatt.ledger.keys import NO_ADDRESS, Key
+from commonwatt.ledger.mirror import Mirror
+from commonwatt.ledger.records import Founded, Record
+from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.terms import RoleName
+from commonwatt.model.errors import InputError, ServiceError
+from commonwatt.model.progress import Progress, silent
+from commonwatt.model.timeline import Timeline
+from commonwatt.reports import wording
+
+ROLE_TITLES: dict[RoleName, str] = {
+    "operator": "the operator",
+    "provider": "the data provider",
+    "treasurer": "the treasurer",
+    "grid_payee": "the grid's payee",
+    "community_payee": "the community's payee",
+}
+
+_STALE_SECONDS = 60
+
+
+class Desk:
+    def __init__(self, file: Path, rpc: str | None = None, progress: Progress = silent) -> None:
+        if not file.exists():
+            raise InputError(
+                f"{file}: there is no such deployment file: run `commonwatt deploy`, "
+                "or name it with --deployment"
+            )
+        self.file = file
+        self.deployed = DeploymentFile.read(file)
+        self.deployment = self.deployed.connect(rpc)
+        self.terms = self.deployment.terms
+        self._follower = Follower(self.deployment)
+        self._mirror: Mirror | None = None
+        self._wake_node()
+        self.refresh(progress)
+
+    def refresh(self, progress: Progress = silent) -> None:
+        head = self._follower.catch_up(self._take, self._forget, progress)
+        self.now = self.terms.market_time(head.time)
+
+    @property
+    def mirror(self) -> Mirror:
+        if self._mirror is None:
+            raise ServiceError(
+                f"{self.deployment.node.name}: this node lacks the deployment's logs: "
+                "use one that keeps all of them"
+            )
+        return self._mirror
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return self.mirror.description.timezone
+
+    @property
+    def slots(self) -> Timeline:
+        """For counting from the deployment's first slot."""
+        return Timeline(self.terms.genesis, self.terms.slot_seconds, 0)
+
+    @property
+    def member_ids(self) -> list[str]:
+        return [self.deployed.labels.member(n).id for n in range(len(self.mirror.members))]
+
+    def number_of(self, member: str) -> int:
+        ids = self.member_ids
+        if member not in ids:
+            nearest = difflib.get_close_matches(member, ids, n=1)
+            mend = f"did you mean {nearest[0]!r}?" if nearest else "see `commonwatt member list`"
+            raise InputError(f"{self.file}: no member is called {member!r}: {mend}")
+        return ids.index(member)
+
+    def holds(self, key: Key, role: RoleName) -> bool:
+        return bool(getattr(self.mirror.roles, role) == key.address)
+
+    def require_role(self, key: Key, role: RoleName, deed: str) -> None:
+        if self.holds(key, role):
+            return
+        holder = getattr(self.mirror.roles, role)
+        mend = (
+            "this deployment has none"
+            if holder == NO_ADDRESS
+            else f"give the key of {holder} with --key"
+        )
+        raise InputError(
+            f"the key {key.address} cannot {deed}, only {ROLE_TITLES[role]} can: {mend}"
+        )
+
+    def require_same_community(self, path: Path, settings: Settings) -> None:
+        description = self.mirror.description
+        for key, stated, deployed in (
+            ("interval_minutes", settings.interval_minutes, self.terms.slot_seconds // 60),
+            ("timezone", settings.timezone.key, description.timezone.key),
+            ("currency", settings.currency, description.currency),
+        ):
+            if stated != deployed:
+                raise InputError(
+                    f"{path}: {key}: it is {stated}, but the deployment in {self.file} has "
+                    f"{deployed} for good: change it back"
+                )
+
+    def relay(self, key: Key) -> Relay:
+        return Relay(self.deployment, funded_wallet(self.deployment.node, key))
+
+    def day(self, market_time: int) -> date:
+        return datetime.fromtimestamp(market_time, self.zone).date()
+
+    def moment(self, market_time: int) -> str:
+        return wording.moment(datetime.fromtimestamp(market_time, self.zone))
+
+    def money(self, nano: int) -> str:
+        return wording.money(nano, self.mirror.description.currency)
+
+    def _wake_node(self) -> None:
+        """An idle development node makes no blocks, so its latest one shows an old time."""
+        node = self.deployment.node
+        if time.time() - node.block().time > _STALE_SECONDS and is_for_development(node):
+            with suppress(RefusedError):
+                node.request("evm_mine")
+
+    def _take(self, record: Record) -> None:
+        if isinstance(record, Founded):
+            self._mirror = Mirror(record)
+        else:
+            self.mirror.apply(record)
+
+    def _forget(self) -> None:
+        self._mirror = None

@@ -1,0 +1,197 @@
+"""Paying bills: by bank transfers that the treasurer records, or in a token."""
+
+import logging
+import unicodedata
+from dataclasses import dataclass
+
+from eth_hash.auto import keccak
+
+from commonwatt.admin.desk import Desk
+from commonwatt.admin.settling import finalise_closed
+from commonwatt.ledger.errors import RevertedError
+from commonwatt.ledger.keys import NO_ADDRESS, Key
+from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleName
+from commonwatt.ledger.token import Token
+from commonwatt.model.errors import InputError
+from commonwatt.model.progress import Progress, silent
+from commonwatt.model.units import decimal_text
+
+OWN_ACCOUNTS = {":grid": GRID_ACCOUNT, ":community": COMMUNITY_ACCOUNT}
+_PAYEES: dict[int, RoleName] = {GRID_ACCOUNT: "grid_payee", COMMUNITY_ACCOUNT: "community_payee"}
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """An account. A positive balance is a credit."""
+
+    account: str
+    balance_nano: int
+    deposit_nano: int
+    withdrawable_nano: int
+    periods_with_gaps: int
+
+
+def standings(desk: Desk) -> list[Standing]:
+    return [standing_of(desk, name) for name in (*desk.member_ids, *OWN_ACCOUNTS)]
+
+
+def standing_of(desk: Desk, name: str) -> Standing:
+    accounts, account = desk.deployment.accounts, _account(desk, name)
+    balance_nano, gaps, *_ = accounts.read("accountOf", account)
+    if token_of(desk) is None:
+        return Standing(name, balance_nano, 0, 0, gaps)
+    deposit_nano, *_ = accounts.read("purseOf", account)
+    return Standing(
+        name, balance_nano, deposit_nano, accounts.read("withdrawableNano", account), gaps
+    )
+
+
+def token_of(desk: Desk) -> Token | None:
+    terms = desk.mirror.payment_terms
+    if terms is None or terms.token == NO_ADDRESS:
+        return None
+    return Token(desk.deployment.node, terms.token)
+
+
+def record_transfer(desk: Desk, key: Key, name: str, amount_nano: int, reference: str) -> None:
+    """A positive amount came in."""
+    if token_of(desk) is not None:
+        raise InputError(
+            f"{desk.file}: this community pays in a token, so no bank transfer counts: "
+            "use `commonwatt payment deposit`"
+        )
+    account = _account(desk, name)
+    desk.require_role(key, "treasurer", "record a transfer")
+    # A reference typed again with other spaces or capitals is still the same transfer.
+    plain = "".join(unicodedata.normalize("NFKC", reference).casefold().split())
+    if not plain or not plain.isprintable():
+        raise InputError("--reference: it is empty or not text: give the bank's id of the transfer")
+    digest = keccak(plain.encode())
+    for paid in desk.mirror.payments:
+        if paid.reference == digest:
+            raise InputError(
+                f"--reference: {reference!r} was recorded on {desk.moment(paid.time)}, for "
+                f"{desk.money(abs(paid.amount_nano))}: another transfer needs another reference"
+            )
+    desk.relay(key).record_payment(account, amount_nano, plain)
+
+
+def deposit(desk: Desk, key: Key, name: str, amount_nano: int) -> None:
+    token, account, accounts = _required_token(desk), _account(desk, name), desk.deployment.accounts
+    units = _whole_units(token, amount_nano)
+    if foreign := desk.deployment.foreign_contracts():
+        raise InputError(
+            f"{desk.file}: {foreign[0]} is not the contract that this version ships, so a deposit "
+            "may not be safe: use the version that deployed it"
+        )
+    if token.balance_of(key.address) < units:
+        raise InputError(
+            f"the key {key.address} holds less than {desk.money(amount_nano)} of the token "
+            f"{token.address}: send it some, or deposit less"
+        )
+    if account not in _PAYEES and desk.mirror.members[account].key == desk.mirror.roles.operator:
+        _log.warning("%r has no key of its own, so the operator's key can withdraw this", name)
+    sender = desk.relay(key).sender
+    allowed = token.allowance(key.address, accounts.address)
+    if 0 < allowed < units:
+        # Some tokens change an allowance only to or from zero.
+        sender.send(token.approve(accounts.address, 0))
+    if allowed < units:
+        sender.send(token.approve(accounts.address, units))
+    try:
+        sender.send(accounts.call("deposit", account, units))
+    except RevertedError as error:
+        sender.send(token.approve(accounts.address, 0))
+        if error.name != "BadAmount":
+            raise
+        raise InputError(
+            f"the token {token.address} keeps a fee of each transfer, which would leave the "
+            "accounts short, so nothing was taken: deploy again with another token"
+        ) from None
+
+
+def withdraw(
+    desk: Desk, key: Key, name: str, amount_nano: int | None, progress: Progress = silent
+) -> int:
+    """An amount, or else all that may be taken. Returns what was sent to the key's address."""
+    token, account = _required_token(desk), _account(desk, name)
+    if account in _PAYEES:
+        desk.require_role(key, _PAYEES[account], f"withdraw from {name}")
+    elif (owner := desk.mirror.members[account].key) != key.address:
+        raise InputError(
+            f"the key {key.address} cannot withdraw for {name!r}: "
+            f"give the key of {owner} with --key"
+        )
+    relay = desk.relay(key)
+    finalise_closed(desk, relay, progress)
+    standing = standing_of(desk, name)
+    most_nano = standing.withdrawable_nano // token.step_nano * token.step_nano
+    if not most_nano or (amount_nano or 0) > most_nano:
+        raise InputError(
+            f"{name!r} has a balance of {desk.money(standing.balance_nano)}, and may withdraw "
+            f"{exact_money(desk, most_nano)} now: {_hindrance(desk, token, account, standing)}"
+        )
+    amount_nano = amount_nano or most_nano
+    units = _whole_units(token, amount_nano)
+    relay.sender.send(desk.deployment.accounts.call("withdraw", account, units))
+    return amount_nano
+
+
+def excuse_gaps(desk: Desk, key: Key, name: str, progress: Progress = silent) -> int:
+    """Returns in how many periods readings are missing for good."""
+    _required_token(desk)
+    member, accounts = desk.number_of(name), desk.deployment.accounts
+    desk.require_role(key, "treasurer", "excuse missing readings")
+    relay = desk.relay(key)
+    finalise_closed(desk, relay, progress)
+    _, _, final_gaps, _ = accounts.read("accountOf", member)
+    if not final_gaps:
+        raise InputError(
+            f"{name!r} lacks no reading whose corrections have closed, so there is nothing to "
+            "excuse: post any others with `commonwatt correct`"
+        )
+    relay.sender.send(accounts.call("excuseGaps", member))
+    return int(final_gaps)
+
+
+def exact_money(desk: Desk, nano: int) -> str:
+    """With every digit that is not zero, since a rounded amount might be refused."""
+    text = decimal_text(nano, 9)
+    return f"{text[:-7]}{text[-7:].rstrip('0')} {desk.mirror.description.currency}"
+
+
+def _hindrance(desk: Desk, token: Token, account: int, standing: Standing) -> str:
+    if standing.balance_nano - standing.withdrawable_nano < token.step_nano:
+        return "there is no more"
+    if standing.periods_with_gaps:
+        return (
+            "credit is held while readings are missing: have them posted, or ask the treasurer "
+            "for `commonwatt payment excuse`"
+        )
+    _, claim_nano, _ = desk.deployment.accounts.read("purseOf", account)
+    if claim_nano > desk.deployment.accounts.read("collectedNano"):
+        return "credit is paid only out of collected bills: wait until the debtors have deposited"
+    return "the rest could still be corrected: wait until its correction window has closed"
+
+
+def _account(desk: Desk, name: str) -> int:
+    return OWN_ACCOUNTS[name] if name in OWN_ACCOUNTS else desk.number_of(name)
+
+
+def _required_token(desk: Desk) -> Token:
+    if (token := token_of(desk)) is None:
+        raise InputError(
+            f"{desk.file}: this community pays by bank transfer, and has no token: "
+            "use `commonwatt payment record`"
+        )
+    return token
+
+
+def _whole_units(token: Token, amount_nano: int) -> int:
+    if amount_nano % token.step_nano:
+        raise InputError(
+            f"the token has {token.decimals} decimals, and the amount has more: round it"
+        )
+    return token.units(amount_nano)

@@ -1,0 +1,190 @@
+"""A download laid over the readings on the ledger: which rows change, and what cannot be posted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import numpy as np
+
+from commonwatt.admin.desk import Desk
+from commonwatt.admin.download import Download
+from commonwatt.admin.members import has_meter
+from commonwatt.ledger import cells
+from commonwatt.model.errors import InputError
+from commonwatt.model.readings import Readings
+from commonwatt.model.units import Bools
+
+
+class Reason(Enum):
+    NO_MEMBER = auto()
+    OUTSIDE_MEMBERSHIP = auto()
+    CLOSED = auto()
+    NOT_OVER = auto()
+    METER_AWAITED = auto()
+
+
+@dataclass
+class LeftOut:
+    """Readings that differ from the ledger's and are not posted, all for one reason."""
+
+    first_time: int
+    last_time: int
+    """When the first and the last of their slots start."""
+    readings: int = 0
+    members: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Revised:
+    """One period's readings, for every member."""
+
+    period: int
+    before: Readings
+    after: Readings
+
+    @property
+    def changed(self) -> Bools:
+        return differing(self.before, self.after)
+
+
+@dataclass(frozen=True)
+class Overlay:
+    periods: tuple[Revised, ...]
+    """Each period that the download has a usable reading for, whether or not that is new."""
+    left_out: dict[Reason, LeftOut]
+
+
+def differing(one: Readings, other: Readings) -> Bools:
+    return np.asarray(
+        (one.present != other.present)
+        | (one.import_wh != other.import_wh)
+        | (one.export_wh != other.export_wh)
+    )
+
+
+def posted_readings(desk: Desk, period: int) -> Readings:
+    posted, missing = (
+        desk.mirror.period(period).readings,
+        cells.missing_row(desk.terms.period_slots),
+    )
+    members = range(len(desk.mirror.members))
+    return cells.unpack_readings([posted[m][1] if m in posted else missing for m in members])
+
+
+def is_closed(desk: Desk, period: int) -> bool:
+    state = desk.mirror.period(period)
+    closes_at = desk.terms.corrections_by(period, state.published_at)
+    return state.tariff is not None and desk.now >= closes_at
+
+
+def lay_over(desk: Desk, download: Download) -> Overlay:
+    return _Layer(desk, download).overlay()
+
+
+class _Layer:
+    def __init__(self, desk: Desk, download: Download) -> None:
+        self._desk, self._download, self._ids = desk, download, desk.member_ids
+        self._left_out: dict[Reason, LeftOut] = {}
+        self._first_slot, rest = divmod(
+            download.timeline.start - desk.terms.genesis, desk.terms.slot_seconds
+        )
+        if rest:
+            raise InputError(
+                f"{download.files[0]}: its slots start {rest // 60} minutes after the "
+                "deployment's: check its time zone"
+            )
+        number_of = {name: number for number, name in enumerate(self._ids)}
+        self._rows = [row for row, name in enumerate(download.members) if name in number_of]
+        self._numbers = [number_of[download.members[row]] for row in self._rows]
+
+    def overlay(self) -> Overlay:
+        download = self._download
+        strangers = download.readings.present.copy()
+        strangers[self._rows] = False
+        self._leave_out(Reason.NO_MEMBER, strangers, download.members, download.timeline.start)
+        revised = (self._revise(period) for period in self._periods())
+        return Overlay(tuple(filter(None, revised)), self._left_out)
+
+    def _periods(self) -> Iterator[int]:
+        """Those before the deployment's first are negative: nobody is a member in them."""
+        covered = np.flatnonzero(self._download.readings.present[self._rows].any(axis=0))
+        return iter(
+            np.unique((self._first_slot + covered) // self._desk.terms.period_slots).tolist()
+        )
+
+    def _revise(self, period: int) -> Revised | None:
+        desk, start = self._desk, self._desk.terms.schedule.start(period)
+        before = posted_readings(desk, period)
+        offered = self._offered(period, before)
+        enrolled = desk.mirror.enrolled(period)
+        self._leave_out(Reason.OUTSIDE_MEMBERSHIP, offered.present & ~enrolled, self._ids, start)
+        usable = offered.present & enrolled
+        new = usable & differing(before, offered)
+        if not usable.any():
+            return None
+        if desk.now < desk.terms.schedule.end(period):
+            self._leave_out(Reason.NOT_OVER, new, self._ids, start)
+            return None
+        if is_closed(desk, period):
+            self._leave_out(Reason.CLOSED, new, self._ids, start)
+            return None if new.any() else Revised(period, before, before)
+        held = new & self._meter_awaited(period, enrolled & ~usable & ~before.present)[:, None]
+        self._leave_out(Reason.METER_AWAITED, held, self._ids, start)
+        new &= ~held
+        after = Readings(
+            np.where(new, offered.import_wh, before.import_wh),
+            np.where(new, offered.export_wh, before.export_wh),
+            before.present | new,
+        )
+        self._require_within_capacity(after.only(new.any(axis=1)[:, None]), start)
+        return Revised(period, before, after)
+
+    def _offered(self, period: int, before: Readings) -> Readings:
+        """The download in the ledger's rows. A direction that it lacks keeps the posted value."""
+        download, slots = self._download, self._desk.terms.period_slots
+        first = period * slots - self._first_slot
+        found = download.readings.window(max(first, 0), first + slots)
+        skipped = max(-first, 0)
+        place = np.s_[self._numbers, skipped : skipped + found.present.shape[1]]
+        offered = Readings.missing(len(self._ids), slots)
+        offered.present[place] = found.present[self._rows]
+        for measured, found_wh, posted_wh, offered_wh in (
+            (download.has_import, found.import_wh, before.import_wh, offered.import_wh),
+            (download.has_export, found.export_wh, before.export_wh, offered.export_wh),
+        ):
+            offered_wh[place] = np.where(
+                measured[self._rows, None], found_wh[self._rows], posted_wh[place]
+            )
+        return offered.only(offered.present)
+
+    def _meter_awaited(self, period: int, gaps: Bools) -> Bools:
+        """The provider's row shuts a meter out for good, so one with gaps waits for the meter."""
+        desk = self._desk
+        in_time = desk.now < desk.terms.schedule.end(period) + desk.terms.reading_window
+        posted = desk.mirror.period(period).readings
+        silent = [
+            has_meter(one.meter) and n not in posted for n, one in enumerate(desk.mirror.members)
+        ]
+        return np.asarray(gaps.any(axis=1) & silent & in_time)
+
+    def _require_within_capacity(self, readings: Readings, start: int) -> None:
+        desk = self._desk
+        capacity_wh = np.array([member.meter.capacity_wh for member in desk.mirror.members])
+        peak_wh = np.maximum(readings.import_wh, readings.export_wh)
+        for number, slot in np.argwhere(peak_wh > capacity_wh[:, None])[:1].tolist():
+            when = desk.moment(start + slot * desk.terms.slot_seconds)
+            raise InputError(
+                f"{self._download.files[0]}: {self._ids[number]!r} has {peak_wh[number, slot]:,} "
+                f"Wh at {when}, but its meter may state {capacity_wh[number]:,} Wh: check the "
+                "file's unit, or raise that with `commonwatt member rotate-key --capacity-kw`"
+            )
+
+    def _leave_out(
+        self, reason: Reason, chosen: Bools, names: list[str] | tuple[str, ...], start: int
+    ) -> None:
+        times = start + np.flatnonzero(chosen.any(axis=0)) * self._desk.terms.slot_seconds
+        if len(times):
+            left_out = self._left_out.setdefault(reason, LeftOut(int(times[0]), int(times[-1])))
+            left_out.last_time = int(times[-1])
+            left_out.readings += int(chosen.sum())
+            left_out.members |= {names[row] for row in np.flatnonzero(chosen.any(axis=1))}

@@ -1,0 +1,132 @@
+"""A planned correction, in words and figures."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.admin.correction import Plan
+from commonwatt.admin.desk import Desk
+from commonwatt.admin.revisions import LeftOut, Reason
+from commonwatt.inputs.tables.words import listed
+from commonwatt.ledger.records import PROVIDER_RANK
+from commonwatt.model.units import decimal_text
+from commonwatt.reports import wording
+
+
+@dataclass(frozen=True)
+class MemberChange:
+    member: str
+    new_readings: int
+    revised_readings: int
+    import_wh: int
+    export_wh: int
+    charged_nano: int
+    """Like the two energies, a difference to what the ledger holds."""
+
+
+def member_changes(desk: Desk, plan: Plan) -> list[MemberChange]:
+    """Of each member whose readings or bill change."""
+    ids = desk.member_ids
+    sums = np.zeros((5, len(ids)), object)
+    for step in plan.steps:
+        before, after, changed = step.revised.before, step.revised.after, step.revised.changed
+        by_slot = (
+            changed & ~before.present,
+            changed & before.present,
+            after.import_wh - before.import_wh,
+            after.export_wh - before.export_wh,
+        )
+        sums[:4] += np.sum(by_slot, axis=2).astype(object)
+        sums[4] += np.array(step.charged_nano or 0, object)
+    return [MemberChange(name, *row) for name, row in zip(ids, sums.T, strict=True) if any(row)]
+
+
+def deeds(desk: Desk, plan: Plan) -> Iterator[str]:
+    """What the plan does beyond posting readings."""
+    if priced := [step for step in plan.steps if step.tariff is not None]:
+        prices = np.concatenate(
+            [(t.import_micro, t.export_micro, t.fee_micro) for s in priced if (t := s.tariff)], 1
+        )
+        buy, sell, fee = map(_price_range, prices)
+        yield (
+            f"Tariffs to publish, for good: {span(desk, [step.period for step in priced])}; "
+            f"import {buy}, export {sell}, fee {fee} {desk.mirror.description.currency} per kWh."
+        )
+    overruled = sum(
+        0 < desk.mirror.period(step.period).readings.get(member, (0, b""))[0] < PROVIDER_RANK
+        for step in plan.steps
+        for member in step.rows
+    )
+    if overruled:
+        yield f"This overrules what meters signed in {wording.count(overruled, 'case')}."
+    settling = [step.period for step in plan.steps if step.charged_nano is not None]
+    again = [period for period in settling if desk.mirror.period(period).versions]
+    if first := sorted(set(settling) - set(again)):
+        yield f"To settle: {span(desk, first)}."
+    if again:
+        yield f"To settle again: {span(desk, again)}."
+
+
+def cautions(desk: Desk, plan: Plan) -> Iterator[str]:
+    for reason, left_out in plan.left_out.items():
+        yield f"left out: {describe_left_out(desk, reason, left_out)}"
+    yield from _missing(desk, plan)
+    priced = {step.period for step in plan.steps if step.tariff is not None}
+    if (last := plan.unfinished) is not None:
+        ending = (
+            f"the readings end within the period until {desk.moment(desk.terms.schedule.end(last))}"
+        )
+        if last in priced:
+            yield f"{ending}: the next download completes it, at the prices that are published now"
+        elif desk.mirror.period(last).tariff is None:
+            yield f"{ending}: it is settled with the next download"
+    if metered := [p for p in plan.waiting if p in priced or desk.mirror.period(p).tariff]:
+        yield (
+            f"not settled yet: {span(desk, metered)}: meters have "
+            f"{wording.duration(desk.terms.reading_window)} to post their own readings: "
+            "run this again after that"
+        )
+
+
+def describe_left_out(desk: Desk, reason: Reason, left_out: LeftOut) -> str:
+    schedule = desk.terms.schedule
+    period_end = schedule.end(schedule.period_at(left_out.last_time))
+    why = {
+        Reason.NO_MEMBER: "no member has that id: use `commonwatt member add`, or name the "
+        "file's member in a [[meters]] entry",
+        Reason.OUTSIDE_MEMBERSHIP: "that is outside the membership: see `commonwatt member list`",
+        Reason.CLOSED: "the window for corrections has closed: settle the difference by payment",
+        Reason.NOT_OVER: f"the period is not over: run this again after {desk.moment(period_end)}",
+        Reason.METER_AWAITED: "they cover only part of a period that the meter may still post: "
+        f"run this again after {desk.moment(period_end + desk.terms.reading_window)}",
+    }[reason]
+    days = wording.days(desk.day(left_out.first_time), desk.day(left_out.last_time))
+    count = wording.count(left_out.readings, "reading")
+    return f"{count} of {listed(sorted(left_out.members))}, {days}: {why}"
+
+
+def span(desk: Desk, periods: Sequence[int]) -> str:
+    schedule = desk.terms.schedule
+    first, last = desk.moment(schedule.start(min(periods))), desk.moment(schedule.end(max(periods)))
+    return f"{wording.count(len(periods), 'period')} between {first} and {last}"
+
+
+def _missing(desk: Desk, plan: Plan) -> Iterator[str]:
+    missing = np.zeros(len(desk.mirror.members), np.int64)
+    for step in plan.steps:
+        present = step.revised.after.present
+        gaps = desk.mirror.enrolled(step.period) & ~present
+        if step.period == plan.unfinished:
+            gaps = gaps[:, : np.flatnonzero(present.any(axis=0)).max(initial=0) + 1]
+        missing += gaps.sum(axis=1)
+    if lacking := [name for name, slots in zip(desk.member_ids, missing, strict=True) if slots]:
+        yield (
+            f"still missing in these periods: {wording.count(int(missing.sum()), 'reading')} of "
+            f"{listed(lacking)}: a later download can bring them"
+        )
+
+
+def _price_range(price_micro: Sequence[int]) -> str:
+    ends = dict.fromkeys((int(min(price_micro)), int(max(price_micro))))
+    return " to ".join(decimal_text(end, 6).rstrip("0").rstrip(".") for end in ends)

@@ -1,0 +1,94 @@
+"""`commonwatt deploy`"""
+
+import logging
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from commonwatt.cli import desk as shared
+from commonwatt.cli import options
+from commonwatt.model.errors import InputError
+
+if TYPE_CHECKING:
+    from commonwatt.admin.charter import Charter
+    from commonwatt.ledger.terms import Roles
+
+_log = logging.getLogger(__name__)
+
+
+def deploy(
+    community: options.CommunityFile,
+    rpc: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help=f"A node of the chain. Or set {shared.RPC_VARIABLE}."),
+    ] = None,
+    key: shared.KeyPath = None,
+    market: options.Market = "auction",
+    first_day: options.FirstDay = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help=f"Default: {shared.DEPLOYMENT} beside the settings."),
+    ] = None,
+    allow_public: Annotated[
+        bool, typer.Option("--allow-public", help="Accept a chain that anyone can read.")
+    ] = False,
+) -> None:
+    """Deploy a community's contracts, admit its members, and write a deployment file.
+
+    It starts with the meter files' first day, or today if there are none.
+    """
+    from commonwatt.admin import founding
+    from commonwatt.admin.charter import draft_charter
+    from commonwatt.ledger.node import Node
+
+    url = rpc or os.environ.get(shared.RPC_VARIABLE)
+    if not url:
+        raise InputError(f"name a node with --rpc URL, or in {shared.RPC_VARIABLE}")
+    charter = draft_charter(community, market, first_day)
+    file = out or community.parent / shared.DEPLOYMENT
+    node = Node.at(url)
+    if not allow_public:
+        founding.require_private(node)
+    founding.require_free(file)
+    deployer = shared.unlock(key, community)
+    deployed = founding.describe(founding.found(node, deployer, charter), charter, url)
+    print(f"Deployed {shared.shown(deployed.address)} on chain {deployed.chain_id}.", flush=True)
+    founding.save(file, deployed)
+    _show(charter, founding.roles_of(charter, deployer.address))
+    print(f"Wrote {file}. Back it up: the members' names are not on the chain.")
+    if deployed.rpc is None:
+        _log.warning(
+            "the node's URL may hold a secret, so it is not in the file: keep it in %s",
+            shared.RPC_VARIABLE,
+        )
+
+
+def _show(charter: "Charter", roles: "Roles") -> None:
+    from datetime import datetime
+
+    from commonwatt.ledger.keys import NO_ADDRESS
+    from commonwatt.reports import wording
+
+    settings, terms, stated = charter.settings, charter.terms, charter.settings.deployment
+    low, high, fee = map(
+        wording.price, (terms.min_price_micro, terms.max_price_micro, terms.max_fee_micro)
+    )
+    facts = {
+        "market": charter.market,
+        "start": wording.moment(datetime.fromtimestamp(terms.genesis, settings.timezone)),
+        "members": f"{len(charter.applicants):,}, with room for {terms.max_members:,}",
+        "readings": f"awaited for {wording.duration(terms.reading_window)}, then open to "
+        f"correction for {wording.duration(terms.correction_window)}",
+        "tariffs": f"{low} to {high} {settings.currency} per kWh, with a fee of up to {fee}",
+        "payment": f"in the token {stated.token}" if stated.token else "by bank transfer",
+    }
+    for role, holder in roles:
+        facts[role] = "none" if holder == NO_ADDRESS else shared.shown(holder)
+    for name, fact in facts.items():
+        print(f"  {name:<16} {fact}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(deploy)

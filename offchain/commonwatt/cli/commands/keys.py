@@ -1,0 +1,53 @@
+"""`commonwatt keys`"""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from commonwatt.cli import desk as shared
+
+
+def new(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where it goes.")] = shared.KEY,
+) -> None:
+    """Make a key, store it encrypted, and print its address.
+
+    The passphrase is asked for, or taken from COMMONWATT_PASSPHRASE or from the file that
+    COMMONWATT_PASSPHRASE_FILE names.
+    """
+    from commonwatt.ledger.keystore import new_keystore
+
+    print(shared.shown(new_keystore(file).address))
+    typer.echo(f"Wrote {file}. Back it up with its passphrase: neither can be recovered.", err=True)
+
+
+def hand_over(
+    role: Annotated[
+        Literal["operator", "provider", "treasurer", "grid_payee", "community_payee"],
+        typer.Argument(help="A role that the key holds."),
+    ],
+    holder: Annotated[
+        str, typer.Argument(metavar="ADDRESS", parser=shared.address, help="Its new holder.")
+    ],
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    key: shared.KeyPath = None,
+    rpc: shared.Rpc = None,
+) -> None:
+    """Give a role to another key. Only that key can give it back."""
+    from commonwatt.admin import roles
+    from commonwatt.admin.desk import ROLE_TITLES
+    from commonwatt.reports.wording import count
+
+    desk = shared.open_desk(deployment, rpc)
+    moved = roles.hand_over(desk, shared.unlock(key, deployment), role, holder)
+    print(f"{shared.shown(holder)} is now {ROLE_TITLES[role]}.")
+    if moved:
+        print(f"It also acts for the {count(len(moved), 'member')} that the old key acted for.")
+
+
+def register(app: typer.Typer) -> None:
+    keys = typer.Typer(help="Make a key, or hand a role on to another.", no_args_is_help=True)
+    keys.command()(new)
+    keys.command()(hand_over)
+    app.add_typer(keys, name="keys")

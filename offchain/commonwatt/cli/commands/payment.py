@@ -1,0 +1,147 @@
+"""`commonwatt payment`"""
+
+import json
+from dataclasses import asdict
+from decimal import Decimal
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from commonwatt.cli import desk as shared
+from commonwatt.cli import options
+from commonwatt.cli.console import progress_bar
+
+if TYPE_CHECKING:
+    from commonwatt.admin.desk import Desk
+
+_Account = Annotated[
+    str, typer.Argument(metavar="ACCOUNT", help="A member's id, or :grid or :community.")
+]
+_Amount = Annotated[
+    Decimal,
+    typer.Argument(metavar="AMOUNT", parser=shared.positive_number, help="In the currency."),
+]
+
+
+def record(
+    account: _Account,
+    amount: _Amount,
+    reference: Annotated[
+        str, typer.Option(metavar="TEXT", help="The bank's id of the transfer. It counts once.")
+    ],
+    paid_out: Annotated[
+        bool, typer.Option("--paid-out", help="The money went to the account's owner.")
+    ] = False,
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    key: shared.KeyPath = None,
+    rpc: shared.Rpc = None,
+) -> None:
+    """As the treasurer, record a bank transfer that has happened."""
+    from commonwatt.admin import payments
+
+    desk, nano = shared.open_desk(deployment, rpc), _nano(amount)
+    signer = shared.unlock(key, deployment)
+    payments.record_transfer(desk, signer, account, -nano if paid_out else nano, reference)
+    way = "paid out to" if paid_out else "paid in by"
+    _show(desk, f"Recorded {payments.exact_money(desk, nano)} {way} {account}", account)
+
+
+def deposit(
+    account: _Account,
+    amount: _Amount,
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    key: shared.KeyPath = None,
+    rpc: shared.Rpc = None,
+) -> None:
+    """Pay the key's tokens into an account."""
+    from commonwatt.admin import payments
+
+    desk, nano = shared.open_desk(deployment, rpc), _nano(amount)
+    payments.deposit(desk, shared.unlock(key, deployment), account, nano)
+    _show(desk, f"Deposited {payments.exact_money(desk, nano)} for {account}", account)
+
+
+def withdraw(
+    account: _Account,
+    amount: Annotated[
+        Decimal | None,
+        typer.Argument(
+            metavar="[AMOUNT]", parser=shared.positive_number, help="Default: all that may be."
+        ),
+    ] = None,
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    key: shared.KeyPath = None,
+    rpc: shared.Rpc = None,
+) -> None:
+    """Take tokens out of the key's account, after collecting every bill that is final."""
+    from commonwatt.admin import payments
+
+    desk, signer = shared.open_desk(deployment, rpc), shared.unlock(key, deployment)
+    with progress_bar() as progress:
+        nano = payments.withdraw(desk, signer, account, _nano(amount) if amount else None, progress)
+    _show(
+        desk, f"Sent {payments.exact_money(desk, nano)} to {shared.shown(signer.address)}", account
+    )
+
+
+def excuse(
+    member: Annotated[str, typer.Argument(metavar="ID", help="The member's id.")],
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    key: shared.KeyPath = None,
+    rpc: shared.Rpc = None,
+) -> None:
+    """As the treasurer, release credit that is held for readings which can no longer come."""
+    from commonwatt.admin import payments
+    from commonwatt.reports.wording import count
+
+    desk, signer = shared.open_desk(deployment, rpc), shared.unlock(key, deployment)
+    with progress_bar() as progress:
+        periods = payments.excuse_gaps(desk, signer, member, progress)
+    print(f"Excused the readings that {member} lacks in {count(periods, 'period')}.")
+
+
+def balances(
+    as_json: options.AsJson = False,
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    rpc: shared.Rpc = None,
+) -> None:
+    """Show every account. A positive balance is a credit."""
+    from commonwatt.admin import payments
+    from commonwatt.reports.wording import money
+
+    desk = shared.open_desk(deployment, rpc)
+    standings, currency = payments.standings(desk), desk.mirror.description.currency
+    if as_json:
+        listed = {"format": 1, "currency": currency, "accounts": list(map(asdict, standings))}
+        print(json.dumps(listed, indent=2))
+        return
+    headings = ("account", f"balance {currency}", "periods with gaps", "deposit", "withdrawable")
+    rows = [
+        (
+            one.account,
+            money(one.balance_nano),
+            f"{one.periods_with_gaps:,}",
+            money(one.deposit_nano),
+            money(one.withdrawable_nano),
+        )
+        for one in standings
+    ]
+    columns = len(headings) if payments.token_of(desk) else 3
+    shared.print_table(headings[:columns], [row[:columns] for row in rows])
+
+
+def _nano(amount: Decimal) -> int:
+    return int(amount.scaleb(9))
+
+
+def _show(desk: "Desk", done: str, account: str) -> None:
+    from commonwatt.admin.payments import standing_of
+
+    print(f"{done}. The balance is now {desk.money(standing_of(desk, account).balance_nano)}.")
+
+
+def register(app: typer.Typer) -> None:
+    payment = typer.Typer(help="Record transfers, or pay in a token.", no_args_is_help=True)
+    for command in (record, deposit, withdraw, excuse, balances):
+        payment.command()(command)
+    app.add_typer(payment, name="payment")

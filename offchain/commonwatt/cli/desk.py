@@ -1,0 +1,94 @@
+"""The options and the output that the commands on a deployed community share."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from commonwatt.cli.console import progress_bar
+
+if TYPE_CHECKING:
+    from commonwatt.admin.desk import Desk
+    from commonwatt.ledger.keys import Key
+
+RPC_VARIABLE = "COMMONWATT_RPC"
+DEPLOYMENT, KEY, COMMUNITY = Path("deployment.json"), Path("key.json"), Path("community.toml")
+
+
+def address(text: str) -> str:
+    from commonwatt.inputs.settings.deployment import checked_address
+
+    try:
+        return checked_address(text)
+    except ValueError as error:
+        # The text is not repeated: it may be a private key, pasted by mistake.
+        raise typer.BadParameter(f"it {error}".removesuffix(", between quotes")) from None
+
+
+def positive_number(text: str) -> Decimal:
+    if not re.fullmatch(r"[0-9]{1,15}(\.[0-9]{1,9})?", text) or not Decimal(text):
+        raise typer.BadParameter(f"{text!r} is no number above zero: write it like 12.50")
+    return Decimal(text)
+
+
+DeploymentPath = Annotated[
+    Path, typer.Option("--deployment", metavar="FILE", help="The file that `deploy` wrote.")
+]
+KeyPath = Annotated[
+    Path | None,
+    typer.Option(
+        "--key", metavar="FILE", help=f"The keystore. Default: {KEY} beside the deployment."
+    ),
+]
+CommunityPath = Annotated[
+    Path | None,
+    typer.Option(
+        "--community", metavar="FILE", help=f"Default: {COMMUNITY} beside the deployment."
+    ),
+]
+Rpc = Annotated[
+    str | None,
+    typer.Option("--rpc", metavar="URL", help=f"A node, if not the file's. Or set {RPC_VARIABLE}."),
+]
+
+
+def open_desk(deployment: Path, rpc: str | None) -> "Desk":
+    from commonwatt.admin.desk import Desk
+
+    url = rpc or os.environ.get(RPC_VARIABLE)
+    if not sys.stderr.isatty():
+        return Desk(deployment, url)
+    with progress_bar() as progress:
+        return Desk(deployment, url, progress)
+
+
+def unlock(key: Path | None, beside: Path) -> "Key":
+    from commonwatt.ledger.keystore import load_key
+
+    return load_key(key or beside.parent / KEY)
+
+
+def shown(address: str) -> str:
+    """With its checksum, so that a slip is caught when it is typed in again."""
+    from eth_utils.address import to_checksum_address
+
+    return to_checksum_address(address)
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], texts: int = 1) -> None:
+    """The first `texts` columns stand to the left, and the numbers after them to the right."""
+    lines = [
+        [cell if cell.isprintable() else repr(cell) for cell in row] for row in (headings, *rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if place < texts else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
