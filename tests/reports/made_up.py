@@ -20,6 +20,9 @@ def local(text):
     return int(datetime.fromisoformat(text).replace(tzinfo=VIENNA).timestamp())
 
 
+NOON = Timeline(local("2024-06-03T12:00"), 900, 1)
+
+
 def sunny_readings(members, timeline, seed=0):
     """Every third member has panels."""
     rng = np.random.default_rng(seed)
@@ -69,3 +72,11 @@ def sunny_results(members, days, start="2024-06-03", rule=PLAIN_RULE):
     kept[-1, 40:52] = False
     readings = readings.only(kept)
     return results_of(members, timeline, readings, some_trades(readings), rule)
+
+
+def three_neighbours(rule=None, tariff=None):
+    """The example of docs/settlement.md, with a thousand times the energy."""
+    imports, exports = np.array([[0], [700_000], [500_000]]), np.array([[1_000_000], [0], [0]])
+    readings = Readings(imports, exports, np.ones((3, 1), bool))
+    trades = Trades.of([] if tariff else [(0, 0, 1, 400_000, 90_000)])
+    return results_of(["Ana", "Ben", "Cal"], NOON, readings, trades, rule or Rule(), tariff)

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from commonwatt.audit.verdict import Finding, Verdict
@@ -8,31 +7,20 @@ from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
-from commonwatt.model.timeline import Timeline
-from commonwatt.model.trading import Trades
 from commonwatt.reports.page import plotly_script
 from commonwatt.reports.report import render_report
 from commonwatt.reports.section import Section
 from commonwatt.reports.topics.flows import supply_kwh
-from tests.reports.made_up import local, results_of, sunny_results
+from tests.reports.made_up import NOON, results_of, sunny_results, three_neighbours
 from tests.reports.reading import text_of
 
 CLEAN = Verdict((), {"bills": 48}, (), ("A file cannot prove that it is whole.",))
-NOON = Timeline(local("2024-06-03T12:00"), 900, 1)
 
 
 def report_text(results, verdict=None, sections=()):
     return text_of(
         render_report(results, ChainUse("anvil" if verdict else "none"), verdict, sections)
     )
-
-
-def three_neighbours(rule=None, tariff=None):
-    """The example of docs/settlement.md, with a thousand times the energy."""
-    imports, exports = np.array([[0], [700_000], [500_000]]), np.array([[1_000_000], [0], [0]])
-    readings = Readings(imports, exports, np.ones((3, 1), bool))
-    trades = Trades.of([] if tariff else [(0, 0, 1, 400_000, 90_000)])
-    return results_of(["Ana", "Ben", "Cal"], NOON, readings, trades, rule or Rule(), tariff)
 
 
 def test_the_figures_are_the_rules():

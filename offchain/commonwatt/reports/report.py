@@ -16,7 +16,7 @@ from commonwatt.reports.topics.flows import flows_section
 from commonwatt.reports.topics.gaps import gaps_section
 from commonwatt.reports.topics.prices import prices_section
 from commonwatt.reports.topics.savings import headline_facts, savings_section
-from commonwatt.reports.topics.verdict import discrepancies, verdict_section
+from commonwatt.reports.topics.verdict import alarm_section, verdict_section
 
 _MARKETS = {
     "pool": "Nobody bid: whatever could be shared went through a common pool.",
@@ -47,7 +47,7 @@ def render_report(
         results.name,
         f"Energy sharing among {wording.count(len(totals), 'member')}, {wording.days(first, last)}",
         [
-            *_alarm(verdict),
+            *(alarm_section(verdict) if verdict else ()),
             _summary(results, totals, verdict),
             savings_section(results, totals),
             energy_section(results, axis),
@@ -59,13 +59,6 @@ def render_report(
             _audit(chain, verdict),
         ],
     )
-
-
-def _alarm(verdict: Verdict | None) -> list[Section]:
-    if verdict is None or verdict.clean:
-        return []
-    problem = f"The audit found {discrepancies(verdict)}. The first is: {verdict.findings[0]}"
-    return [Section("Do not rely on these figures", [problem], tone="bad")]
 
 
 def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict | None) -> Section:
@@ -90,7 +83,8 @@ def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict 
         paragraphs.append("This is a study: nothing was settled on a chain, and no audit was run.")
     elif verdict.clean:
         paragraphs.append("Every bill was computed on a ledger, and confirmed by an audit.")
-    return Section("In short", paragraphs, facts=headline_facts(results, totals))
+    facts = headline_facts(totals, int(results.bills.shared_wh.sum()), results.currency)
+    return Section("In short", paragraphs, facts=facts)
 
 
 def _method(results: Results) -> Section:

@@ -81,7 +81,7 @@ function addSearch(table) {
   const box = document.createElement("input");
   box.type = "search";
   box.placeholder = box.ariaLabel = `Search ${table.tBodies[0].rows.length.toLocaleString("en")} rows`;
-  box.oninput = () => filterTable(table, box.value.trim());
+  box.oninput = ({ target }) => filterTable(table, target.value.trim());
   table.parentElement.before(box);
 }
 

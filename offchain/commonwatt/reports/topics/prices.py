@@ -6,6 +6,7 @@ from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, Floats
 from commonwatt.reports import charts, wording
 from commonwatt.reports.charts import Series
+from commonwatt.reports.pricing import has_use_charges, pool_price_micro
 from commonwatt.reports.section import Fact, Section
 from commonwatt.reports.time_axis import TimeAxis
 
@@ -19,16 +20,16 @@ def prices_section(results: Results, axis: TimeAxis) -> Section:
         trades.slot, bills.delivered_wh * trades.price_micro.astype(float), slots
     )
     pooled_wh = bills.shared_wh - traded_wh
-    spread_micro = tariff.ceiling_micro - tariff.floor_micro
-    pooled_nano = pooled_wh * (tariff.floor_micro + spread_micro * results.rule.seller_share // 100)
+    pooled_nano = pooled_wh * pool_price_micro(results)
 
+    # A slot with no members may have no tariff either.
+    in_use = results.enrolled.any(axis=0)
     series = [
-        Series(
-            "Buying from the grid", axis.mean(tariff.import_micro) / MICRO, charts.INK, dashed=True
-        ),
-        Series(
-            "Selling to the grid", axis.mean(tariff.export_micro) / MICRO, charts.AMBER, dashed=True
-        ),
+        Series(name, _mean_price(axis.sum(micro * in_use), axis.sum(in_use)), colour, dashed=True)
+        for name, micro, colour in (
+            ("Buying from the grid", tariff.import_micro, charts.INK),
+            ("Selling to the grid", tariff.export_micro, charts.AMBER),
+        )
     ]
     for name, nano, wh, colour in (
         ("Direct trades", traded_nano, traded_wh, charts.BLUE),
@@ -47,8 +48,8 @@ def prices_section(results: Results, axis: TimeAxis) -> Section:
     )
 
 
-def _mean_price(nano: Floats, energy_wh: Floats) -> Floats:
-    return nano / np.where(energy_wh > 0, energy_wh, np.nan) / MICRO
+def _mean_price(weighted_micro: Floats, weights: Floats) -> Floats:
+    return weighted_micro / np.where(weights > 0, weights, np.nan) / MICRO
 
 
 def _facts(results: Results, earned_nano: Floats) -> list[Fact]:
@@ -81,11 +82,12 @@ def _explanation(results: Results) -> list[str]:
     ]
     if results.tariff.fee_micro.any():
         paragraphs[0] += " Buyers pay the community's fee on top of the prices in the chart."
-    if results.rule.tie_line_micro or results.rule.exponent > 1:
+    if has_use_charges(results.rule):
         paragraphs[0] += " These prices are before the rule's charges on heavy use of the grid."
-    if closed := int((~results.tariff.is_open).sum()):
+    in_use = results.enrolled.any(axis=0)
+    if closed := int((in_use & ~results.tariff.is_open).sum()):
         paragraphs.append(
-            f"In {wording.count(closed, 'slot')} of {results.timeline.slots:,} the grid's prices "
+            f"In {wording.count(closed, 'slot')} of {in_use.sum():,} the grid's prices "
             "left no room for both sides to gain, so nothing was shared."
         )
     return paragraphs

@@ -14,16 +14,13 @@ from commonwatt.reports.section import Fact, Figure, Section, Table
 _MOST_BARS = 30
 
 
-def headline_facts(results: Results, totals: Sequence[MemberTotals]) -> list[Fact]:
-    shared_wh = int(results.bills.shared_wh.sum())
+def headline_facts(totals: Sequence[MemberTotals], shared_wh: int, currency: str) -> list[Fact]:
     import_wh = sum(member.import_wh for member in totals)
     export_wh = sum(member.export_wh for member in totals)
     saving_nano = sum(member.saving_nano for member in totals)
     return [
         Fact(
-            "Saved together",
-            wording.money(saving_nano, results.currency),
-            "against using the grid alone",
+            "Saved together", wording.money(saving_nano, currency), "against using the grid alone"
         ),
         Fact("Energy shared", f"{wording.kwh(shared_wh)} kWh", "from neighbour to neighbour"),
         Fact(

@@ -10,7 +10,7 @@ _MOST_LINES = 50
 def verdict_section(verdict: Verdict, introduction: str, command: str) -> Section:
     checked = [f"{number:,} {kind}" for kind, number in verdict.checked.items() if number]
     work = f"checked {wording.listing(checked)}" if checked else "has had nothing to check"
-    found = "no discrepancy" if verdict.clean else discrepancies(verdict)
+    found = "no discrepancy" if verdict.clean else _discrepancies(verdict)
     lists = (
         ("Discrepancies", [str(finding) for finding in verdict.findings]),
         ("Within the rules, but worth knowing", verdict.notes),
@@ -28,7 +28,15 @@ def verdict_section(verdict: Verdict, introduction: str, command: str) -> Sectio
     )
 
 
-def discrepancies(verdict: Verdict) -> str:
+def alarm_section(verdict: Verdict) -> list[Section]:
+    """For the top of a page. There is none if the audit is clean."""
+    if verdict.clean:
+        return []
+    problem = f"The audit found {_discrepancies(verdict)}. The first is: {verdict.findings[0]}"
+    return [Section("Do not rely on these figures", [problem], tone="bad")]
+
+
+def _discrepancies(verdict: Verdict) -> str:
     number = len(verdict.findings)
     return f"{number:,} {'discrepancy' if number == 1 else 'discrepancies'}"
 

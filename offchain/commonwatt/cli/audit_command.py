@@ -1,0 +1,21 @@
+"""The command with which the reader of a page can repeat its audit."""
+
+import shlex
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from commonwatt.cli.source import is_on_node
+
+
+def audit_command(path: Path | None, rpc: str | None, address: str) -> str:
+    """Pages are handed round, so a URL that might hold a password or an API key stays off them."""
+    if not is_on_node(path):
+        return shlex.join(["commonwatt", "audit", str(path)])
+    if rpc is None and path is not None:
+        from commonwatt.ledger.deployment_file import DeploymentFile
+
+        rpc = DeploymentFile.read(path).rpc
+    parts = urlsplit(rpc or "")
+    bare = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+    url = bare if rpc in (bare, f"{bare}/") else "URL"
+    return shlex.join(["commonwatt", "audit", "--rpc", url, "--address", address])

@@ -1,0 +1,61 @@
+"""`commonwatt statement`"""
+
+from typing import Annotated
+
+import typer
+
+from commonwatt.cli import options, source
+from commonwatt.cli.audit_command import audit_command
+from commonwatt.cli.console import progress_bar
+from commonwatt.model.errors import InputError
+
+
+def statement(
+    month: Annotated[
+        str, typer.Option(metavar="YYYY-MM", help="A calendar month in the community's zone.")
+    ],
+    out: options.OutFolder,
+    folder: source.Folder = None,
+    rpc: source.Rpc = None,
+    address: source.Address = None,
+    member: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only this member. By default, all.")
+    ] = None,
+    vat: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[YYYY-MM=]PERCENT",
+            help="VAT on what members buy, from that month on or always. May be repeated.",
+        ),
+    ] = None,
+) -> None:
+    """Write a month's statements: a printable page for each member, and statements.csv."""
+    from commonwatt.reports.statements.folder import choose, summary_lines, write_statements
+    from commonwatt.reports.statements.month import Month
+    from commonwatt.reports.statements.statement import draw_up
+    from commonwatt.reports.statements.vat import VatRates
+
+    try:
+        wanted = Month.parse(month)
+    except ValueError as error:
+        raise InputError(f"--month: {error}") from None
+    try:
+        rates = VatRates.parse(vat or ())
+    except ValueError as error:
+        raise InputError(f"--vat: {error}") from None
+
+    with progress_bar() as progress:
+        audit = source.open_source(folder, rpc, address)(progress)
+    if audit.books is None:
+        print(f"The records are too damaged for statements: {audit.verdict.findings[0]}")
+        raise typer.Exit(1)
+    statements = draw_up(audit.books, wanted, rates, source.is_on_node(folder))
+    chosen = choose(statements, member)
+    write_statements(out, statements, chosen, audit_command(folder, rpc, audit.books.address))
+    print(*summary_lines(statements, chosen), f"Statements: {out.absolute()}", sep="\n")
+    if not audit.verdict.clean:
+        raise typer.Exit(1)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(statement)

@@ -1,0 +1,1 @@
+"""Monthly statements. docs/statements.md explains their accounting."""

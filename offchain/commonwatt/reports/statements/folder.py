@@ -1,0 +1,61 @@
+"""Writing a month's statements, and saying what was written."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from commonwatt.inputs.staging import staged
+from commonwatt.model.errors import InputError
+from commonwatt.reports import wording
+from commonwatt.reports.statements import table
+from commonwatt.reports.statements.sheet import render_statement
+from commonwatt.reports.statements.statement import Statement, Statements
+
+_NAMED = 8
+
+
+def choose(statements: Statements, member: str | None) -> list[Statement]:
+    """All of them, or one member's."""
+    chosen = [one for one in statements.members if member in (None, one.label.id)]
+    if chosen:
+        return chosen
+    known = [one.label.id for one in statements.members]
+    listed = ", ".join(map(repr, known[:_NAMED])) + (", …" if len(known) > _NAMED else "")
+    if member in statements.books.members:
+        problem = f"{member!r} was no member in {statements.month} and has no open balance"
+    else:
+        problem = f"no member is called {member!r}"
+    raise InputError(f"--member: {problem}: use one of {listed}")
+
+
+def write_statements(
+    out: Path, statements: Statements, chosen: list[Statement], audit_command: str
+) -> None:
+    with staged(out) as folder:
+        for statement in chosen:
+            page = render_statement(statements, statement, audit_command)
+            (folder / statement.page_name).write_text(page, "utf-8")
+        (folder / table.NAME).write_text(table.table_text(statements, chosen), "utf-8", newline="")
+
+
+def summary_lines(statements: Statements, chosen: list[Statement]) -> Iterator[str]:
+    books = statements.books
+    dues_cents = [statement.account.due_cents for statement in chosen]
+    yield f"{books.labels.name}, {statements.month.name}: {wording.count(len(chosen), 'statement')}"
+    for name, amounts in (
+        ("to collect", [due for due in dues_cents if due > 0]),
+        ("to pay out", [-due for due in dues_cents if due < 0]),
+    ):
+        amount = f"{wording.decimal(sum(amounts), 2)} {books.mirror.description.currency}"
+        yield f"  {name}  {amount} ({wording.count(len(amounts), 'member')})"
+    if gaps := sum(bool(statement.coverage.missing_slots) for statement in chosen):
+        yield f"Readings are missing for {wording.count(gaps, 'member')}."
+    if any(statement.coverage.unsettled_slots for statement in chosen):
+        yield "Part of the month is not settled, and is left out."
+    if statements.awaits_correction:
+        yield "A revised reading is waiting to be settled."
+    if statements.superseded:
+        yield "A later month is settled, and its statements include these amounts."
+    if books.verdict.clean:
+        yield "The audit is clean."
+    else:
+        yield f"The audit failed, and every page says so: {books.verdict.findings[0]}"

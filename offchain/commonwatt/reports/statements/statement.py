@@ -1,0 +1,162 @@
+"""Every member's statement for a month, from audited books."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from commonwatt.audit.books import Books
+from commonwatt.ledger.labels import MemberLabel
+from commonwatt.ledger.records import Paid
+from commonwatt.model.errors import InputError
+from commonwatt.model.results import Results
+from commonwatt.model.timeline import Timeline
+from commonwatt.model.units import total
+from commonwatt.reports.statements.account import (
+    Account,
+    Dealings,
+    Reconciliation,
+    reconcile,
+    running_account,
+    single_month,
+)
+from commonwatt.reports.statements.charges import Charges, itemise, value_nano
+from commonwatt.reports.statements.file_names import page_names
+from commonwatt.reports.statements.history import History
+from commonwatt.reports.statements.month import Month
+from commonwatt.reports.statements.vat import VatRates
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How much of the member's time in the month the statement covers."""
+
+    days: tuple[date, date] | None
+    """The first and the last with a settled slot."""
+    missing_slots: int
+    unsettled_slots: int
+
+
+@dataclass(frozen=True)
+class Statement:
+    number: int
+    """The member's, on the ledger."""
+    label: MemberLabel
+    page_name: str
+    coverage: Coverage
+    charges: Charges
+    saving_nano: int
+    account: Account
+    reconciliation: Reconciliation
+
+
+@dataclass(frozen=True)
+class Statements:
+    books: Books
+    month: Month
+    opened_at: int | None
+    """When the balance brought forward was struck."""
+    superseded: bool
+    """A later month's statement includes what this one asks for."""
+    awaits_correction: bool
+    members: tuple[Statement, ...]
+    """Those that belonged in the month, and former members whose account is still open."""
+
+
+def draw_up(books: Books, month: Month, vat: VatRates, on_node: bool) -> Statements:
+    history = History(books)
+    results = history.results(month) if month in history.months() else None
+    if results is None or not results.enrolled.any():
+        raise _nothing_settled(month, history)
+    running = on_node or bool(books.mirror.payments)
+    opened_at = history.opened_at(month) if running else None
+    superseded_at = history.superseded_at(month) if running else None
+    pages = page_names(books.members, month)
+
+    statements = []
+    for number, dealings in enumerate(_dealings(books, history, month, vat, opened_at)):
+        if running:
+            account = running_account(dealings, month, opened_at, superseded_at)
+        else:
+            account = single_month(dealings, month)
+        label = books.labels.member(number)
+        coverage = _coverage(books, results, month, number)
+        still_open = account.due_cents or account.payments_cents or account.corrections_cents
+        if coverage.days or coverage.unsettled_slots or still_open:
+            statements.append(
+                Statement(
+                    number=number,
+                    label=label,
+                    page_name=pages[number],
+                    coverage=coverage,
+                    charges=dealings.charges[month],
+                    saving_nano=_saving_nano(results, number, label),
+                    account=account,
+                    reconciliation=reconcile(dealings, month, account, running),
+                )
+            )
+    superseded, pending = superseded_at is not None, history.awaits_correction(month)
+    return Statements(books, month, opened_at, superseded, pending, tuple(statements))
+
+
+def _dealings(
+    books: Books, history: History, month: Month, vat: VatRates, opened_at: int | None
+) -> list[Dealings]:
+    latest = {when: itemise(history.results(when), vat.percent(when)) for when in history.months()}
+    opening = {}
+    if opened_at is not None:
+        opening = {when: charges for when, charges in latest.items() if when < month}
+        for when in opening:
+            if history.changed_since(when, opened_at):
+                opening[when] = itemise(history.results(when, opened_at), vat.percent(when))
+    payments: dict[int, list[Paid]] = defaultdict(list)
+    for paid in books.mirror.payments:
+        payments[paid.account].append(paid)
+    credits_nano = dict(enumerate(books.closing.balances.member_nano))
+    return [
+        Dealings(
+            charges={when: charges[member] for when, charges in latest.items()},
+            opening_charges={when: charges[member] for when, charges in opening.items()},
+            payments=payments[member],
+            owed_nano=-credits_nano.get(member, 0),
+        )
+        for member in range(len(books.mirror.members))
+    ]
+
+
+def _coverage(books: Books, results: Results, month: Month, member: int) -> Coverage:
+    terms, meter = books.mirror.terms, books.mirror.members[member].meter
+    ever = Timeline(terms.genesis, terms.slot_seconds, meter.stop_slot)
+    tenure = month.span(ever.window(meter.first_slot, meter.stop_slot), results.zone)
+    settled = np.flatnonzero(results.enrolled[member])
+
+    def day(slot: int) -> date:
+        return results.timeline.local(int(slot), results.zone).date()
+
+    return Coverage(
+        days=(day(settled[0]), day(settled[-1])) if len(settled) else None,
+        missing_slots=len(settled) - int(results.readings.present[member].sum()),
+        unsettled_slots=tenure.stop - tenure.start - len(settled),
+    )
+
+
+def _saving_nano(results: Results, member: int, label: MemberLabel) -> int:
+    """A member's own retail tariff changes only what its shared energy would have come to."""
+    bills, tariff = results.bills, results.tariff
+    saving_nano: int = total(bills.grid_only_nano[member]) - total(bills.bill_nano[member])
+    if (own_micro := label.retail_import_micro) is not None:
+        saving_nano += value_nano(bills.shared_in_uwh[[member]], own_micro - tariff.import_micro)[0]
+    if (own_micro := label.retail_export_micro) is not None:
+        saving_nano -= value_nano(bills.shared_out_uwh[[member]], own_micro - tariff.export_micro)[
+            0
+        ]
+    return saving_nano
+
+
+def _nothing_settled(month: Month, history: History) -> InputError:
+    months = [when for when in history.months() if history.results(when).enrolled.any()]
+    if not months:
+        return InputError(f"--month {month}: the ledger has no bills yet: settle a period first")
+    known = str(months[0]) if len(months) == 1 else f"one from {months[0]} to {months[-1]}"
+    return InputError(f"--month {month}: nothing is settled in this month: name {known}")
