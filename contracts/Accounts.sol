@@ -108,14 +108,17 @@ contract Accounts is ReentrancyGuard {
 
     /// @notice Move every balance by the difference between two versions of a period's bills.
     function charge(Tally calldata tally, Tally calldata previous) external onlySettlement {
-        for (uint16 member = 0; member < tally.billNano.length; ++member) {
-            Account storage account = accountOf[member];
-            int256 billNano = tally.billNano[member];
-            if (member < previous.billNano.length) {
-                billNano -= previous.billNano[member];
-                if (Bits.has(previous.gaps, member)) --account.gaps;
+        (int256[] calldata bills, uint256[] calldata gaps) = (tally.billNano, tally.gaps);
+        (int256[] calldata oldBills, uint256[] calldata oldGaps) =
+            (previous.billNano, previous.gaps);
+        for (uint256 member = 0; member < bills.length; ++member) {
+            Account storage account = accountOf[uint16(member)];
+            int256 billNano = bills[member];
+            if (member < oldBills.length) {
+                billNano -= oldBills[member];
+                if (Bits.has(oldGaps, member)) --account.gaps;
             }
-            if (Bits.has(tally.gaps, member)) ++account.gaps;
+            if (Bits.has(gaps, member)) ++account.gaps;
             account.balanceNano -= billNano.toInt184();
         }
         accountOf[GRID].balanceNano += (tally.gridNano - previous.gridNano).toInt184();

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity 0.8.37;
 
+import {Hashes} from "@openzeppelin/contracts/utils/cryptography/Hashes.sol";
 import {Accounts} from "./Accounts.sol";
 import {Community} from "./Community.sol";
 import {OrderBook} from "./OrderBook.sol";
@@ -36,17 +37,12 @@ contract Settlement is Signed {
         bytes readings;
         bytes32[] tails;
         bytes trades;
+        // With part 0: each member's first posting, in the order in which they arrived.
+        bytes32[] arrivals;
         // After part 0: the tally of the parts so far.
         Tally carried;
         // With the last part: the tally of the version before, or an empty one.
         Tally previous;
-    }
-
-    struct Posted {
-        bytes28 root;
-        // The revision, plus PROVIDER if the data provider signed it. Zero if nothing is posted.
-        uint24 rank;
-        bool complete;
     }
 
     struct Progress {
@@ -60,24 +56,34 @@ contract Settlement is Signed {
         bytes24 tallyDigest;
         // Between parts: the hash of the tails and the tally that the next must match.
         bytes32 cursor;
+        // The arrivals, hashed one onto the other. An arrival is a root's first 30 bytes, then the
+        // member. One word serves them all, where a word each would be a third of a period's gas.
+        bytes32 arrivalsHash;
     }
 
     bytes32 private constant READINGS = keccak256(
         "Readings(uint32 period,uint16 member,uint16 revision,bool byProvider,bytes readings)"
     );
-    /// @dev Any revision by the data provider outranks every revision by the meter.
-    uint24 private constant PROVIDER = 2 ** 16;
+
+    // A member's status in a period: the rank of its reading in force, or zero, and two flags.
+    // The rank is the revision, plus PROVIDER so that the data provider outranks the meter.
+    uint32 private constant PROVIDER = 2 ** 16;
+    uint32 private constant RANK = 2 ** 17 - 1;
+    uint32 private constant INCOMPLETE = 2 ** 17;
+    uint32 private constant REPLACED = 2 ** 18;
 
     Community public immutable COMMUNITY;
     bytes32 private immutable BLANK_ROOT;
 
-    mapping(uint32 period => mapping(uint16 member => Posted)) public postedOf;
+    mapping(uint32 period => uint32[2 ** 16]) private _statuses;
+    /// @dev The root of a reading that has replaced the member's first.
+    mapping(uint32 period => mapping(uint16 member => bytes32)) private _replacements;
     mapping(uint32 period => Progress) public progressOf;
 
     event ReadingsPosted(uint32 indexed period, uint256 time, Envelope[] envelopes, bytes readings);
     /// @dev `ranks` says which of each member's readings this version uses.
     event SettlementBegun(
-        uint32 indexed period, uint256 time, uint32 version, bool cleared, uint24[] ranks
+        uint32 indexed period, uint256 time, uint32 version, bool cleared, uint32[] ranks
     );
     event PartSettled(uint32 indexed period, uint256 part, Tally tally);
     event Settled(uint32 indexed period, uint256 time, uint32 version, Tally tally);
@@ -90,7 +96,7 @@ contract Settlement is Signed {
     error AboveCapacity(uint16 member, uint256 slot);
     error OutsideMembership(uint16 member, uint256 slot);
     error WrongPart(uint256 expected);
-    error NotDue(uint32 period, uint16 missingMember);
+    error NotDue(uint32 period, uint256 missingMember);
     error AlreadySettled(uint32 period);
     error NotTheReadings();
     error NotTheTrades();
@@ -120,10 +126,14 @@ contract Settlement is Signed {
             Rows.WrongLength()
         );
 
+        Progress storage progress = progressOf[period];
+        bytes32 arrivalsHash = progress.arrivalsHash;
         for (uint256 i = 0; i < envelopes.length; ++i) {
-            post(terms, period, envelopes[i], Rows.rowAt(readings, i, rowBytes));
+            bytes32 arrival = post(terms, period, envelopes[i], Rows.rowAt(readings, i, rowBytes));
+            if (arrival != 0) arrivalsHash = Hashes.efficientKeccak256(arrivalsHash, arrival);
         }
-        if (progressOf[period].version > 0) progressOf[period].revised = true;
+        progress.arrivalsHash = arrivalsHash;
+        if (progress.version > 0) progress.revised = true;
         emit ReadingsPosted(period, time, envelopes, readings);
     }
 
@@ -141,7 +151,8 @@ contract Settlement is Signed {
         bytes32[] memory heads = Rows.heads(inputs.readings, Cells.READING * slots, inputs.tails);
         Tally memory tally;
         if (part == 0) {
-            tally = begin(terms, period, heads, book.isCleared(period));
+            checkRoots(period, heads, inputs.arrivals);
+            tally = begin(terms, period, heads.length, book.isCleared(period));
         } else {
             tally = inputs.carried;
             require(keccak256(abi.encode(heads, tally)) == progress.cursor, NotTheReadings());
@@ -190,8 +201,10 @@ contract Settlement is Signed {
         }
     }
 
+    /// @dev Returns the arrival, or zero if this reading replaces an earlier one.
     function post(Terms memory terms, uint32 period, Envelope calldata envelope, bytes calldata row)
         private
+        returns (bytes32 arrival)
     {
         (uint16 member, uint16 revision, bool byProvider) =
             (envelope.member, envelope.revision, envelope.byProvider);
@@ -202,23 +215,52 @@ contract Settlement is Signed {
             keccak256(abi.encode(READINGS, period, member, revision, byProvider, keccak256(row))),
             envelope.signature
         );
-        uint24 rank = byProvider ? PROVIDER + revision : revision;
-        require(revision > 0 && rank > postedOf[period][member].rank, StaleRevision(member));
+        uint32 status = byProvider ? PROVIDER | revision : revision;
+        uint32 earlier = _statuses[period][member];
+        require(revision > 0 && status > earlier & RANK, StaleRevision(member));
 
         (uint256 first, uint256 stop) = terms.tenure(period, meter);
         require(first < stop, NotEnrolled(member));
         bool complete = (stop - first == terms.periodSlots
                 && Cells.allWithin(row, meter.capacityWh))
             || checkEach(member, row, meter.capacityWh, first, stop);
-        postedOf[period][member] = Posted({
-            root: bytes28(Rows.root(row, Cells.READING * terms.partSlots)),
-            rank: rank,
-            complete: complete
-        });
+        if (!complete) status |= INCOMPLETE;
+
+        bytes32 root = Rows.root(row, Cells.READING * terms.partSlots);
+        if (earlier == 0) {
+            arrival = bytes30(root) | bytes32(uint256(member));
+        } else {
+            _replacements[period][member] = root;
+            status |= REPLACED;
+        }
+        _statuses[period][member] = status;
     }
 
-    /// @dev Checks that the period is due and that `roots` are those of the readings in force.
-    function begin(Terms memory terms, uint32 period, bytes32[] memory roots, bool cleared)
+    /// @dev Checks that `roots` are those of every member's reading in force, or blank for none.
+    /// It blanks each root that it has found good.
+    function checkRoots(uint32 period, bytes32[] memory roots, bytes32[] calldata arrivals)
+        private
+        view
+    {
+        require(roots.length == COMMUNITY.memberCount(), NotTheReadings());
+        uint32[2 ** 16] storage statuses = _statuses[period];
+        bytes32 arrivalsHash = 0;
+        for (uint256 i = 0; i < arrivals.length; ++i) {
+            bytes32 root = arrivals[i];
+            arrivalsHash = Hashes.efficientKeccak256(arrivalsHash, root);
+            uint16 member = uint16(uint256(root));
+            if (statuses[member] & REPLACED != 0) root = _replacements[period][member];
+            require(bytes30(roots[member]) == bytes30(root), NotTheReadings());
+            roots[member] = BLANK_ROOT;
+        }
+        require(arrivalsHash == progressOf[period].arrivalsHash, NotTheReadings());
+        for (uint256 member = 0; member < roots.length; ++member) {
+            require(roots[member] == BLANK_ROOT, NotTheReadings());
+        }
+    }
+
+    /// @dev Checks that the period is due, and notes who owes a reading.
+    function begin(Terms memory terms, uint32 period, uint256 members, bool cleared)
         private
         returns (Tally memory tally)
     {
@@ -228,25 +270,21 @@ contract Settlement is Signed {
         require(time >= terms.end(period), NotOver(period));
         bool waiting = progress.version == 0
             && time < terms.readingsBy(period, COMMUNITY.tariffPublishedAt(period));
-        require(roots.length == COMMUNITY.memberCount(), NotTheReadings());
 
-        tally.billNano = new int256[](roots.length);
-        tally.gaps = Bits.none(roots.length);
-        uint24[] memory ranks = new uint24[](roots.length);
-        mapping(uint16 member => Posted) storage postings = postedOf[period];
-        for (uint16 member = 0; member < roots.length; ++member) {
-            Posted storage posted = postings[member];
-            if (posted.rank > 0) {
-                require(bytes28(roots[member]) == posted.root, NotTheReadings());
-                ranks[member] = posted.rank;
-                if (!posted.complete) Bits.add(tally.gaps, member);
-            } else {
-                require(roots[member] == BLANK_ROOT, NotTheReadings());
-                (uint256 first, uint256 stop) = terms.tenure(period, COMMUNITY.meterOf(member));
+        tally.billNano = new int256[](members);
+        tally.gaps = Bits.none(members);
+        uint32[] memory ranks = new uint32[](members);
+        uint32[2 ** 16] storage statuses = _statuses[period];
+        for (uint256 member = 0; member < members; ++member) {
+            uint32 status = statuses[member];
+            ranks[member] = status & RANK;
+            if (status == 0) {
+                (uint256 first, uint256 stop) =
+                    terms.tenure(period, COMMUNITY.meterOf(uint16(member)));
                 if (first == stop) continue;
                 require(!waiting, NotDue(period, member));
-                Bits.add(tally.gaps, member);
             }
+            if (status == 0 || status & INCOMPLETE != 0) Bits.add(tally.gaps, member);
         }
         progress.revised = false;
         emit SettlementBegun(period, time, ++progress.version, cleared, ranks);

@@ -3,98 +3,92 @@ pragma solidity 0.8.37;
 
 import {Cells} from "./Cells.sol";
 
-/// @notice The two loops of the rule that visit every member in every slot. They are most of what
-/// a settlement costs, which is why they are in assembly.
+/// @notice The loops of the rule that visit every member in every slot. They are most of what a
+/// settlement costs, which is why two of them are in assembly.
+/// @dev `readings` holds one row of `stride` bytes for each member, and `offset` is a place in
+/// the first row.
 library Pool {
-    /// @notice One slot of every member's row: at `offset`, and then every `stride` bytes.
-    struct Column {
-        bytes readings;
-        uint256 offset;
-        uint256 stride;
-    }
-
-    /// @notice A pot, written as `whole * weights + rest` with `0 <= rest < weights`.
-    /// @dev Then `floor(pot * weight / weights) = whole * weight + rest * weight / weights`, which
-    /// rounds toward minus infinity for a pot of either sign, with an unsigned division.
-    struct Pot {
-        int256 whole;
-        int256 rest;
-        int256 weights;
-    }
+    /// @notice How many slots' readings fit a word.
+    uint256 internal constant GROUP = 5;
 
     uint256 private constant MAX_WH = 2 ** 23 - 1;
+    /// @dev MAX_WH at the foot of each of five lanes of 48 bits.
+    uint256 private constant LANES = 0x0000007fffff0000007fffff0000007fffff0000007fffff0000007fffff;
 
-    function pot(int256 amountNano, int256 weights) internal pure returns (Pot memory) {
-        if (weights == 0) return Pot({whole: 0, rest: 0, weights: 0});
-        int256 rest = amountNano % weights;
-        if (rest < 0) rest += weights;
-        return Pot({whole: (amountNano - rest) / weights, rest: rest, weights: weights});
-    }
-
-    /// @notice All import and all export that is left in a slot.
-    function totals(Column memory column) internal pure returns (int256 importWh, int256 exportWh) {
-        (uint256 place, uint256 end) = span(column);
-        uint256 stride = column.stride;
+    /// @notice All import and all export in five slots at once, each slot in a lane of 48 bits.
+    /// @dev Lanes past the end of a row hold the next row's readings, and are not to be read.
+    function totals(bytes memory readings, uint256 offset, uint256 stride)
+        internal
+        pure
+        returns (uint256 imports, uint256 exports)
+    {
         assembly ("memory-safe") {
-            for {} lt(place, end) { place := add(place, stride) } {
-                let cell := shr(208, mload(place))
-                importWh := add(importWh, and(shr(24, cell), MAX_WH))
-                exportWh := add(exportWh, and(cell, MAX_WH))
+            let end := add(add(readings, 32), mload(readings))
+            for { let place := add(add(readings, 32), offset) } lt(place, end) {
+                place := add(place, stride)
+            } {
+                let word := mload(place)
+                imports := add(imports, and(shr(40, word), LANES))
+                exports := add(exports, and(shr(16, word), LANES))
             }
         }
     }
 
-    /// @notice The sum of each member's import to the power of `exponent`.
-    function importWeights(Column memory column, uint256 exponent)
-        internal
-        pure
-        returns (int256 sum)
-    {
-        for (uint256 place = column.offset; place < column.readings.length; place += column.stride) {
-            sum += Cells.energyAt(column.readings, place) ** exponent;
+    /// @notice One slot's Wh in a result of `totals`.
+    function lane(uint256 sums, uint256 slotInGroup) internal pure returns (int256) {
+        unchecked {
+            return int256(uint256(uint48(sums >> (48 * (GROUP - 1 - slotInGroup)))));
         }
     }
 
-    /// @notice Add to each bill its share of `buyers` by import to the power of `exponent`, and
-    /// its share of `sellers` by export. `billNano` has one entry for each row.
+    /// @notice Add `floor(potNano * wh / totalWh)` to each bill, where `wh` is at `offset`.
     function split(
-        Column memory column,
-        Pot memory buyers,
-        Pot memory sellers,
+        bytes memory readings,
+        uint256 offset,
+        uint256 stride,
+        int256 potNano,
+        int256 totalWh,
+        int256[] memory billNano
+    ) internal pure {
+        if (totalWh == 0) return;
+        int256 bias = floorBias(potNano, totalWh);
+        assembly ("memory-safe") {
+            let place := add(add(readings, 32), offset)
+            let end := add(billNano, shl(5, mload(billNano)))
+            for { let bill := billNano } lt(bill, end) { place := add(place, stride) } {
+                bill := add(bill, 32)
+                let wh := and(shr(232, mload(place)), MAX_WH)
+                mstore(bill, add(mload(bill), sdiv(add(mul(potNano, wh), bias), totalWh)))
+            }
+        }
+    }
+
+    /// @notice The same, with each member weighed by its Wh to the power of `exponent`.
+    function splitByPower(
+        bytes memory readings,
+        uint256 offset,
+        uint256 stride,
+        int256 potNano,
         uint256 exponent,
         int256[] memory billNano
     ) internal pure {
-        (uint256 place, uint256 end) = span(column);
-        uint256 stride = column.stride;
-        assembly ("memory-safe") {
-            function share(from, weight) -> nano {
-                nano := add(
-                    mul(mload(from), weight),
-                    div(mul(mload(add(from, 32)), weight), mload(add(from, 64)))
-                )
+        unchecked {
+            int256 weights = 0;
+            for (uint256 place = offset; place < readings.length; place += stride) {
+                weights += Cells.energyAt(readings, place) ** exponent;
             }
-            for { let bill := add(billNano, 32) } lt(place, end) {
-                place := add(place, stride)
-                bill := add(bill, 32)
-            } {
-                let cell := shr(208, mload(place))
-                let weight := and(shr(24, cell), MAX_WH)
-                if gt(exponent, 1) { weight := exp(weight, exponent) }
-                let nano := share(buyers, weight)
-                if and(cell, MAX_WH) {
-                    nano := add(nano, share(sellers, and(cell, MAX_WH)))
-                }
-                mstore(bill, add(mload(bill), nano))
+            if (weights == 0) return;
+            int256 bias = floorBias(potNano, weights);
+            for (uint256 member = 0; member < billNano.length; ++member) {
+                int256 weight = Cells.energyAt(readings, offset + member * stride) ** exponent;
+                billNano[member] += (potNano * weight + bias) / weights;
             }
         }
     }
 
-    function span(Column memory column) private pure returns (uint256 place, uint256 end) {
-        bytes memory readings = column.readings;
-        uint256 offset = column.offset;
-        assembly ("memory-safe") {
-            place := add(add(readings, 32), offset)
-            end := add(add(readings, 32), mload(readings))
-        }
+    /// @dev The EVM's division rounds toward zero. Adding this to a share of the pot first makes
+    /// it round toward minus infinity.
+    function floorBias(int256 potNano, int256 divisor) private pure returns (int256) {
+        return potNano < 0 ? 1 - divisor : int256(0);
     }
 }

@@ -17,6 +17,14 @@ library Rule {
         bytes readings;
     }
 
+    /// @notice One slot's pots, and what the grid's and the community's accounts take of them.
+    struct Pots {
+        int256 buyersNano;
+        int256 sellersNano;
+        int256 gridNano;
+        int256 earnedNano;
+    }
+
     error MoneyNotConserved();
 
     /// @notice Add a part's bills to `tally`. This uses up `part.readings`.
@@ -28,19 +36,18 @@ library Rule {
         Tally memory tally
     ) internal pure {
         int256 earnedNano = payTrades(part, tariff, trades, tally.billNano);
-        for (uint256 slot = 0; slot < part.slots; ++slot) {
-            earnedNano += poolSlot(terms, part, slot, tariff, tally);
-        }
+        earnedNano += poolSlots(terms, part, tariff, tally);
 
         // The community's account takes what is left of the bills, so the accounts sum to zero.
         // That must be its fees and tie-line charges, less under one nano for each share.
         int256 leftNano = -tally.gridNano;
-        for (uint256 member = 0; member < tally.billNano.length; ++member) {
-            leftNano += tally.billNano[member];
+        int256[] memory billNano = tally.billNano;
+        for (uint256 member = 0; member < billNano.length; ++member) {
+            leftNano += billNano[member];
         }
         int256 roundingNano = tally.communityNano + earnedNano - leftNano;
         require(
-            roundingNano >= 0 && uint256(roundingNano) <= 2 * tally.billNano.length * part.slots,
+            roundingNano >= 0 && uint256(roundingNano) <= 2 * billNano.length * part.slots,
             MoneyNotConserved()
         );
         tally.communityNano = leftNano;
@@ -75,55 +82,77 @@ library Rule {
         }
     }
 
-    /// @dev Steps 2 to 4 for one slot. Returns the fees and the tie-line charge.
-    function poolSlot(
+    /// @dev Steps 2 to 4. Returns the fees and the tie-line charges.
+    function poolSlots(
         Terms memory terms,
         Part memory part,
-        uint256 slot,
         bytes calldata tariff,
         Tally memory tally
     ) private pure returns (int256 earnedNano) {
-        Pool.Column memory column = Pool.Column({
-            readings: part.readings,
-            offset: slot * Cells.READING,
-            stride: part.slots * Cells.READING
-        });
-        (int256 demand, int256 supply) = Pool.totals(column);
-        (int256 importPrice, int256 exportPrice, int256 fee) =
-            Cells.tariffAt(tariff, part.firstSlot + slot);
+        unchecked {
+            uint256 stride = part.slots * Cells.READING;
+            (uint256 imports, uint256 exports) = (0, 0);
+            for (uint256 slot = 0; slot < part.slots; ++slot) {
+                uint256 offset = slot * Cells.READING;
+                if (slot % Pool.GROUP == 0) {
+                    (imports, exports) = Pool.totals(part.readings, offset, stride);
+                }
+                int256 demand = Pool.lane(imports, slot % Pool.GROUP);
+                int256 supply = Pool.lane(exports, slot % Pool.GROUP);
 
-        int256 buyersNano;
-        int256 sellersNano;
+                Pots memory pots = fillPots(terms, tariff, part.firstSlot + slot, demand, supply);
+                earnedNano += pots.earnedNano;
+                tally.gridNano += pots.gridNano;
+                if (terms.exponent == 1) {
+                    Pool.split(
+                        part.readings, offset, stride, pots.buyersNano, demand, tally.billNano
+                    );
+                } else {
+                    Pool.splitByPower(
+                        part.readings,
+                        offset,
+                        stride,
+                        pots.buyersNano,
+                        terms.exponent,
+                        tally.billNano
+                    );
+                }
+                Pool.split(
+                    part.readings, offset + 3, stride, -pots.sellersNano, supply, tally.billNano
+                );
+            }
+        }
+    }
+
+    /// @dev Step 2: what is left is pooled.
+    function fillPots(
+        Terms memory terms,
+        bytes calldata tariff,
+        uint256 slot,
+        int256 demand,
+        int256 supply
+    ) private pure returns (Pots memory pots) {
+        (int256 importPrice, int256 exportPrice, int256 fee) = Cells.tariffAt(tariff, slot);
         unchecked {
             // The two divisions here have no negative operand where their result is used.
             int256 spread = importPrice - fee - exportPrice;
             int256 matched = spread >= 0 ? min(demand, supply) : int256(0);
-            sellersNano =
-                matched * (exportPrice + spread * int256(uint256(terms.sellerShare)) / 100);
-            buyersNano = sellersNano + matched * fee;
+            int256 price = exportPrice + spread * int256(uint256(terms.sellerShare)) / 100;
+            pots.buyersNano = matched * (price + fee);
+            pots.sellersNano = matched * price;
 
             int256 tieLineNano =
                 int256(uint256(terms.tieLine)) * (demand - supply) * (demand - supply) / 1000;
-            if (demand > supply) buyersNano += tieLineNano;
-            else sellersNano -= tieLineNano;
-            earnedNano = matched * fee + tieLineNano;
+            if (demand > supply) pots.buyersNano += tieLineNano;
+            else pots.sellersNano -= tieLineNano;
+            pots.earnedNano = matched * fee + tieLineNano;
 
             if (!terms.retailerBillsGrid) {
-                buyersNano += (demand - matched) * importPrice;
-                sellersNano += (supply - matched) * exportPrice;
-                tally.gridNano += (demand - matched) * importPrice - (supply - matched)
-                    * exportPrice;
+                pots.buyersNano += (demand - matched) * importPrice;
+                pots.sellersNano += (supply - matched) * exportPrice;
+                pots.gridNano = (demand - matched) * importPrice - (supply - matched) * exportPrice;
             }
         }
-
-        int256 weights = terms.exponent == 1 ? demand : Pool.importWeights(column, terms.exponent);
-        Pool.split(
-            column,
-            Pool.pot(buyersNano, weights),
-            Pool.pot(-sellersNano, supply),
-            terms.exponent,
-            tally.billNano
-        );
     }
 
     function min(int256 a, int256 b) private pure returns (int256) {

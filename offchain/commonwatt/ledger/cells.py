@@ -80,6 +80,14 @@ def parts_of(rows: Sequence[bytes], part_bytes: int) -> list[tuple[bytes, list[b
     return parts[::-1]
 
 
+def arrival_of(member: int, row: bytes, part_bytes: int) -> bytes:
+    """How Settlement.sol remembers a member's first reading of a period."""
+    root = bytes(32)
+    for first in reversed(range(0, len(row), part_bytes)):
+        root = keccak(row[first : first + part_bytes] + root)
+    return root[:30] + member.to_bytes(2)
+
+
 def _pack(widths: tuple[int, ...], *fields: Ints) -> bytes:
     columns = []
     for width, field in zip(widths, fields, strict=True):

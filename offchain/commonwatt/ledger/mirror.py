@@ -31,6 +31,8 @@ class Settling:
     reading_rows: tuple[bytes | None, ...]
     """One for every member: None where nothing was posted."""
     trades: Trades
+    first_rows: tuple[tuple[int, bytes], ...] = ()
+    """Each member's first posting, in the order in which they arrived."""
     previous: Tally = field(default_factory=Tally.empty)
     next_part: int = 0
     carried: Tally = field(default_factory=Tally.empty)
@@ -60,6 +62,7 @@ class PeriodState:
     trade_parts: list[Trades] = field(default_factory=list)
     readings: dict[int, tuple[int, bytes]] = field(default_factory=dict)
     """By member: the rank and the row of the reading in force."""
+    first_rows: dict[int, bytes] = field(default_factory=dict)
     settling: Settling | None = None
     """A settlement that has begun and not finished."""
     versions: list[Version] = field(default_factory=list)
@@ -163,6 +166,7 @@ class Mirror:
             state.tariff,
             tuple(posted[m][1] if m in posted else None for m in range(len(self.members))),
             Trades.join(state.trade_parts if self.is_cleared(period) else ()),
+            tuple(state.first_rows.items()),
             previous=state.versions[-1].tally if state.versions else Tally.empty(),
         )
 
@@ -201,6 +205,7 @@ class Mirror:
                 state.trade_parts.append(record.table)
             case records.ReadingPosted():
                 state.readings[record.member] = (record.rank, record.row)
+                state.first_rows.setdefault(record.member, record.row)
                 state.revised = True
             case records.SettlementBegun():
                 state.settling = None

@@ -84,12 +84,23 @@ class Relay:
         tariff = cells.pack_tariff(settling.tariff)
         blank = bytes(cells.READING_BYTES * terms.period_slots)
         rows = [row or blank for row in settling.reading_rows]
-        parts = cells.parts_of(rows, cells.READING_BYTES * terms.part_slots)
+        part_bytes = cells.READING_BYTES * terms.part_slots
+        parts = cells.parts_of(rows, part_bytes)
+        arrivals = [
+            cells.arrival_of(member, row, part_bytes) for member, row in settling.first_rows
+        ]
         tally = settling.carried
         for part in range(settling.next_part, len(parts)):
             previous = settling.previous if part == len(parts) - 1 else Tally.empty()
             trades = self._trades_in(settling.trades, part)
-            inputs = (tariff, *parts[part], trades, tally.to_abi(), previous.to_abi())
+            inputs = (
+                tariff,
+                *parts[part],
+                trades,
+                [] if part else arrivals,
+                tally.to_abi(),
+                previous.to_abi(),
+            )
             receipt = self.sender.send(
                 deployment.settlement.call("settle", settling.period, part, inputs)
             )

@@ -33,7 +33,8 @@ class Wallet:
 
     def send(self, call: Call) -> Receipt:
         node, address = self.node, self.key.address
-        signed = self.sign(call, node.nonce(address), self.gas_for(call), 2 * node.gas_price())
+        # No more than the node suggests: its next suggestion follows what was last paid.
+        signed = self.sign(call, node.nonce(address), self.gas_for(call), node.gas_price())
         receipt = self._wait(node.submit(signed))
         if not receipt.succeeded:
             # A receipt has no reason. The same call gives it, unless the state has moved on.

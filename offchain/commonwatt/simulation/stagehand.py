@@ -50,7 +50,10 @@ class Stagehand:
         fund(node, operator.address)
         self._wallet = Wallet(node, operator, estimate=False)
         self.deployment = deploy(
-            node, self, founding, with_genome_pool=scenario.settings.grid is not None
+            node,
+            self,
+            founding,
+            with_genome_pool=scenario.settings.has_genomes(scenario.options.market),
         )
         self.relay = Relay(self.deployment, self)
 
@@ -101,7 +104,8 @@ class Stagehand:
             row if present else None for row, present in zip(rows, enrolled, strict=True)
         )
         tariff = self._padded(outcome.period.tariff)
-        self.relay.settle(Settling(period, tariff, posted, outcome.clearing.trades))
+        arrived = tuple((reading.member, reading.row) for reading in signed)
+        self.relay.settle(Settling(period, tariff, posted, outcome.clearing.trades, arrived))
 
     def _trade(self, outcome: Outcome) -> None:
         period, clearing = outcome.period.index, outcome.clearing

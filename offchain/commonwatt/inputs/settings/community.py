@@ -42,6 +42,10 @@ class Settings(Section):
             raise ValueError("must divide a day evenly, as 1, 5, 15, 30 and 60 do")
         return minutes
 
+    def has_genomes(self, market: str) -> bool:
+        """Whether the genetic algorithm may run: to clear the market, or to relieve the feeder."""
+        return market == "dispatch" or self.grid is not None
+
     def period_slots(self, market: str) -> int:
         """A single slot for real-time dispatch; else a day, or a week under a week-ahead gate."""
         if market == "dispatch":
