@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from commonwatt.household.forecast import usual_day
-from commonwatt.model.rule import Bills
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.units import Floats, Ints
 
@@ -34,21 +33,21 @@ class PoolMemory:
         self._slots_per_day = slots_per_day
         self._balanced_place = _BAND * seller_share // 100
 
-    def remember(self, span: slice, tariff: Tariff, bills: Bills) -> None:
+    def remember(self, span: slice, tariff: Tariff, buy_micro: Ints, sell_micro: Ints) -> None:
         width = tariff.ceiling_micro - tariff.floor_micro
-        prices = np.stack((bills.pool_buy_micro - tariff.fee_micro, bills.pool_sell_micro))
+        prices = np.stack((buy_micro - tariff.fee_micro, sell_micro))
         self._places[:, span] = (prices - tariff.floor_micro) * _BAND // np.maximum(width, 1)
         self._seen[:, span] = width > 0
 
     def expect(self, settled: int, span: slice, tariff: Tariff) -> PoolPrices:
-        """From the slots before `settled`. With nothing to go by, a balanced pool is expected."""
+        """From the slots before `settled`. With nothing to go by, the grid's prices are expected."""
         places, informed = usual_day(
             self._places[:, :settled],
             self._seen[:, :settled],
             np.arange(span.start, span.stop),
             self._slots_per_day,
         )
-        places = np.where(informed, places, self._balanced_place)
+        places = np.where(informed, places, [[_BAND], [0]])
         width = tariff.ceiling_micro - tariff.floor_micro
         buy, sell = tariff.floor_micro + np.rint(places * width / _BAND).astype(np.int64)
         # The grid's share is what moves a price from the balanced one to the band's edge.

@@ -72,7 +72,7 @@ def simulate(scenario: Scenario, market: Market, stages: Sequence[Stage]) -> Ite
         outcome = Outcome(period, clearing, readings, bills)
         for stage in everyone:
             stage.settled(outcome)
-        memory.remember(span, tariff, bills)
+        memory.remember(span, tariff, bills.pool_buy_micro, bills.pool_sell_micro)
         spent_nano += unsettled_nano
         unsettled_nano = total(bills.bill_nano, axis=1)
         yield outcome
