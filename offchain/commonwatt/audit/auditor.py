@@ -90,6 +90,8 @@ class Auditor:
         signing = self._signing
         if isinstance(record, records.Linked):
             self._signing = Signing(self.chain_id, self.address, record.links)
+            if mirror.description.market == "dispatch":
+                self._dispatch_audit(mirror, self._signing)
         elif isinstance(record, records.PaymentTerms | records.RoleHandedOver):
             pass
         elif signing is None:

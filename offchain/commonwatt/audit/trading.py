@@ -103,10 +103,14 @@ def replay(mirror: Mirror, period: int) -> Iterator[Fault]:
         expected = clear_period(description.auction, timeline, *book).trades
     else:
         return
+    yield from differences(posted, expected, description.market)
+
+
+def differences(posted: Trades, expected: Trades, market: str) -> Iterator[Fault]:
     if posted.table().tobytes() == expected.table().tobytes():
         return
 
-    market, wanted, found = description.market, set(expected), set(posted)
+    wanted, found = set(expected), set(posted)
     for trade in sorted(found - wanted):
         yield from _both_sides(trade, f"{_told(trade)} is not one that the {market} gives")
     for trade in sorted(wanted - found):

@@ -8,7 +8,7 @@ from typing import Any, Self
 from eth_abi.exceptions import DecodingError
 from eth_utils.address import is_address
 
-from commonwatt.ledger import events
+from commonwatt.ledger import events, genomes
 from commonwatt.ledger.abi import Call, Log, interface
 from commonwatt.ledger.errors import RevertedError
 from commonwatt.ledger.keys import NO_ADDRESS
@@ -115,8 +115,6 @@ class Deployment:
                 continue
             event = interface(contract.name).event(log)
             if contract.name == "GenomePool":
-                from commonwatt.ledger import genomes
-
                 yield from genomes.records_of(*event)
             else:
                 yield from events.records_of(*event)

@@ -1,5 +1,6 @@
 """The deployment file: where a community's contracts are, and its members' names. No secret."""
 
+import os
 from pathlib import Path
 from typing import Literal, Self
 
@@ -32,12 +33,14 @@ class DeploymentFile(Struct):
                 f"{path}: {first_problem(error)}: name the file that `commonwatt deploy` wrote"
             ) from None
 
-    def connect(self, rpc: str | None = None) -> Deployment:
-        """Through `rpc`, or else the node that the file names."""
-        url = rpc or self.rpc
+    def connect(self, rpc: str | None = None, timeout_seconds: float = 120) -> Deployment:
+        """Through `rpc`, else the environment's COMMONWATT_RPC, else the file's node."""
+        url = rpc or os.environ.get("COMMONWATT_RPC") or self.rpc
         if url is None:
-            raise InputError("the deployment file names no node: give one with --rpc URL")
-        node = Node.at(url)
+            raise InputError(
+                "the deployment file names no node: give one with --rpc or COMMONWATT_RPC"
+            )
+        node = Node.at(url, timeout_seconds)
         if node.chain_id != self.chain_id:
             raise InputError(
                 f"{node.name}: this is chain {node.chain_id}, but the contracts are on chain "

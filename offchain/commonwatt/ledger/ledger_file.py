@@ -9,12 +9,20 @@ from typing import Any, BinaryIO, Literal
 from pydantic import ValidationError
 from pydantic_core import from_json
 
+from commonwatt.ledger import genomes, records
 from commonwatt.ledger.fields import Address, Struct, first_problem
 from commonwatt.ledger.labels import Labels
 from commonwatt.ledger.records import PartSettled, Record
 from commonwatt.model.errors import InputError
 
 FORMAT = 1
+
+_KINDS: dict[str, type[Record]] = {
+    cls.kind: cls
+    for module in (records, genomes)
+    for cls in vars(module).values()
+    if isinstance(cls, type) and issubclass(cls, Record) and "kind" in vars(cls)
+}
 
 
 class Header(Struct):
@@ -72,7 +80,6 @@ def read_header(path: Path) -> Header:
 
 def read_records(file: BinaryIO) -> Iterator[Record | Damage]:
     """Everything after the header."""
-    kinds = _kinds()
     checksum = hashlib.sha256()
     stated = None
     for place, (number, line) in enumerate(_lines(file)):
@@ -85,7 +92,7 @@ def read_records(file: BinaryIO) -> Iterator[Record | Damage]:
             if stated != checksum.hexdigest():
                 yield Damage("the file does not match its checksum: a line was changed or dropped")
         elif place > 0:
-            yield _record(kinds.get(str(kind)), fields, number)
+            yield _record(_KINDS.get(str(kind)), fields, number)
         checksum.update(line + b"\n")
     if stated is None:
         yield Damage("the file has no checksum: it was cut short")
@@ -119,13 +126,3 @@ def _fields(line: bytes) -> dict[str, Any]:
     except ValueError:
         return {}
     return fields if isinstance(fields, dict) else {}
-
-
-def _kinds() -> dict[str, type[Record]]:
-    kinds, unseen = {}, [Record]
-    while unseen:
-        cls = unseen.pop()
-        unseen += cls.__subclasses__()
-        if "kind" in vars(cls):
-            kinds[cls.kind] = cls
-    return kinds

@@ -6,17 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
-from urllib.parse import urlsplit
 
 from eth_utils.address import to_checksum_address
-from web3 import HTTPProvider, Web3
+from web3 import Web3
 from web3.exceptions import Web3Exception, Web3RPCError
 from web3.providers import BaseProvider
 from web3.types import RPCEndpoint
 
 from commonwatt.ledger.abi import Call, Log, decode_error
 from commonwatt.ledger.errors import RefusedError, RevertedError, UnreachableError
-from commonwatt.model.errors import InputError
+from commonwatt.ledger.transport import UrlProvider
 
 _LOG_BLOCKS = 256
 
@@ -48,27 +47,18 @@ class Node:
 
     @classmethod
     def at(cls, url: str, timeout_seconds: float = 120) -> Self:
-        try:
-            parts = urlsplit(url)
-            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            usable = False
-        if not usable:
-            raise InputError("a node's URL must look like http://HOST:PORT")
-        provider = HTTPProvider(
-            url, request_kwargs={"timeout": timeout_seconds}, exception_retry_configuration=None
-        )
-        # A password or an API key may stand before the host or in the path: show neither.
-        return cls(provider, f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}")
+        provider = UrlProvider(url, timeout_seconds)
+        return cls(provider, provider.name)
 
     def request(self, method: str, *parameters: Any) -> Any:
         try:
             return self._web3.manager.request_blocking(RPCEndpoint(method), list(parameters))
         except Web3RPCError as error:
             raise self._refusal(method, (error.rpc_response or {}).get("error")) from None
-        except (OSError, ValueError, Web3Exception) as error:
+        except (ConnectionError, Web3Exception) as error:
+            cause = error if isinstance(error, ConnectionError) else "this is not JSON-RPC"
             raise UnreachableError(
-                f"{self.name}: no Ethereum node answers ({type(error).__name__}): "
+                f"{self.name}: no Ethereum node answers ({cause}): "
                 "check the URL, and that the node is running"
             ) from None
 
