@@ -72,18 +72,6 @@ def steer(battery: Battery, duty: Duty, worth: Worth, stored_wh: float, outlook:
     )
 
 
-def nowcast(expected_wh: Floats, measured_wh: Floats, before_wh: Floats | None) -> Floats:
-    """Each slot from the one before it: that measurement, and the change that was expected.
-
-    Slots run along the last axis. `before_wh` was measured just before the first of them.
-    """
-    seen_wh = expected_wh.copy()
-    seen_wh[..., 1:] += (measured_wh - expected_wh)[..., :-1]
-    if before_wh is not None:
-        seen_wh[..., 0] = before_wh
-    return seen_wh
-
-
 def break_even_limits(
     battery: Battery,
     tariff: Tariff,

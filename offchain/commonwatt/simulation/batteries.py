@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.household.battery_control import appraise, break_even_limits, nowcast, steer
+from commonwatt.household.battery_control import appraise, break_even_limits, steer
+from commonwatt.household.battery_nowcast import Nowcast
 from commonwatt.household.battery_prices import Outlook, held_deals, hoped_deals
 from commonwatt.household.bidding import Bidder, make_order, night_slots
 from commonwatt.model.readings import Readings
-from commonwatt.model.units import Floats, Ints
+from commonwatt.model.units import Ints
 from commonwatt.reports.section import Section
 from commonwatt.simulation.battery_fleet import Flows, look_ahead, make_fleet
 from commonwatt.simulation.battery_log import BatteryLog
@@ -33,7 +34,7 @@ class Batteries(Stage):
         self.planned_wh = np.zeros_like(self.log.load_wh)
         self._outlooks: list[Outlook] = []
         self._adopted = False
-        self._last_measured_wh: Floats | None = None
+        self._nowcast = Nowcast(len(scenario.roster.members))
 
     def plan(self, period: Period, plan: Plan) -> Plan:
         scenario, roster, slots = self._scenario, self._scenario.roster, period.timeline.slots
@@ -106,10 +107,7 @@ class Batteries(Stage):
         """Value the charge again, now that the trades are known, and act on the measurements."""
         expected_wh = (clearing.plan.net_wh - clearing.plan.device_wh[KIND]).astype(np.float64)
         measured_wh = np.where(readings.present, readings.net_wh, expected_wh)
-        seen_wh = measured_wh
-        if not self._perfect:
-            seen_wh = nowcast(expected_wh, measured_wh, self._last_measured_wh)
-            self._last_measured_wh = measured_wh[:, -1]
+        seen_wh = measured_wh if self._perfect else self._nowcast.measure(expected_wh, measured_wh)
         # A meter that is silent in this slot still counts in the others' view: none can know yet.
         now = Flows.of(period.tariff, period.enrolled, seen_wh)
         for place, (unit, ahead) in enumerate(zip(self.units, self._outlooks, strict=True)):

@@ -1,0 +1,174 @@
+"""One household's part in the search. It does no I/O: its driver carries the messages."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
+
+import numpy as np
+
+from commonwatt.markets.equilibrium.game import Link, Prosumer, Storage, Strategy, Terms, links_of
+from commonwatt.markets.equilibrium.local_step import (
+    EXPORT,
+    FIRST_LINK,
+    GENERATOR,
+    IMPORT,
+    Ramps,
+    Store,
+    respond,
+)
+from commonwatt.markets.equilibrium.messages import BOUND_MARGIN_KWH, Call, Offer, Report
+from commonwatt.model.units import Floats
+
+# Step sizes, in units of the search's stiffness. A change of trade weighs 1, and then convergence
+# needs the steps of a link's price, and of the parts of the bounds, to stay below a half.
+_DEVICE = 0.1
+_GRID = 0.3
+_LINK_PRICE = 0.49
+_BOUND_SHIFT = 0.49
+
+_NO_STORAGE = Storage(0, 0, 1, 0, 0)
+
+
+class Agent:
+    """Each round: `propose` on the coordinator's call, then `hear` the neighbours' offers."""
+
+    def __init__(self, terms: Terms, prosumer: Prosumer, links: Sequence[Link]) -> None:
+        own_links = links_of(prosumer.member, links)
+        self.member = prosumer.member
+        self._terms, self._prosumer = terms, prosumer
+        self._rows = {link.other(self.member): row for row, link in enumerate(own_links)}
+        self._store = Store._make(map(float, (*astuple(prosumer.storage or _NO_STORAGE), 0)))
+        self._call: Call | None = None
+        slots = terms.slots
+
+        self._most_kwh = np.zeros((FIRST_LINK + len(own_links), slots))
+        self._most_kwh[IMPORT] = np.inf
+        self._most_kwh[GENERATOR] = prosumer.generation.max_kwh
+        self._link_price = np.empty((len(own_links), slots))
+        middle = (terms.import_price - terms.fee + terms.export_price) / 2
+        for row, link in enumerate(own_links):
+            self._most_kwh[FIRST_LINK + row] = np.where(terms.is_open, link.limit_kwh, 0)
+            self._link_price[row] = middle if link.price is None else link.price
+        self._least_kwh = -self._most_kwh
+        self._least_kwh[:FIRST_LINK] = 0
+        self._least_kwh[EXPORT] = -np.inf
+
+        self._supply_kwh = np.zeros_like(self._most_kwh)
+        self._stored_kwh = np.zeros(slots)
+        self._grid_kwh = self._last_grid_kwh = prosumer.load_kwh
+        self._gap_kwh = np.zeros_like(self._link_price)
+        self._unrest = 0.0
+        self._bound_price = np.zeros((2 * terms.is_bounded, slots))
+        # Kept link by link, so that the sum over all households stays zero when one is closed.
+        self._bound_shift_kwh = np.zeros((len(own_links), *self._bound_price.shape))
+
+    @property
+    def neighbours(self) -> tuple[int, ...]:
+        """Whose offers it waits for in this round."""
+        return tuple(self._rows)
+
+    def introduce(self) -> Report:
+        """The report of round 0: all its load on the grid."""
+        return Report(0, self.member, self._grid_kwh, 0.0, 0.0)
+
+    def propose(self, call: Call) -> list[Offer]:
+        """Solve its own programme at the present prices, and tell each neighbour its part."""
+        if self._call is None or (call.members, call.cut) != (self._call.members, self._call.cut):
+            self._close_links(call)
+        self._call = call
+        weight = self._weights(call)
+        store = self._store._replace(stiffness=float(weight[GENERATOR]))
+        supply_kwh, stored_kwh = respond(
+            self._ramps(call, weight), self._prosumer.load_kwh, store, self._stored_kwh
+        )
+        self._unrest = max(
+            float((np.abs(supply_kwh - self._supply_kwh) * weight[:, None]).max()),
+            float(np.abs(stored_kwh - self._stored_kwh).max()) * store.stiffness,
+        )
+        self._supply_kwh, self._stored_kwh = supply_kwh, stored_kwh
+        self._last_grid_kwh = self._grid_kwh
+        self._grid_kwh = supply_kwh[IMPORT] + supply_kwh[EXPORT]
+        return [
+            Offer(call.round, self.member, other, supply_kwh[FIRST_LINK + row], self._bound_price)
+            for other, row in self._rows.items()
+        ]
+
+    def hear(self, offers: Iterable[Offer]) -> Report:
+        """Move the prices by the offers that came in time. Any that are not for it are ignored."""
+        call = self._call
+        assert call is not None, "propose comes first"
+        heard = {
+            offer.sender: offer
+            for offer in offers
+            if offer.round == call.round
+            and offer.receiver == self.member
+            and offer.sender in self._rows
+        }
+        gap_kwh = np.zeros_like(self._gap_kwh)
+        for sender, offer in heard.items():
+            gap_kwh[self._rows[sender]] = offer.bought_kwh
+        gap_kwh += self._supply_kwh[FIRST_LINK:]
+        self._link_price += _LINK_PRICE * call.stiffness * (2 * gap_kwh - self._gap_kwh)
+        self._gap_kwh = gap_kwh
+        if len(self._bound_price):
+            self._move_bound_price(call, heard.values())
+        unheard = tuple(other for other in self._rows if other not in heard)
+        gap = float(np.abs(gap_kwh).sum(axis=0).max()) / 2
+        return Report(call.round, self.member, self._grid_kwh, gap, self._unrest, unheard)
+
+    def strategy(self) -> Strategy:
+        """Its plan with every trade met halfway, so that both ends hold the same figure."""
+        return Strategy(
+            self._supply_kwh[GENERATOR],
+            self._stored_kwh,
+            self._grid_kwh + self._gap_kwh.sum(axis=0) / 2,
+            self._supply_kwh[FIRST_LINK:] - self._gap_kwh / 2,
+            self._link_price,
+        )
+
+    def _weights(self, call: Call) -> Floats:
+        """For each source, what it pays for changing its mind: `weight / 2 × change²`."""
+        weight = np.full(len(self._supply_kwh), call.stiffness)
+        # All answer the price of the aggregate load at once, so each must take a smaller step.
+        crowding = self._terms.tie_line * (len(call.members) + 1) / 2
+        weight[IMPORT] = weight[EXPORT] = _GRID * call.stiffness + crowding
+        weight[GENERATOR] = _DEVICE * call.stiffness
+        return weight
+
+    def _ramps(self, call: Call, weight: Floats) -> Ramps:
+        terms, unit = self._terms, self._prosumer.generation
+        felt_kwh = call.aggregate_kwh if terms.wardrop else call.aggregate_kwh + self._grid_kwh
+        surcharge = terms.tie_line * felt_kwh - weight[IMPORT] * self._grid_kwh
+        if len(self._bound_price):
+            surcharge += self._bound_price[0] - self._bound_price[1]
+        start = self._supply_kwh * -weight[:, None]
+        start[IMPORT] = terms.import_price + surcharge
+        start[EXPORT] = terms.export_price + surcharge
+        start[GENERATOR] += unit.linear
+        start[FIRST_LINK:] += self._link_price
+        slope = 1 / weight
+        slope[GENERATOR] = 1 / (weight[GENERATOR] + 2 * unit.quadratic)
+        return Ramps(start, slope, self._least_kwh, self._most_kwh, terms.fee)
+
+    def _close_links(self, call: Call) -> None:
+        for other in self.neighbours:
+            if other not in call.members or tuple(sorted((self.member, other))) in call.cut:
+                row = self._rows.pop(other)
+                self._least_kwh[FIRST_LINK + row] = self._most_kwh[FIRST_LINK + row] = 0
+                self._gap_kwh[row] = self._bound_shift_kwh[row] = 0
+
+    def _move_bound_price(self, call: Call, offers: Iterable[Offer]) -> None:
+        """Price its part of the bounds, and shift parts towards neighbours who price them higher."""
+        terms, own = self._terms, self._bound_price
+        apart = np.zeros_like(self._bound_shift_kwh)
+        for offer in offers:
+            apart[self._rows[offer.sender]] = own - offer.bound_price
+        step = call.stiffness / (len(self._rows) + 2 / _GRID)
+        shift_kwh = _BOUND_SHIFT / call.stiffness * apart
+        relief_kwh = (self._bound_shift_kwh + 2 * shift_kwh).sum(axis=0)
+        self._bound_shift_kwh += shift_kwh
+        grid_kwh = 2 * self._grid_kwh - self._last_grid_kwh
+        part_kwh = np.array([[terms.grid_max_kwh], [-terms.grid_min_kwh]]) / len(call.members)
+        excess_kwh = np.array([grid_kwh, -grid_kwh]) - (part_kwh - BOUND_MARGIN_KWH) - relief_kwh
+        self._bound_price = np.maximum(own + step * excess_kwh, 0)
+        moved = np.abs(self._bound_price - own).max(initial=np.abs(apart).max(initial=0))
+        self._unrest = max(self._unrest, float(moved))

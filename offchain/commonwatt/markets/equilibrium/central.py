@@ -1,0 +1,101 @@
+"""The same equilibrium from one quadratic programme: the minimum of the game's potential."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.markets.equilibrium.game import Link, Prosumer, Strategy, Terms
+from commonwatt.markets.programme import Programme, Solution, add_storage
+from commonwatt.model.units import Floats, Ints
+
+
+@dataclass(frozen=True)
+class _Choices:
+    """One household's variables."""
+
+    generated: Ints
+    draw: Ints
+    feed: Ints
+    grid: Ints
+    bought: Ints
+
+
+def solve_centrally(
+    terms: Terms, prosumers: Sequence[Prosumer], links: Sequence[Link] | None
+) -> list[Strategy] | None:
+    """None if the bounds on the grid power cannot be kept.
+
+    Without `links` the trades are pooled, and each strategy has one row of trades, with the pool.
+    """
+    programme, zeros = Programme(), np.zeros(terms.slots)
+    choices = [_add_household(programme, terms, prosumer) for prosumer in prosumers]
+    bounds = (terms.grid_min_kwh, terms.grid_max_kwh)
+    aggregate = programme.variables(terms.slots, bounds, quadratic=terms.tie_line / 2)
+    programme.equal([(-1, aggregate), *((1, own.grid) for own in choices)], zeros)
+
+    if links is None:
+        pool = programme.equal([(-1, own.bought) for own in choices], zeros)
+        if (found := programme.solve()) is None:
+            return None
+        price = found.shadow_prices[pool][None]
+        return [_strategy(found, own, found.values[own.bought][None], price) for own in choices]
+
+    nodes = {
+        prosumer.member: programme.equal([(-1, own.bought)], zeros)
+        for prosumer, own in zip(prosumers, choices, strict=True)
+    }
+    limit_kwh = np.where(terms.is_open, np.reshape([link.limit_kwh for link in links], (-1, 1)), 0)
+    flows = programme.variables(limit_kwh.shape, (-limit_kwh, limit_kwh))
+    for link, flow in zip(links, flows, strict=True):
+        programme.add_to(nodes[link.ends[0]], 1, flow)
+        programme.add_to(nodes[link.ends[1]], -1, flow)
+    if (found := programme.solve()) is None:
+        return None
+    ends = np.array([link.ends for link in links], np.int64).reshape(-1, 2)
+    at_ends = np.array([[nodes[end] for end in link.ends] for link in links], np.int64)
+    prices = found.shadow_prices[at_ends.reshape(-1, 2, terms.slots)].mean(axis=1)
+    strategies = []
+    for prosumer, own in zip(prosumers, choices, strict=True):
+        rows, side = np.nonzero(ends == prosumer.member)
+        bought_kwh = found.values[flows[rows]] * (1 - 2 * side)[:, None]
+        strategies.append(_strategy(found, own, bought_kwh, prices[rows]))
+    return strategies
+
+
+def _add_household(programme: Programme, terms: Terms, prosumer: Prosumer) -> _Choices:
+    slots, zeros = terms.slots, np.zeros(terms.slots)
+    own_square = 0 if terms.wardrop else terms.tie_line / 2
+    grid = programme.variables(slots, linear=terms.export_price, quadratic=own_square)
+    reach = np.where(terms.is_open, np.inf, 0)
+    bought = programme.variables(slots, (-reach, reach))
+    for flow, surcharge in ((grid, terms.import_price - terms.export_price), (bought, terms.fee)):
+        due = surcharge > 0
+        inflow = programme.variables(int(due.sum()), (0, np.inf), surcharge[due])
+        programme.at_most([(1, flow[due]), (-1, inflow)], zeros[due])
+    balance = programme.equal([(1, grid), (1, bought)], prosumer.load_kwh)
+
+    generated = draw = feed = np.zeros((0, slots), np.int64)
+    if (unit := prosumer.generation).max_kwh > 0:
+        generated = programme.variables((1, slots), (0, unit.max_kwh), unit.linear, unit.quadratic)
+    if storage := prosumer.storage:
+        least_kwh = np.append(zeros[1:], storage.final_kwh)
+        draw, feed = np.array(
+            add_storage(
+                programme,
+                zeros + storage.power_kwh,
+                storage.efficiency,
+                storage.initial_kwh,
+                (least_kwh, storage.capacity_kwh),
+            )
+        )[:, None]
+    for sign, variables in ((1, generated), (-1, draw), (1, feed)):
+        programme.add_to(balance, sign, variables)
+    return _Choices(generated, draw, feed, grid, bought)
+
+
+def _strategy(found: Solution, own: _Choices, bought_kwh: Floats, price: Floats) -> Strategy:
+    generated, draw, feed = (
+        found.values[variables].sum(axis=0) for variables in (own.generated, own.draw, own.feed)
+    )
+    return Strategy(generated, draw - feed, found.values[own.grid], bought_kwh, price)

@@ -1,0 +1,83 @@
+"""The one that adds up the grid power, and says when the search is over."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from commonwatt.markets.equilibrium.game import Terms
+from commonwatt.markets.equilibrium.messages import BOUND_MARGIN_KWH, Call, Report, Verdict
+from commonwatt.model.units import Floats
+
+# The search is over when every household's trades agree within a Wh, and no difference in price
+# above this share of the import price still moves any.
+_GAP_KWH = 0.001
+_UNREST = 1e-4
+
+_LEAST_SIZE_KWH = 0.1
+_LEAST_PRICE = 0.01
+# The step sizes are retuned now and then, and at last left alone, as the proof of convergence needs.
+_RETUNING = range(20, 1001, 20)
+_MOST_RETUNED = 1.5
+_GAP_WEIGHT = 5
+
+
+class Coordinator:
+    """It sees each household's grid power and two residuals, and nothing of their devices."""
+
+    def __init__(self, terms: Terms, members: Sequence[int], max_rounds: int) -> None:
+        self._terms, self._max_rounds = terms, max_rounds
+        self._price = max(float(np.abs(terms.import_price).mean()), _LEAST_PRICE)
+        self.call = Call(0, np.zeros(terms.slots), tuple(members), (), 0.0, "searching")
+        """Opens the round whose reports it waits for. Round 0 needs no call."""
+
+    def collect(self, reports: Iterable[Report]) -> Call:
+        """Close the round with the reports that came in time. The silent are out for good."""
+        last = self.call
+        by_sender = {report.sender: report for report in reports if report.round == last.round}
+        members = tuple(member for member in last.members if member in by_sender)
+        heard = [by_sender[member] for member in members]
+        if not heard:
+            self.call = last._replace(round=last.round + 1, members=(), verdict="failed")
+            return self.call
+
+        lost = {
+            (min(report.sender, other), max(report.sender, other))
+            for report in heard
+            for other in report.unheard
+        }
+        cut = tuple(sorted(lost.union(last.cut)))
+        aggregate_kwh = np.sum([report.grid_kwh for report in heard], axis=0)
+        undisturbed = last.round > 1 and (members, cut) == (last.members, last.cut)
+        verdict: Verdict = "searching" if last.round < self._max_rounds else "failed"
+        if undisturbed and self._is_at_rest(heard, aggregate_kwh):
+            verdict = "converged"
+        stiffness = self._stiffness(heard)
+        self.call = Call(last.round + 1, aggregate_kwh, members, cut, stiffness, verdict)
+        return self.call
+
+    def _residuals(self, reports: Sequence[Report]) -> tuple[float, float]:
+        """The worst gap and the worst unrest, each as a multiple of what is tolerated."""
+        return (
+            max(report.gap_kwh for report in reports) / _GAP_KWH,
+            max(report.unrest for report in reports) / (_UNREST * self._price),
+        )
+
+    def _stiffness(self, reports: Sequence[Report]) -> float:
+        """Stiffer steps move prices faster and energy slower: favour whichever lags."""
+        if self.call.round == 0:
+            size_kwh = float(np.abs([report.grid_kwh for report in reports]).mean())
+            return self._price / 2 / max(size_kwh, _LEAST_SIZE_KWH)
+        if self.call.round not in _RETUNING:
+            return self.call.stiffness
+        gap, unrest = (max(residual, 1e-6) for residual in self._residuals(reports))
+        factor = np.clip(np.sqrt(_GAP_WEIGHT * gap / unrest), 1 / _MOST_RETUNED, _MOST_RETUNED)
+        return self.call.stiffness * float(factor)
+
+    def _is_at_rest(self, reports: Sequence[Report], aggregate_kwh: Floats) -> bool:
+        # Closing the gaps, and rounding to whole Wh, must still leave the bounds kept.
+        spare_kwh = sum(report.gap_kwh + BOUND_MARGIN_KWH / 2 for report in reports)
+        return bool(
+            max(self._residuals(reports)) <= 1
+            and aggregate_kwh.min() - spare_kwh >= self._terms.grid_min_kwh
+            and aggregate_kwh.max() + spare_kwh <= self._terms.grid_max_kwh
+        )

@@ -1,0 +1,136 @@
+"""The planning game: who can do what, and what it costs them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from commonwatt.model.rule import Rule
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.units import MICRO, Bools, Floats
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What everyone knows. Arrays run over the slots."""
+
+    import_price: Floats
+    export_price: Floats
+    """Never above the import price, or a household could buy and sell back without end."""
+    fee: Floats
+    is_open: Bools
+    tie_line: float = 0.0
+    """A household pays this, times the community's grid energy, times its own."""
+    grid_min_kwh: float = -np.inf
+    grid_max_kwh: float = np.inf
+    wardrop: bool = False
+    """Households take the price of the aggregate load as given, as if they could not move it."""
+
+    @classmethod
+    def of(
+        cls, tariff: Tariff, rule: Rule, grid_range_wh: tuple[float, float], *, wardrop: bool
+    ) -> Self:
+        return cls(
+            tariff.import_micro / MICRO,
+            np.minimum(tariff.export_micro, tariff.import_micro) / MICRO,
+            tariff.fee_micro * tariff.is_open / MICRO,
+            tariff.is_open,
+            rule.tie_line_micro / MICRO,
+            grid_range_wh[0] / 1000,
+            grid_range_wh[1] / 1000,
+            wardrop,
+        )
+
+    @property
+    def slots(self) -> int:
+        return len(self.import_price)
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.grid_min_kwh) or np.isfinite(self.grid_max_kwh))
+
+
+@dataclass(frozen=True)
+class Link:
+    """Two members who may trade."""
+
+    ends: tuple[int, int]
+    limit_kwh: float = np.inf
+    price: float | None = None
+    """The agreed price. Without one, they trade at the price that the search finds."""
+
+    def other(self, member: int) -> int:
+        return self.ends[member == self.ends[0]]
+
+
+@dataclass(frozen=True)
+class Generation:
+    """A slot's output costs `linear × kWh + quadratic × kWh²`."""
+
+    max_kwh: float = 0.0
+    linear: float = 0.0
+    quadratic: float = 0.0
+
+
+@dataclass(frozen=True)
+class Storage:
+    capacity_kwh: float
+    power_kwh: float
+    efficiency: float
+    initial_kwh: float
+    final_kwh: float
+    """The least charge at the end. Without it a battery would be emptied for free."""
+
+
+@dataclass(frozen=True)
+class Prosumer:
+    """What one household knows of itself, and tells nobody."""
+
+    member: int
+    load_kwh: Floats
+    """What its meter is expected to record without the generator and the storage."""
+    generation: Generation = Generation()
+    storage: Storage | None = None
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """In every slot, `generated + grid + Σ bought = load + stored`."""
+
+    generated_kwh: Floats
+    stored_kwh: Floats
+    """The battery's load: negative feeds."""
+    grid_kwh: Floats
+    bought_kwh: Floats
+    """[link, slot], over the household's own links in their order. Negative is sold."""
+    link_price: Floats
+    """[link, slot]: the price at which both ends want just that much."""
+
+    @property
+    def meter_kwh(self) -> Floats:
+        return np.asarray(self.grid_kwh + self.bought_kwh.sum(axis=0))
+
+
+def links_of(member: int, links: Sequence[Link]) -> list[Link]:
+    return [link for link in links if member in link.ends]
+
+
+def own_cost(terms: Terms, prosumer: Prosumer, strategy: Strategy) -> float:
+    """A household's cost, but for the aggregate load and what it pays its neighbours.
+
+    The fee is on its net purchase: what it only passes on never crosses its meter.
+    """
+    unit, made_kwh, grid_kwh = prosumer.generation, strategy.generated_kwh, strategy.grid_kwh
+    cost = (unit.linear + unit.quadratic * made_kwh) * made_kwh
+    cost += np.where(grid_kwh > 0, terms.import_price, terms.export_price) * grid_kwh
+    cost += terms.fee * np.maximum(strategy.bought_kwh.sum(axis=0), 0)
+    return float(cost.sum())
+
+
+def potential(terms: Terms, prosumers: Sequence[Prosumer], strategies: Sequence[Strategy]) -> float:
+    """What the equilibrium minimises. Payments between neighbours cancel in it."""
+    grid_kwh = np.array([strategy.grid_kwh for strategy in strategies])
+    squares = np.sum(grid_kwh.sum(axis=0) ** 2) + (0 if terms.wardrop else np.sum(grid_kwh**2))
+    costs = (own_cost(terms, *pair) for pair in zip(prosumers, strategies, strict=True))
+    return sum(costs) + terms.tie_line / 2 * float(squares)

@@ -1,0 +1,33 @@
+"""The search with every household in one process."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from commonwatt.markets.equilibrium.agent import Agent
+from commonwatt.markets.equilibrium.coordinator import Coordinator
+from commonwatt.markets.equilibrium.game import Link, Prosumer, Strategy, Terms
+from commonwatt.markets.equilibrium.messages import Offer
+
+
+@dataclass(frozen=True)
+class Search:
+    strategies: list[Strategy] | None
+    """None if it did not converge."""
+    rounds: int
+
+
+def search(
+    terms: Terms, prosumers: Sequence[Prosumer], links: Sequence[Link], max_rounds: int
+) -> Search:
+    agents = [Agent(terms, prosumer, links) for prosumer in prosumers]
+    coordinator = Coordinator(terms, [agent.member for agent in agents], max_rounds)
+    call = coordinator.collect(agent.introduce() for agent in agents)
+    while call.verdict == "searching":
+        inboxes: defaultdict[int, list[Offer]] = defaultdict(list)
+        for agent in agents:
+            for offer in agent.propose(call):
+                inboxes[offer.receiver].append(offer)
+        call = coordinator.collect(agent.hear(inboxes[agent.member]) for agent in agents)
+    strategies = [agent.strategy() for agent in agents] if call.verdict == "converged" else None
+    return Search(strategies, call.round - 1)
