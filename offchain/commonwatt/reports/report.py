@@ -47,7 +47,7 @@ def render_report(
         results.name,
         f"Energy sharing among {wording.count(len(totals), 'member')}, {wording.days(first, last)}",
         [
-            *(alarm_section(verdict) if verdict else ()),
+            *([alarm_section(verdict)] if verdict and not verdict.clean else []),
             _summary(results, totals, verdict),
             savings_section(results, totals),
             energy_section(results, axis),

@@ -17,7 +17,7 @@ def render_statement(statements: Statements, statement: Statement, audit_command
     books, days = statements.books, statement.coverage.days
     covered = f", {wording.days(*days)}" if days else ""
     sections = [
-        *alarm_section(books.verdict),
+        *([] if books.verdict.clean else [alarm_section(books.verdict)]),
         _summary(statements, statement),
         Section(
             "Charges",

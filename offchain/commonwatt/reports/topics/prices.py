@@ -19,11 +19,11 @@ def prices_section(results: Results, axis: TimeAxis) -> Section:
     traded_nano = np.bincount(
         trades.slot, bills.delivered_wh * trades.price_micro.astype(float), slots
     )
-    pooled_wh = bills.shared_wh - traded_wh
+    pooled_wh = (bills.shared_wh - traded_wh).astype(np.float64)
     pooled_nano = pooled_wh * pool_price_micro(results)
 
     # A slot with no members may have no tariff either.
-    in_use = results.enrolled.any(axis=0)
+    in_use = np.asarray(results.enrolled.any(axis=0))
     series = [
         Series(name, _mean_price(axis.sum(micro * in_use), axis.sum(in_use)), colour, dashed=True)
         for name, micro, colour in (

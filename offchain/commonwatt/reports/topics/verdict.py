@@ -28,12 +28,10 @@ def verdict_section(verdict: Verdict, introduction: str, command: str) -> Sectio
     )
 
 
-def alarm_section(verdict: Verdict) -> list[Section]:
-    """For the top of a page. There is none if the audit is clean."""
-    if verdict.clean:
-        return []
+def alarm_section(verdict: Verdict) -> Section:
+    """For the top of a page whose audit failed."""
     problem = f"The audit found {_discrepancies(verdict)}. The first is: {verdict.findings[0]}"
-    return [Section("Do not rely on these figures", [problem], tone="bad")]
+    return Section("Do not rely on these figures", [problem], tone="bad")
 
 
 def _discrepancies(verdict: Verdict) -> str:

@@ -1,0 +1,121 @@
+"""Where the market stands at the last block read."""
+
+from datetime import datetime
+
+from commonwatt.audit.books import Books
+from commonwatt.model.trading import Trades
+from commonwatt.model.units import round_div, total
+from commonwatt.reports import wording
+from commonwatt.reports.section import Fact, Section, Table
+
+_ROWS_BEHIND = 4
+_STATES = {
+    "ahead": "Not open yet",
+    "commit": "Taking sealed orders",
+    "reveal": "Revealing orders",
+    "clear": "Clearing",
+    "waiting": "Waiting to start",
+    "delivery": "In delivery",
+    "past": "Waiting for readings",
+}
+
+
+def market_section(books: Books, is_live: bool) -> Section:
+    schedule, now = books.mirror.terms.schedule, books.closing.time
+    as_of = f"As of block {books.closing.block:,}, at {clock(books, now)} on the market's clock."
+    audit = Fact("Audit", "Clean" if books.verdict.clean else "Failed", "of every record so far")
+    settled = books.settled_periods[-_ROWS_BEHIND:]
+    if not is_live:
+        note = "These are the records of a run that has finished."
+        return Section(
+            "The market", [f"{note} {as_of}"], tables=[_periods(books, settled)], facts=[audit]
+        )
+
+    current = schedule.period_at(now)
+    # The book opens for a period as the one before is cleared, shortly before that one starts.
+    booking = max(schedule.period_at(now + schedule.clear_lead) + 1, 0)
+    facts = [_delivery(books, current)]
+    if books.mirror.description.market != "pool":
+        facts.append(_book(books, booking))
+    facts += [*_tariff(books, current), audit]
+    shown = sorted({*settled, *range(max(current - _ROWS_BEHIND // 2, 0), booking + 1)})
+    return Section("The market now", [as_of], tables=[_periods(books, shown)], facts=facts)
+
+
+def clock(books: Books, time: int) -> str:
+    return wording.moment(datetime.fromtimestamp(time, books.mirror.description.timezone))
+
+
+def _delivery(books: Books, period: int) -> Fact:
+    schedule = books.mirror.terms.schedule
+    if period < 0:
+        return Fact(
+            "Current period", "Not begun", f"period 0 starts {clock(books, schedule.genesis)}"
+        )
+    return Fact(
+        "Current period", f"{period:,}", f"in delivery until {clock(books, schedule.end(period))}"
+    )
+
+
+def _book(books: Books, period: int) -> Fact:
+    schedule = books.mirror.terms.schedule
+    name, when, time = {
+        "ahead": ("Not open", "opens", schedule.commit_from(period)),
+        "commit": ("Sealed orders", "until", schedule.commit_by(period)),
+        "reveal": ("Revealing", "until", schedule.reveal_by(period)),
+        "clear": ("Clearing", "until", schedule.clear_by(period)),
+    }[schedule.phase(period, books.closing.time)]
+    return Fact(f"Phase of period {period:,}", name, f"{when} {clock(books, time)}")
+
+
+def _tariff(books: Books, period: int) -> list[Fact]:
+    schedule, currency = books.mirror.terms.schedule, books.mirror.description.currency
+    tariff = books.mirror.period(period).tariff
+    if tariff is None:
+        return []
+    slot = (books.closing.time - schedule.start(period)) // schedule.slot_seconds
+    buy, sell = (
+        wording.price(int(micro[slot])) for micro in (tariff.import_micro, tariff.export_micro)
+    )
+    return [Fact("A kWh from the grid", f"{buy} {currency}", f"and {sell} for one sold to it")]
+
+
+def _periods(books: Books, periods: list[int]) -> Table:
+    currency = books.mirror.description.currency
+    header = ["Period", "State", "Starts", "Readings in"]
+    if has_orders := books.mirror.description.market != "pool":
+        header += ["Orders sealed", "Revealed", "Traded (kWh)", f"Price ({currency} per kWh)"]
+    rows = []
+    for period in reversed(periods):
+        state = books.mirror.period(period)
+        start = clock(books, books.mirror.terms.schedule.start(period))
+        row = [f"{period:,}", _state(books, period), start, f"{len(state.readings):,}"]
+        if has_orders:
+            row += [f"{len(state.seals):,}", f"{len(state.orders):,}"]
+            row += _traded(Trades.join(state.trade_parts))
+        rows.append(row)
+    return Table(header, rows, "The latest periods")
+
+
+def _state(books: Books, period: int) -> str:
+    mirror, now = books.mirror, books.closing.time
+    state = mirror.period(period)
+    if mirror.is_due(period, now):
+        return "Due to be settled again" if state.versions else "Due to be settled"
+    if state.versions:
+        return "Corrected" if len(state.versions) > 1 else "Settled"
+    if state.tariff is None:
+        return "No tariff yet"
+    phase = mirror.terms.schedule.phase(period, now)
+    if mirror.description.market == "pool" and phase not in ("delivery", "past"):
+        return "Not begun"
+    return _STATES[phase]
+
+
+def _traded(trades: Trades) -> list[str]:
+    agreed_wh = int(trades.wh.sum())
+    worth_nano = total(trades.wh * trades.price_micro)
+    return [
+        wording.kwh(agreed_wh, 2),
+        wording.price(round_div(worth_nano, agreed_wh) if agreed_wh else None),
+    ]

@@ -1,0 +1,93 @@
+"""The dashboard's sections, from one audit after another."""
+
+from dataclasses import replace
+
+from commonwatt.audit.books import Books
+from commonwatt.audit.sources import Audit
+from commonwatt.ledger.genome_book import GenomeBook
+from commonwatt.model.results import Results
+from commonwatt.model.timeline import DAY_SECONDS
+from commonwatt.model.totals import MemberTotals
+from commonwatt.reports import wording
+from commonwatt.reports.dashboard.conduct import conduct_section
+from commonwatt.reports.dashboard.lifetime import Lifetime
+from commonwatt.reports.dashboard.market import clock, market_section
+from commonwatt.reports.dashboard.members import members_section
+from commonwatt.reports.section import Section
+from commonwatt.reports.time_axis import time_axis
+from commonwatt.reports.topics.energy import energy_section
+from commonwatt.reports.topics.prices import prices_section
+from commonwatt.reports.topics.savings import headline_facts
+from commonwatt.reports.topics.verdict import alarm_section, verdict_section
+
+_RECENT_SECONDS = 35 * DAY_SECONDS
+_RECENT_PERIODS = 360
+
+
+class View:
+    """What follows from the settlements is worked out again only when they have changed."""
+
+    def __init__(self, audit_command: str, is_live: bool) -> None:
+        self._audit_command, self._is_live = audit_command, is_live
+        self._lifetime = Lifetime()
+        self._drawn_from: object = None
+        self._totals: list[MemberTotals] = []
+        self._settled: dict[str, Section] = {}
+
+    def sections(self, audit: Audit) -> dict[str, Section]:
+        """By id, in the order shown."""
+        sections = {} if audit.verdict.clean else {"alarm": alarm_section(audit.verdict)}
+        if (books := audit.books) is not None:
+            self._refresh(books)
+            sections["market"] = market_section(books, self._is_live)
+            sections["totals"] = self._settled["totals"]
+            sections["members"] = members_section(books, self._totals)
+            sections |= self._settled
+            sections["conduct"] = conduct_section(books)
+        introduction = "Contracts computed every bill."
+        return sections | {
+            "audit": verdict_section(audit.verdict, introduction, self._audit_command)
+        }
+
+    def _refresh(self, books: Books) -> None:
+        mirror = books.mirror
+        models = list(GenomeBook(mirror).networks().values())
+        settlements = sum(len(state.versions) for state in mirror.periods.values())
+        source = (mirror, settlements, len(mirror.members), len(models))
+        if source == self._drawn_from:
+            return
+        self._drawn_from = source
+        self._totals, shared_wh = self._lifetime.totals(books)
+        if not settlements:
+            self._settled = {"totals": Section("So far", ["Nothing has been settled yet."])}
+            return
+        recent = _recent(books)
+        axis = time_axis(recent.timeline, recent.zone)
+        facts = headline_facts(self._totals, shared_wh, recent.currency)
+        since = clock(books, mirror.terms.schedule.start(books.settled_periods[0]))
+        stretch = (
+            f"From {clock(books, recent.timeline.start)} to {clock(books, recent.timeline.end)}."
+        )
+        charted = {"energy": energy_section(recent, axis), "prices": prices_section(recent, axis)}
+        if models:
+            from commonwatt.reports.dashboard.feeder import ledger_feeder_section
+
+            charted["feeder"] = ledger_feeder_section(books, models[-1], recent)
+        periods = wording.count(len(books.settled_periods), "period")
+        self._settled = {
+            "totals": Section("So far", [f"{periods} settled since {since}."], facts=facts)
+        }
+        for key, section in charted.items():
+            self._settled[key] = replace(section, paragraphs=[stretch, *section.paragraphs])
+        self._settled.setdefault(
+            "feeder", Section("The feeder", ["The ledger has no model of it."])
+        )
+
+
+def _recent(books: Books) -> Results:
+    settled = books.settled_periods
+    most = min(
+        max(_RECENT_SECONDS // books.mirror.terms.schedule.period_seconds, 1), _RECENT_PERIODS
+    )
+    first = next(period for period in settled if period > settled[-1] - most)
+    return books.results(range(first, settled[-1] + 1))
