@@ -1,8 +1,8 @@
 """What an audit has to say."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
 
 
 class Fault(NamedTuple):
@@ -39,3 +39,13 @@ class Verdict:
     @property
     def clean(self) -> bool:
         return not self.findings
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "clean": self.clean,
+            "findings": [asdict(finding) for finding in self.findings],
+            "checked": dict(self.checked),
+            "notes": list(self.notes),
+            "limits": list(self.limits),
+        }

@@ -40,7 +40,7 @@ class PoolMemory:
         self._seen[:, span] = width > 0
 
     def expect(self, settled: int, span: slice, tariff: Tariff) -> PoolPrices:
-        """From the slots before `settled`. With nothing to go by, the grid's prices are expected."""
+        """From the slots before `settled`. With nothing to go by, it expects the grid's prices."""
         places, informed = usual_day(
             self._places[:, :settled],
             self._seen[:, :settled],

@@ -1,7 +1,6 @@
 """`commonwatt audit`"""
 
 import json
-from dataclasses import asdict
 
 import typer
 
@@ -22,7 +21,7 @@ def audit(
     with progress_bar() as progress:
         verdict = source.open_source(folder, rpc, address)(progress).verdict
     if as_json:
-        print(json.dumps({"format": 1, "clean": verdict.clean, **asdict(verdict)}, indent=2))
+        print(json.dumps(verdict.as_json(), indent=2))
     else:
         _show(verdict)
     if not verdict.clean:
