@@ -42,7 +42,7 @@ def write_community(
     """Write all but the network. `net_kw` is [member, slot], and `devices` are TOML tables."""
     places = "".join(f"{member} = {bus}\n" for member, bus in buses.items())
     grid = f'[grid]\nfile = "{NETWORK_FILE}"\n\n[grid.buses]\n{places}'
-    tables = [_HEAD.format(name=name), *devices]
+    tables = [_HEAD.format(name=name), *devices, grid]
     (folder / "community.toml").write_text("\n".join(tables), encoding="utf-8")
     (folder / "NOTICE.txt").write_bytes((DATA / "NOTICE.txt").read_bytes())
     _write_meters(folder / "meters.csv", list(buses), net_kw)

@@ -44,7 +44,7 @@ def write(folder: Path) -> None:
 
 
 def _net_kw() -> Floats:
-    """[node, slot]. Homes that share a profile are whole weeks apart, so that their peaks differ."""
+    """[node, slot]. Homes that share a profile are weeks apart, so that their peaks differ."""
     rows = gzip.decompress((DATA / EXTRACT).read_bytes()).decode().splitlines()
     profiles = np.loadtxt(rows, delimiter=",", skiprows=1).T / PROFILE_SCALE
     households, solar = np.split(profiles, [len(HOUSEHOLD_PROFILES)])

@@ -49,7 +49,7 @@ _LINES = (
 def village_net(
     generation: float = 1, load: float = 1, length: float = 1, reactive_share: float = 0
 ) -> Any:
-    """The published case, with its generators, loads and lines scaled. A bus's index is its node."""
+    """The published case, with generators, loads and lines scaled. A bus's index is its node."""
     import pandapower as pp
 
     net = pp.create_empty_network(name="village", sn_mva=1)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from commonwatt.inputs.settings.grid import GeneratorSettings
 from commonwatt.model.dispatch import Bid, CostCurve
-from commonwatt.model.units import NANO, to_micro
+from commonwatt.model.units import NANO, Ints, to_micro
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,8 @@ class Generator:
         for_home = min(self._worth_making_wh(buy_micro), need_wh)
         return min((0, for_home, self._worth_making_wh(sell_micro)), key=loss_nano)
 
-    def bid(self, asked: CostCurve, own_wh: int, ceiling_micro: int) -> Bid | None:
-        """Offer what is spare, as far as a trade can pay the average that is asked for it."""
-        spare_wh = self.max_wh - own_wh
-        if spare_wh < 1:
-            return None
+    def bid(self, asked: CostCurve, spare_wh: int, need_wh: int, ceiling_micro: int) -> Bid | None:
+        """Offer the outputs that exceed the home's need, and whose average a trade can pay."""
         # The average falls while the fixed cost is spread, and rises from there.
         cheapest_wh = spare_wh
         if asked.quadratic_pico:
@@ -54,7 +53,8 @@ class Generator:
         if asked.average_micro(cheapest_wh) > ceiling_micro:
             return None
         low, high = (_last_paid_wh(asked, cheapest_wh, end, ceiling_micro) for end in (1, spare_wh))
-        return Bid(self.member, low, high, self.reactive_varh, asked)
+        low = max(low, need_wh + 1)
+        return Bid(self.member, low, high, self.reactive_varh, asked) if low <= high else None
 
     def _worth_making_wh(self, price_micro: int) -> int:
         """Where the marginal cost reaches the price."""
@@ -66,8 +66,16 @@ class Generator:
         return min(500 * margin_micro // self.cost.quadratic_pico, self.max_wh)
 
 
+def curtailable_wh(forecast_wh: Ints, generated_wh: Ints | int, net_wh: Ints) -> Ints:
+    """The part of a plan's export that comes from generation.
+
+    What a battery feeds in cannot be curtailed: it would leave the battery all the same.
+    """
+    return np.asarray(np.clip(-net_wh, 0, np.maximum(-forecast_wh, 0) + generated_wh))
+
+
 def _last_paid_wh(asked: CostCurve, paid_wh: int, end_wh: int, ceiling_micro: int) -> int:
-    """Going from `paid_wh` towards `end_wh`, the last output whose average is within the ceiling."""
+    """From `paid_wh` towards `end_wh`, the last output whose average is within the ceiling."""
     if asked.average_micro(end_wh) <= ceiling_micro:
         return end_wh
     while abs(end_wh - paid_wh) > 1:

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from commonwatt.model.schedule import Schedule
+
+MAX_ROUNDS = 16
+
 
 class CostCurve(NamedTuple):
     """What a slot's output costs, or is asked for. Standing still costs nothing."""
@@ -60,6 +64,39 @@ class Flag(NamedTuple):
     round: int
     author: int
     flagger: int
+
+
+@dataclass(frozen=True)
+class ContestClock:
+    """How a period's time for clearing is shared out. GenomePool.sol is its twin.
+
+    Bids take the first sixth and the results the last. Between them lie equal rounds: `rounds`
+    of genomes, and one more in which the last can be flagged.
+    """
+
+    schedule: Schedule
+    period: int
+    rounds: int = 1
+
+    @property
+    def bids_by(self) -> int:
+        return self.schedule.reveal_by(self.period) + self._margin
+
+    @property
+    def results_from(self) -> int:
+        return self.schedule.clear_by(self.period) - self._margin
+
+    def round_start(self, round_: int) -> int:
+        return self.bids_by - (-round_ * (self.results_from - self.bids_by) // (self.rounds + 1))
+
+    def round_at(self, time: int) -> int | None:
+        if not self.bids_by <= time < self.results_from:
+            return None
+        return (time - self.bids_by) * (self.rounds + 1) // (self.results_from - self.bids_by)
+
+    @property
+    def _margin(self) -> int:
+        return (self.schedule.reveal_lead - self.schedule.clear_lead) // 6
 
 
 @dataclass(frozen=True)

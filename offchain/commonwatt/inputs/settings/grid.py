@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field, StrictInt, StrictStr
 
 from commonwatt.inputs.settings.base import Price, Section
+from commonwatt.model.dispatch import MAX_ROUNDS
 
 MAX_UNIT_KW = 100_000
 
@@ -27,11 +28,11 @@ class GridSettings(Section):
 class DispatchSettings(Section):
     population: Annotated[int, Field(ge=8, le=1000)] = 20
     """Genomes on each island."""
-    rounds: Annotated[int, Field(ge=1, le=32)] = 4
+    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = 3
     """How often islands exchange genomes for one slot."""
-    generations: Annotated[int, Field(ge=1, le=1000)] = 10
+    generations: Annotated[int, Field(ge=1, le=1000)] = 5
     """In each round."""
-    recency: Annotated[float, Field(gt=0, lt=1)] = 0.02
+    recency: Annotated[float, Field(gt=0, lt=1)] = 0.005
     experimentation: Annotated[float, Field(gt=0, lt=1)] = 0.1
 
 

@@ -1,0 +1,61 @@
+"""Roth-Erev learning: a generator's owner bids more often what has paid it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.inputs.settings.grid import DispatchSettings
+from commonwatt.model.dispatch import CostCurve
+
+_MARK_UPS, _SLOPES = 10, 5
+STRATEGIES = _MARK_UPS * _SLOPES
+# Without a floor, a long spell with no profit would let the first lucky bid take over for good.
+_LEAST_PROPENSITY = 0.01
+
+
+def marked_up(cost: CostCurve, strategy: int, max_wh: int, ceiling_micro: int) -> CostCurve:
+    """The curve that a strategy asks. Strategy 0 asks the cost, and none asks less.
+
+    Of the room between the cost and the ceiling, a strategy adds a share to the linear coefficient,
+    and a share of the rest, reached at full output, to the quadratic one.
+    """
+    mark_up, slope = divmod(strategy, _SLOPES)
+    room_micro = max(ceiling_micro - cost.average_micro(max_wh), 0)
+    flat_micro = room_micro * mark_up // _MARK_UPS
+    rising_micro = (room_micro - flat_micro) * slope // _SLOPES
+    return CostCurve(
+        cost.fixed_nano,
+        cost.linear_micro + flat_micro,
+        cost.quadratic_pico + 1000 * rising_micro // max_wh,
+    )
+
+
+@dataclass(frozen=True)
+class Memory:
+    """All that a learner knows."""
+
+    propensities: tuple[float, ...] = (1.0,) * STRATEGIES
+    best_profit_nano: int = 1
+
+
+class Learner:
+    def __init__(
+        self, settings: DispatchSettings, rng: np.random.Generator, memory: Memory | None = None
+    ) -> None:
+        self._settings, self._rng = settings, rng
+        self.memory = memory or Memory()
+
+    def choose(self) -> int:
+        reach = np.cumsum(self.memory.propensities)
+        return int(reach.searchsorted(self._rng.random() * reach[-1]))
+
+    def learn(self, strategy: int, profit_nano: int) -> None:
+        """A loss earns nothing: subtracted, it could make a propensity negative."""
+        # Counted in the best profit so far, a small unit learns as fast as a large one.
+        best_nano = max(self.memory.best_profit_nano, profit_nano)
+        reward = max(profit_nano, 0) / best_nano
+        experimentation = self._settings.experimentation
+        gain = np.full(STRATEGIES, reward * experimentation / (STRATEGIES - 1))
+        gain[strategy] = reward * (1 - experimentation)
+        faded = (1 - self._settings.recency) * np.array(self.memory.propensities)
+        self.memory = Memory(tuple(np.maximum(faded + gain, _LEAST_PROPENSITY).tolist()), best_nano)

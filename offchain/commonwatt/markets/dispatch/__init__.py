@@ -1,0 +1,1 @@
+"""The decentralised genetic dispatch. docs/dispatch.md explains it."""
