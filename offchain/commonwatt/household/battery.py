@@ -26,6 +26,10 @@ class Battery:
         power_wh = math.floor(round(settings.power_kw * slot_seconds / 3.6, 6))
         return cls(settings.capacity_kwh * 1000, power_wh, settings.efficiency)
 
+    @property
+    def slots_to_fill(self) -> float:
+        return self.capacity_wh / max(self.power_wh, 1)
+
     def gain_wh(self, load_wh: Ints | Floats) -> Floats:
         """What each load adds to the charge."""
         return np.where(load_wh > 0, load_wh * self.efficiency, load_wh / self.efficiency)

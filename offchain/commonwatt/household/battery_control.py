@@ -1,156 +1,126 @@
-"""One battery's decisions: what stored energy will be worth, and what to do about it now.
+"""One battery through one period: its plan, its owner's limits, and each slot's correction."""
 
-`appraise` looks over a forecast once. `steer` then weighs each slot's prices against that worth:
-over the same forecast it gives the plan, and over the latest measurements the correction.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numba import njit
 
 from commonwatt.household.battery import Battery
-from commonwatt.household.battery_prices import Duty, Outlook, make_ladder
+from commonwatt.household.battery_prices import Deals, Duty, Outlook, held_deals, hoped_deals
+from commonwatt.household.battery_worth import appraise, steer
+from commonwatt.household.bidding import Bidder, make_order
+from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.model.tariff import Tariff
+from commonwatt.model.trading import Trades
 from commonwatt.model.units import Bools, Floats, Ints
 
-_PRICE_LEVELS = 128
-# A chance that is only forecast counts for less than the same chance now, by this share of the
-# tariff's spread. So a battery takes today's surplus and does not wait for tomorrow's.
-_DOUBT = 0.01
+
+def take_turns(sizes: Sequence[tuple[bool, int, float]]) -> list[tuple[int, float]]:
+    """From each battery's (shared, power in Wh, slots to fill): its place and its fleet share.
+
+    Private batteries decide before shared ones, and the quickest to fill first. Each takes its
+    part, by power, of the tie-line that those before it have left. So the last, a shared one with
+    the most hours of storage, makes up for any that are full or empty.
+    """
+    places = sorted(range(len(sizes)), key=lambda place: (sizes[place][0], sizes[place][2]))
+    powers_wh = [max(sizes[place][1], 1) for place in places]
+    return [(place, powers_wh[at] / sum(powers_wh[at:])) for at, place in enumerate(places)]
 
 
 @dataclass(frozen=True)
-class Worth:
-    """What stored energy is worth at the start of each slot, and after the last."""
+class Flows:
+    """What the meters are expected to record in some slots."""
 
-    level_micro: Floats
-    """Prices, rising."""
-    keep_wh: Floats
-    """[slot, level]: so much of the charge is worth at least that price."""
+    tariff: Tariff
+    available: Bools
+    """[member, slot]"""
+    net_wh: Floats
+    """[member, slot]"""
+    import_wh: Floats
+    """[slot], of all members."""
+    export_wh: Floats
 
-    def from_slot(self, slot: int) -> "Worth":
-        return Worth(self.level_micro, self.keep_wh[slot:])
+    @classmethod
+    def of(cls, tariff: Tariff, available: Bools, net_wh: Floats | Ints) -> Self:
+        net = np.asarray(net_wh * available, np.float64)
+        import_wh = np.maximum(net, 0).sum(axis=0)
+        return cls(tariff, available, net, import_wh, import_wh - net.sum(axis=0))
 
-    def of_last_wh(self, charge_wh: Floats) -> Floats:
-        """The worth of the topmost Wh, given the charge after each slot."""
-        kept = self.keep_wh[1 : len(charge_wh) + 1] >= np.maximum(charge_wh, 1)[:, None]
-        return np.asarray(self.level_micro[np.maximum(kept.sum(axis=1) - 1, 0)])
+    def with_load(self, member: int, load_wh: Ints) -> Self:
+        net_wh = self.net_wh.copy()
+        net_wh[member] += load_wh
+        added_wh = np.maximum(net_wh[member], 0) - np.maximum(self.net_wh[member], 0)
+        return replace(
+            self,
+            net_wh=net_wh,
+            import_wh=self.import_wh + added_wh,
+            export_wh=self.export_wh + added_wh - load_wh,
+        )
 
-
-def appraise(battery: Battery, duty: Duty, outlook: Outlook, *, final: bool = False) -> Worth:
-    """Dynamic programming, backwards. If the outlook is `final`, what is left is worth nothing."""
-    ladder = make_ladder(duty, outlook, battery.power_wh)
-    tariff, efficiency = outlook.tariff, battery.efficiency
-    doubt = _DOUBT * max(float(np.mean(tariff.import_micro - tariff.export_micro)), 1)
-    charging = ladder.edge_wh[:, 1:] > 0
-    price = ladder.price_micro
-    step_micro = np.where(charging, (price + doubt) / efficiency, (price - doubt) * efficiency)
-    step_wh = np.diff(battery.gain_wh(ladder.edge_wh))
-    # Sooner or later, what is left replaces an import.
-    replaced_micro = (tariff.import_micro - tariff.fee_micro * tariff.is_open).min()
-    left_micro = 0 if final else (replaced_micro - 2 * doubt) * efficiency
-
-    levels = np.unique(np.append(step_micro[step_wh > 0], left_micro))
-    if len(levels) > _PRICE_LEVELS:
-        levels = levels[np.linspace(0, len(levels) - 1, _PRICE_LEVELS).astype(np.int64)]
-    left_wh = np.where(levels <= left_micro, battery.capacity_wh, 0.0)
-    keep_wh = _look_back(levels, step_micro, step_wh, charging, left_wh, battery.capacity_wh)
-    return Worth(levels, keep_wh)
-
-
-def steer(battery: Battery, duty: Duty, worth: Worth, stored_wh: float, outlook: Outlook) -> Ints:
-    """The load in each slot of the outlook, which starts where `worth` does and may be one slot."""
-    ladder = make_ladder(duty, outlook, battery.power_wh)
-    return _walk(
-        ladder.edge_wh,
-        ladder.price_micro,
-        worth.level_micro,
-        worth.keep_wh,
-        float(stored_wh),
-        battery.efficiency,
-    )
+    def outlook(self, member: int, deals: Deals | None) -> Outlook:
+        return Outlook(
+            self.tariff,
+            self.net_wh[member],
+            self.import_wh - self.export_wh,
+            np.minimum(self.import_wh, self.export_wh),
+            self.available[member],
+            deals,
+        )
 
 
-def break_even_limits(
-    battery: Battery,
-    tariff: Tariff,
-    net_wh: Ints,
-    order: tuple[Ints, Ints],
-    load_wh: Ints,
-    worth_micro: Floats,
-) -> Ints:
-    """The limits of a household's usual order, tightened where its battery would make a loss.
+@dataclass(frozen=True)
+class Post:
+    """A battery, the row of its meter in any `Flows`, and its duty."""
 
-    `net_wh` includes the battery's `load_wh`. Where the usual order abstains, so does the result.
+    battery: Battery
+    member: int
+    duty: Duty
+
+
+class Course:
+    """Made at the gate, from flows that hold the period and about a day more.
+
+    `trading` says whether a market makes trades, and `final` that nothing follows the flows.
     """
-    wh, usual_micro = order
-    bid = np.floor(worth_micro * battery.efficiency) - tariff.fee_micro
-    ask = np.ceil(worth_micro / battery.efficiency)
-    limit = np.where((wh > 0) & (load_wh > 0), np.minimum(usual_micro, bid), usual_micro)
-    limit = np.where((wh < 0) & (load_wh < 0), np.maximum(usual_micro, ask), limit)
-    refusal = np.where(net_wh > 0, tariff.floor_micro - 1, tariff.ceiling_micro + 1)
-    return np.where(wh == 0, refusal, limit).astype(np.int64)
 
+    def __init__(
+        self, post: Post, flows: Flows, stored_wh: float, *, trading: bool, final: bool = False
+    ) -> None:
+        self._post, self._stored_wh, self._final = post, stored_wh, final
+        wanted = trading and not post.duty.shared
+        hoped = hoped_deals(flows.tariff, post.duty.rule) if wanted else None
+        self._outlook = flows.outlook(post.member, hoped)
+        self._held: Deals | None = None
+        self._worth = appraise(post.battery, post.duty, self._outlook, final=final)
+        self.load_wh = steer(post.battery, post.duty, self._worth, stored_wh, self._outlook)
+        """The plan, over all of the flows' slots."""
 
-@njit(cache=True)
-def _look_back(
-    level_micro: Floats,
-    step_micro: Floats,
-    step_wh: Floats,
-    charging: Bools,
-    left_wh: Floats,
-    capacity_wh: float,
-) -> Floats:
-    """At each price, keep what later slots can use at that price, less what they get cheaper."""
-    slots, steps = step_wh.shape
-    keep_wh = np.empty((slots + 1, len(level_micro)))
-    keep_wh[slots] = left_wh
-    for slot in range(slots - 1, -1, -1):
-        keep = keep_wh[slot]
-        keep[:] = keep_wh[slot + 1]
-        for step in range(steps):
-            if step_wh[slot, step] > 0:
-                above = np.searchsorted(level_micro, step_micro[slot, step], side="right")
-                if charging[slot, step]:
-                    keep[above:] -= step_wh[slot, step]
-                else:
-                    keep[:above] += step_wh[slot, step]
-        for level in range(len(keep)):
-            keep[level] = min(max(keep[level], 0.0), capacity_wh)
-    return keep_wh
+    def limits(
+        self, bidder: Bidder, pool: PoolPrices, night: Bools, own_limit_micro: Ints | None = None
+    ) -> Ints:
+        """The owner's usual limits for the period, tightened where the battery would lose."""
+        battery, period = self._post.battery, slice(len(night))
+        tariff, load_wh = self._outlook.tariff.at(period), self.load_wh[period]
+        net_wh = self._outlook.own_wh[period].astype(np.int64) + load_wh
+        wh, usual = make_order(bidder, net_wh, tariff, pool, night, own_limit_micro=own_limit_micro)
+        worth_micro = self._worth.of_last_wh(battery.charge_wh(self._stored_wh, load_wh))
+        bid = np.floor(worth_micro * battery.efficiency) - tariff.fee_micro
+        ask = np.ceil(worth_micro / battery.efficiency)
+        limit = np.where((wh > 0) & (load_wh > 0), np.minimum(usual, bid), usual)
+        limit = np.where((wh < 0) & (load_wh < 0), np.maximum(usual, ask), limit)
+        refusal = np.where(net_wh > 0, tariff.floor_micro - 1, tariff.ceiling_micro + 1)
+        return np.where(wh == 0, refusal, limit).astype(np.int64)
 
+    def hold(self, trades: Trades, member: int, slots: int) -> None:
+        """Value the charge again, with the trades that `member` has won in place of its hopes."""
+        if hoped := self._outlook.deals:
+            self._held = held_deals(trades, member, slots)
+            outlook = replace(self._outlook, deals=self._held.then(hoped))
+            self._worth = appraise(self._post.battery, self._post.duty, outlook, final=self._final)
 
-@njit(cache=True)
-def _walk(
-    edge_wh: Floats,
-    price_micro: Floats,
-    level_micro: Floats,
-    keep_wh: Floats,
-    stored_wh: float,
-    efficiency: float,
-) -> Ints:
-    """In each slot, climb the ladder from rest for as long as the next Wh pays."""
-    slots, steps = price_micro.shape
-    load_wh = np.zeros(slots, np.int64)
-    for slot in range(slots):
-        edges, keep = edge_wh[slot], keep_wh[slot + 1]
-        draw = feed = 0.0
-        for step in range(steps):
-            if edges[step + 1] > edges[step] == draw:
-                kept = _worth_more(level_micro, keep, price_micro[slot, step] / efficiency)
-                draw = max(draw, min(edges[step + 1], (kept - stored_wh) / efficiency))
-        for step in range(steps - 1, -1, -1):
-            if edges[step] < edges[step + 1] == -feed:
-                kept = _worth_more(level_micro, keep, price_micro[slot, step] * efficiency)
-                feed = max(feed, min(-edges[step], (stored_wh - kept) * efficiency))
-        load = int(draw) if draw >= feed else -int(feed)
-        stored_wh += load * efficiency if load > 0 else load / efficiency
-        load_wh[slot] = load
-    return load_wh
-
-
-@njit(cache=True)
-def _worth_more(level_micro: Floats, keep_wh: Floats, price_micro: float) -> float:
-    above = np.searchsorted(level_micro, price_micro, side="right")
-    return float(keep_wh[above]) if above < len(level_micro) else 0.0
+    def correct(self, slot: int, now: Flows, stored_wh: float) -> Ints:
+        """The load from this slot of the period on, for as many slots as `now` holds."""
+        post, span = self._post, slice(slot, slot + len(now.import_wh))
+        outlook = now.outlook(post.member, self._held and self._held.at(span))
+        return steer(post.battery, post.duty, self._worth.from_slot(slot), stored_wh, outlook)

@@ -24,6 +24,9 @@ class Deals:
     sold_wh: Floats
     sell_micro: Floats
 
+    def at(self, slots: slice) -> "Deals":
+        return Deals(*(column[slots] for column in vars(self).values()))
+
     def then(self, later: "Deals") -> "Deals":
         """These deals for the first slots, and those of `later` for the slots beyond."""
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)
@@ -141,7 +144,7 @@ def _owner_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh: Flo
 
 
 def hoped_deals(tariff: Tariff, rule: Rule) -> Deals:
-    """Before a market clears: the scarce side is expected to win half of what the pool denies it."""
+    """Before a market clears: the scarce side hopes for half of what the pool denies it."""
     width = tariff.ceiling_micro - tariff.floor_micro
     pooled = tariff.floor_micro + width * rule.seller_share / 100
     any_wh = np.full(len(width), np.inf)

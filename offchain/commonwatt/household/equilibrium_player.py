@@ -14,7 +14,7 @@ from commonwatt.model.units import MICRO, Ints
 
 @dataclass(frozen=True)
 class Charge:
-    """A battery, with the charge that it expects at the period's start and must leave at its end."""
+    """A battery, with the charge that it expects when the period starts and must leave after."""
 
     battery: Battery
     initial_wh: float

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.household.battery_control import appraise, break_even_limits, steer
+from commonwatt.household.battery_control import Course, Flows
 from commonwatt.household.battery_nowcast import Nowcast
-from commonwatt.household.battery_prices import Outlook, held_deals, hoped_deals
-from commonwatt.household.bidding import Bidder, make_order, night_slots
+from commonwatt.household.bidding import Bidder, night_slots
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import Ints
 from commonwatt.reports.section import Section
-from commonwatt.simulation.battery_fleet import Flows, look_ahead, make_fleet
+from commonwatt.simulation.battery_fleet import look_ahead, make_fleet
 from commonwatt.simulation.battery_log import BatteryLog
 from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.steps import Clearing, Outcome, Period, Plan, Stage
@@ -32,40 +31,25 @@ class Batteries(Stage):
         self.units = make_fleet(scenario)
         self.log = BatteryLog(scenario, self.units)
         self.planned_wh = np.zeros_like(self.log.load_wh)
-        self._outlooks: list[Outlook] = []
+        self._courses: list[Course] = []
         self._adopted = False
         self._nowcast = Nowcast(len(scenario.roster.members))
 
     def plan(self, period: Period, plan: Plan) -> Plan:
-        scenario, roster, slots = self._scenario, self._scenario.roster, period.timeline.slots
-        flows = look_ahead(scenario, period, plan)
+        roster, flows = self._scenario.roster, look_ahead(self._scenario, period, plan)
+        trading, final = self._scenario.options.market != "pool", self._is_final(period)
         night = night_slots(period.timeline, roster.zone)
-        self._outlooks, self._adopted = [], False
-        trading = scenario.options.market != "pool"
-        deals = hoped_deals(flows.tariff, scenario.settings.settlement.rule) if trading else None
         limits = dict(plan.own_limit_micro)
+        self._courses, self._adopted = [], False
         for place, unit in enumerate(self.units):
-            outlook = flows.outlook(unit.member, deals)
-            self._outlooks.append(outlook)
-            worth = appraise(unit.battery, unit.duty, outlook, final=self._is_final(period))
-            stored_wh = self.charge_at_gate_wh(place, period)
-            load_wh = steer(unit.battery, unit.duty, worth, stored_wh, outlook)
-            flows = flows.with_load(unit.member, load_wh)
-            load_wh = self.planned_wh[place, period.span] = load_wh[:slots]
+            member, stored_wh = unit.member, self.charge_at_gate_wh(place, period)
+            course = Course(unit, flows, stored_wh, trading=trading, final=final)
+            self._courses.append(course)
+            self.planned_wh[place, period.span] = course.load_wh[: period.timeline.slots]
+            flows = flows.with_load(member, course.load_wh)
             if trading and not unit.duty.shared:
-                net_wh = flows.net_wh[unit.member, :slots].astype(np.int64)
-                order = make_order(
-                    Bidder.of(roster.settings[unit.member], roster.capacity_wh[unit.member]),
-                    net_wh,
-                    period.tariff,
-                    period.pool,
-                    night,
-                    own_limit_micro=limits.get(unit.member),
-                )
-                worth_micro = worth.of_last_wh(unit.battery.charge_wh(stored_wh, load_wh))
-                limits[unit.member] = break_even_limits(
-                    unit.battery, period.tariff, net_wh, order, load_wh, worth_micro
-                )
+                bidder = Bidder.of(roster.settings[member], roster.capacity_wh[member])
+                limits[member] = course.limits(bidder, period.pool, night, limits.get(member))
         planned = plan.with_device(KIND, self._by_member(self.planned_wh[:, period.span]))
         return replace(planned, own_limit_micro=limits)
 
@@ -104,23 +88,15 @@ class Batteries(Stage):
         return self.log.sections()
 
     def _correct(self, period: Period, clearing: Clearing, readings: Readings) -> None:
-        """Value the charge again, now that the trades are known, and act on the measurements."""
+        """Each slot as the batteries foresee it from the one before, and their answer to it."""
         expected_wh = (clearing.plan.net_wh - clearing.plan.device_wh[KIND]).astype(np.float64)
         measured_wh = np.where(readings.present, readings.net_wh, expected_wh)
         seen_wh = measured_wh if self._perfect else self._nowcast.measure(expected_wh, measured_wh)
-        # A meter that is silent in this slot still counts in the others' view: none can know yet.
-        now = Flows.of(period.tariff, period.enrolled, seen_wh)
-        for place, (unit, ahead) in enumerate(zip(self.units, self._outlooks, strict=True)):
-            held = None
-            if ahead.deals:
-                held = held_deals(clearing.trades, unit.member, period.timeline.slots)
-                ahead = replace(ahead, deals=held.then(ahead.deals))
-            worth = appraise(unit.battery, unit.duty, ahead, final=self._is_final(period))
-            outlook = replace(
-                now.outlook(unit.member, held), available=readings.present[unit.member]
-            )
-            stored_wh = self.log.charge_wh[place, period.span.start]
-            load_wh = steer(unit.battery, unit.duty, worth, stored_wh, outlook)
+        # That a meter falls silent in a slot stops its own battery, but no other can know it yet.
+        now = replace(Flows.of(period.tariff, period.enrolled, seen_wh), available=readings.present)
+        for place, (unit, course) in enumerate(zip(self.units, self._courses, strict=True)):
+            course.hold(clearing.trades, unit.member, period.timeline.slots)
+            load_wh = course.correct(0, now, self.log.charge_wh[place, period.span.start])
             self.log.record(place, period.span, load_wh)
             now = now.with_load(unit.member, load_wh)
 

@@ -1,41 +1,32 @@
 """A scenario's batteries, and what they can know of the slots ahead."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
 from commonwatt.household.battery import Battery, owners_of
-from commonwatt.household.battery_prices import Deals, Duty, Outlook
+from commonwatt.household.battery_control import Flows, Post, take_turns
+from commonwatt.household.battery_prices import Duty
 from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
 from commonwatt.model.errors import InputError
-from commonwatt.model.tariff import Tariff
-from commonwatt.model.units import Bools, Floats, Ints
 from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.steps import Period, Plan
 
 
 @dataclass(frozen=True)
-class Unit:
-    member: int
-    """The roster's row of the meter that it stands behind."""
+class Unit(Post):
     owners: tuple[str, ...]
-    battery: Battery
-    duty: Duty
 
 
 def make_fleet(scenario: Scenario) -> list[Unit]:
-    """In the order of deciding: private before shared, and the quickest to fill first.
-
-    Each takes its part, by power, of the tie-line that those before it have left. So the last, a
-    shared one with the most hours of storage, makes up for any that are full or empty.
-    """
+    """In the order of deciding."""
     units = [_unit(scenario, place) for place in range(len(scenario.settings.batteries))]
-    units.sort(key=lambda unit: (unit.duty.shared, _slots_to_fill(unit.battery)))
-    powers_wh = [max(unit.battery.power_wh, 1) for unit in units]
+    sizes = [
+        (unit.duty.shared, unit.battery.power_wh, unit.battery.slots_to_fill) for unit in units
+    ]
     return [
-        replace(unit, duty=replace(unit.duty, fleet_share=powers_wh[at] / sum(powers_wh[at:])))
-        for at, unit in enumerate(units)
+        replace(units[at], duty=replace(units[at].duty, fleet_share=share))
+        for at, share in take_turns(sizes)
     ]
 
 
@@ -54,52 +45,7 @@ def _unit(scenario: Scenario, place: int) -> Unit:
         least_wh, most_wh = settings.equilibrium.grid_range_wh(scenario.timeline.slot_hours)
         duty = replace(duty, grid_min_wh=least_wh, grid_max_wh=most_wh)
     battery = Battery.of(entry, scenario.timeline.slot_seconds)
-    return Unit(roster.members.index(meter), owners, battery, duty)
-
-
-def _slots_to_fill(battery: Battery) -> float:
-    return battery.capacity_wh / max(battery.power_wh, 1)
-
-
-@dataclass(frozen=True)
-class Flows:
-    """What the meters are expected to record in some slots."""
-
-    tariff: Tariff
-    available: Bools
-    """[member, slot]"""
-    net_wh: Floats
-    """[member, slot]"""
-    import_wh: Floats
-    """[slot], of all members."""
-    export_wh: Floats
-
-    @classmethod
-    def of(cls, tariff: Tariff, available: Bools, net_wh: Floats | Ints) -> Self:
-        net = np.asarray(net_wh * available, np.float64)
-        import_wh = np.maximum(net, 0).sum(axis=0)
-        return cls(tariff, available, net, import_wh, import_wh - net.sum(axis=0))
-
-    def with_load(self, member: int, load_wh: Ints) -> Self:
-        net_wh = self.net_wh.copy()
-        net_wh[member] += load_wh
-        added_wh = np.maximum(net_wh[member], 0) - np.maximum(self.net_wh[member], 0)
-        return replace(
-            self,
-            net_wh=net_wh,
-            import_wh=self.import_wh + added_wh,
-            export_wh=self.export_wh + added_wh - load_wh,
-        )
-
-    def outlook(self, member: int, deals: Deals | None) -> Outlook:
-        return Outlook(
-            self.tariff,
-            self.net_wh[member],
-            self.import_wh - self.export_wh,
-            np.minimum(self.import_wh, self.export_wh),
-            self.available[member],
-            deals,
-        )
+    return Unit(battery, roster.members.index(meter), duty, owners)
 
 
 def look_ahead(scenario: Scenario, period: Period, plan: Plan) -> Flows:

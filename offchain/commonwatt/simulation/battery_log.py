@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.household.battery import split_equally
+from commonwatt.household.battery import Battery, split_equally
 from commonwatt.model.rule import Bills
 from commonwatt.model.units import Ints, total
 from commonwatt.reports import wording
@@ -103,7 +103,7 @@ class BatteryLog:
                 wording.kwh(round(unit.battery.capacity_wh)),
                 wording.kwh(entry["drawn_wh"]),
                 wording.kwh(entry["fed_wh"]),
-                f"{entry['fed_wh'] / unit.battery.efficiency / max(unit.battery.capacity_wh, 1):,.1f}",
+                f"{_cycles(unit.battery, entry['fed_wh']):,.1f}",
             )
             for unit, entry in zip(self._units, entries, strict=True)
         ]
@@ -120,3 +120,7 @@ class BatteryLog:
             "The shared batteries' bills, by owner. A negative one is a gain.",
             ("All", wording.money(shares.total())),
         )
+
+
+def _cycles(battery: Battery, fed_wh: int) -> float:
+    return fed_wh / battery.efficiency / max(battery.capacity_wh, 1)

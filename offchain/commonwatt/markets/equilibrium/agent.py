@@ -157,7 +157,7 @@ class Agent:
                 self._gap_kwh[row] = self._bound_shift_kwh[row] = 0
 
     def _move_bound_price(self, call: Call, offers: Iterable[Offer]) -> None:
-        """Price its part of the bounds, and shift parts towards neighbours who price them higher."""
+        """Price its part of the bounds, and yield some to neighbours who price them higher."""
         terms, own = self._terms, self._bound_price
         apart = np.zeros_like(self._bound_shift_kwh)
         for offer in offers:

@@ -15,7 +15,7 @@ _UNREST = 1e-4
 
 _LEAST_SIZE_KWH = 0.1
 _LEAST_PRICE = 0.01
-# The step sizes are retuned now and then, and at last left alone, as the proof of convergence needs.
+# The step sizes are retuned now and then, and at last left alone so that the search converges.
 _RETUNING = range(20, 1001, 20)
 _MOST_RETUNED = 1.5
 _GAP_WEIGHT = 5

@@ -1,0 +1,134 @@
+"""What stored energy will be worth, and what to do about it now.
+
+`appraise` looks over a forecast once. `steer` then weighs each slot's prices against that worth:
+over the same forecast it gives the plan, and over the latest measurements the correction.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from commonwatt.household.battery import Battery
+from commonwatt.household.battery_prices import Duty, Outlook, make_ladder
+from commonwatt.model.units import Bools, Floats, Ints
+
+_PRICE_LEVELS = 128
+# A chance that is only forecast counts for less than the same chance now, by this share of the
+# tariff's spread. So a battery takes today's surplus and does not wait for tomorrow's.
+_DOUBT = 0.01
+
+
+@dataclass(frozen=True)
+class Worth:
+    """What stored energy is worth at the start of each slot, and after the last."""
+
+    level_micro: Floats
+    """Prices, rising."""
+    keep_wh: Floats
+    """[slot, level]: so much of the charge is worth at least that price."""
+
+    def from_slot(self, slot: int) -> "Worth":
+        return Worth(self.level_micro, self.keep_wh[slot:])
+
+    def of_last_wh(self, charge_wh: Floats) -> Floats:
+        """The worth of the topmost Wh, given the charge after each slot."""
+        kept = self.keep_wh[1 : len(charge_wh) + 1] >= np.maximum(charge_wh, 1)[:, None]
+        return np.asarray(self.level_micro[np.maximum(kept.sum(axis=1) - 1, 0)])
+
+
+def appraise(battery: Battery, duty: Duty, outlook: Outlook, *, final: bool = False) -> Worth:
+    """Dynamic programming, backwards. If the outlook is `final`, what is left is worth nothing."""
+    ladder = make_ladder(duty, outlook, battery.power_wh)
+    tariff, efficiency = outlook.tariff, battery.efficiency
+    doubt = _DOUBT * max(float(np.mean(tariff.import_micro - tariff.export_micro)), 1)
+    charging = ladder.edge_wh[:, 1:] > 0
+    price = ladder.price_micro
+    step_micro = np.where(charging, (price + doubt) / efficiency, (price - doubt) * efficiency)
+    step_wh = np.diff(battery.gain_wh(ladder.edge_wh))
+    # Sooner or later, what is left replaces an import.
+    replaced_micro = (tariff.import_micro - tariff.fee_micro * tariff.is_open).min()
+    left_micro = 0 if final else (replaced_micro - 2 * doubt) * efficiency
+
+    levels = np.unique(np.append(step_micro[step_wh > 0], left_micro))
+    if len(levels) > _PRICE_LEVELS:
+        levels = levels[np.linspace(0, len(levels) - 1, _PRICE_LEVELS).astype(np.int64)]
+    left_wh = np.where(levels <= left_micro, battery.capacity_wh, 0.0)
+    keep_wh = _look_back(levels, step_micro, step_wh, charging, left_wh, battery.capacity_wh)
+    return Worth(levels, keep_wh)
+
+
+def steer(battery: Battery, duty: Duty, worth: Worth, stored_wh: float, outlook: Outlook) -> Ints:
+    """The load in each slot of the outlook, which starts where `worth` does and may be one slot."""
+    ladder = make_ladder(duty, outlook, battery.power_wh)
+    return _walk(
+        ladder.edge_wh,
+        ladder.price_micro,
+        worth.level_micro,
+        worth.keep_wh,
+        float(stored_wh),
+        battery.efficiency,
+    )
+
+
+@njit(cache=True)
+def _look_back(
+    level_micro: Floats,
+    step_micro: Floats,
+    step_wh: Floats,
+    charging: Bools,
+    left_wh: Floats,
+    capacity_wh: float,
+) -> Floats:
+    """At each price, keep what later slots can use at that price, less what they get cheaper."""
+    slots, steps = step_wh.shape
+    keep_wh = np.empty((slots + 1, len(level_micro)))
+    keep_wh[slots] = left_wh
+    for slot in range(slots - 1, -1, -1):
+        keep = keep_wh[slot]
+        keep[:] = keep_wh[slot + 1]
+        for step in range(steps):
+            if step_wh[slot, step] > 0:
+                above = np.searchsorted(level_micro, step_micro[slot, step], side="right")
+                if charging[slot, step]:
+                    keep[above:] -= step_wh[slot, step]
+                else:
+                    keep[:above] += step_wh[slot, step]
+        for level in range(len(keep)):
+            keep[level] = min(max(keep[level], 0.0), capacity_wh)
+    return keep_wh
+
+
+@njit(cache=True)
+def _walk(
+    edge_wh: Floats,
+    price_micro: Floats,
+    level_micro: Floats,
+    keep_wh: Floats,
+    stored_wh: float,
+    efficiency: float,
+) -> Ints:
+    """In each slot, climb the ladder from rest for as long as the next Wh pays."""
+    slots, steps = price_micro.shape
+    load_wh = np.zeros(slots, np.int64)
+    for slot in range(slots):
+        edges, keep = edge_wh[slot], keep_wh[slot + 1]
+        draw = feed = 0.0
+        for step in range(steps):
+            if edges[step + 1] > edges[step] == draw:
+                kept = _worth_more(level_micro, keep, price_micro[slot, step] / efficiency)
+                draw = max(draw, min(edges[step + 1], (kept - stored_wh) / efficiency))
+        for step in range(steps - 1, -1, -1):
+            if edges[step] < edges[step + 1] == -feed:
+                kept = _worth_more(level_micro, keep, price_micro[slot, step] * efficiency)
+                feed = max(feed, min(-edges[step], (stored_wh - kept) * efficiency))
+        load = int(draw) if draw >= feed else -int(feed)
+        stored_wh += load * efficiency if load > 0 else load / efficiency
+        load_wh[slot] = load
+    return load_wh
+
+
+@njit(cache=True)
+def _worth_more(level_micro: Floats, keep_wh: Floats, price_micro: float) -> float:
+    above = np.searchsorted(level_micro, price_micro, side="right")
+    return float(keep_wh[above]) if above < len(level_micro) else 0.0
