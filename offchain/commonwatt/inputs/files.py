@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import logging
+import re
 import zlib
 from pathlib import Path
 
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
@@ -53,8 +55,10 @@ def as_utf8(path: Path, content: bytes) -> bytes:
     try:
         if encoding:
             content = content.decode(encoding).encode()
-        elif not _is_utf8(content):
-            content = content.decode("cp1252").encode()
+        elif b"\0" not in content and not _is_utf8(content):
+            content = _NOT_UTF8.sub(
+                _from_code_page, content.decode(errors="surrogateescape")
+            ).encode()
             _log.warning("%s: it is not UTF-8: read as Windows-1252", path)
     except UnicodeError:
         content = b"\0"
@@ -75,6 +79,11 @@ def _wide_encoding(content: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2:
             return encoding
     return None
+
+
+def _from_code_page(stray: re.Match[str]) -> str:
+    """Only the bytes that are not UTF-8, because a file that was edited twice may have both."""
+    return stray[0].encode(errors="surrogateescape").decode("cp1252")
 
 
 def _is_utf8(content: bytes) -> bool:

@@ -98,8 +98,7 @@ def _keys_beside(model: type[BaseModel], steps: list[str | int]) -> list[str]:
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if not get_args(annotation) and isinstance(annotation, type):
-        if issubclass(annotation, BaseModel):
-            yield annotation
+    if isinstance(annotation, type(BaseModel)):
+        yield annotation
     for argument in get_args(annotation):
         yield from _models_in(argument)

@@ -62,7 +62,9 @@ def _as_text(summary: "Summary", zone: tzinfo) -> str:
 
     meter = summary.meter
     rows = [
-        ("read as", f"{', '.join(meter.formats)} ({', '.join(map(str, meter.files))})"),
+        *(("file", str(path)) for path in meter.files),
+        ("format", ", ".join(meter.formats)),
+        *(("values", manner) for manner in meter.manners),
         ("range", f"{span(meter.first_start, meter.last_end)} {zone}"),
         ("import", energy(summary.import_wh)),
         ("export", energy(summary.export_wh)),

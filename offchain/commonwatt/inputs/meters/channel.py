@@ -1,11 +1,12 @@
 """What one file says of one register of one meter. Every format is read into channels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from commonwatt.inputs.settings.sources import Direction, MeterSettings
 from commonwatt.inputs.tables.clock_changes import with_offsets
+from commonwatt.inputs.tables.dates import NO_OFFSET
 from commonwatt.inputs.tables.source import Source
-from commonwatt.inputs.tables.steps import intervals, without_jitter
+from commonwatt.inputs.tables.steps import intervals
 from commonwatt.inputs.tables.trace import Clock, Trace
 from commonwatt.model.units import Bools, Floats, Ints
 
@@ -32,6 +33,8 @@ class Origin:
     cumulative: bool = False
     alternates: bool = False
     """The registers take turns, as a day and a night tariff do, so a hole in one is no gap."""
+    manner: str = ""
+    """The unit and the time as they were understood, for the user to check."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,9 @@ class Channel:
     """NaN for a blank."""
     estimated: Bools
     lines: Ints
+
+    def directed(self, direction: Direction | None) -> "Channel":
+        return replace(self, meaning=replace(self.meaning, direction=direction))
 
 
 def is_power(unit: str | None) -> bool:
@@ -62,7 +68,8 @@ def to_channel(origin: Origin, meaning: Meaning, trace: Trace, clock: Clock) -> 
         raise origin.source.error(
             f"a register cannot be in {unit}: {origin.source.setting('unit')}"
         )
-    trace = with_offsets(without_jitter(trace), clock, origin.cumulative)
+    origin = replace(origin, manner=_manner(origin, unit, trace, clock))
+    trace = with_offsets(trace, clock, origin.cumulative)
     if not len(trace.wall):
         return None
     if origin.cumulative:
@@ -74,3 +81,10 @@ def to_channel(origin: Origin, meaning: Meaning, trace: Trace, clock: Clock) -> 
     else:
         energy_wh = trace.values * _WH_PER_UNIT[unit]
     return Channel(origin, meaning, starts, ends, energy_wh, trace.estimated, trace.lines)
+
+
+def _manner(origin: Origin, unit: str, trace: Trace, clock: Clock) -> str:
+    zone = clock.zone if (trace.offset == NO_OFFSET).any() else "the file's own offsets"
+    side = "end" if clock.at_end else "start"
+    kind = "on a register" if origin.cumulative else f"for each interval, timed at its {side}"
+    return f"{unit} {kind}, in {zone}"

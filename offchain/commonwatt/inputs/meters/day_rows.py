@@ -43,7 +43,11 @@ def unfold(
     order = np.argsort(starts, kind="stable")
     starts, values = starts[order], values[:, order]
     midnights = days.wall - days.wall % DAY_SECONDS
-    rows, periods = np.nonzero(~_padding(midnights, starts, values, clock, numbered))
+    padding = _padding(midnights, starts, values, clock, numbered)
+    # The long day's second row is the one that starts with padding.
+    in_order = np.lexsort((padding[:, 0], midnights))
+    places, periods = np.nonzero(~padding[in_order])
+    rows = in_order[places]
     stamps = Stamps(midnights[rows], starts[periods] + step, np.full(len(rows), NO_OFFSET), step)
     if numbered:
         stamps = count_from_midnight(stamps, clock, days.lines[rows])

@@ -116,7 +116,7 @@ def _reading(source: Source, element: Element) -> _Reading:
     if instant is None or not re.fullmatch(r"\d{1,9} (-?\d{1,15}(\.\d+)?)?", f"{seconds} {value}"):
         raise source.error(
             f"the IntervalReading that starts at {start[:40]!r} has a start, a duration or a value "
-            "that is no number in range: download the file again"
+            "that is not a number in range: download the file again"
         )
     qualities = {(quality.text or "").strip() for quality in element.iter("quality")}
     return instant, int(seconds), float(value or "nan"), bool(qualities & _ESTIMATED)

@@ -11,6 +11,7 @@ import numpy as np
 from commonwatt.inputs.limits import MAX_MEMBERS
 from commonwatt.inputs.meters import vocabulary
 from commonwatt.inputs.meters.channel import Meaning
+from commonwatt.inputs.meters.flows import grid_flows, refuse_twins
 from commonwatt.inputs.meters.layout import Layout, Value
 from commonwatt.inputs.tables.table import Column, Table
 from commonwatt.inputs.tables.words import any_word, listed, matches, squash, unit_in
@@ -20,6 +21,7 @@ Item = TypeVar("Item")
 
 _ESTIMATED = "e|s|na|l[23]|.*(estim|stimat|geschat|ersatz|rechnerisch|substitut|interpol).*"
 _MEASURED = "|no|nein|false|0"
+_SHORT_LABELS = {"in": "import", "out": "export"}
 _FEED_IN = any_word("feed in")
 
 
@@ -60,7 +62,7 @@ def meter_id(table: Table, text: str, line: int) -> str:
     """Empty where a spreadsheet has destroyed it."""
     text = unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", text))
     if not text or len(text) > 200 or re.search(r"[\x00-\x1f\x7f]", text):
-        cause = f"{text[:40]!r} is no name for a member" if text else "the member is missing"
+        cause = f"{text[:40]!r} is not a name for a member" if text else "the member is missing"
         raise table.source.error(f"{cause}: write one line of up to 200 characters", line)
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d\d", text):
         table.source.assume(
@@ -68,7 +70,9 @@ def meter_id(table: Table, text: str, line: int) -> str:
             "member",
         )
         return ""
-    return text
+    # A spreadsheet may have formatted a long id as a number.
+    grouped_digits = re.fullmatch(r"(\d+)\.0|(\d{1,3}([.,\s])\d{3}(\3\d{3}){2,})", text)
+    return re.sub(r"\D", "", grouped_digits[1] or grouped_digits[2]) if grouped_digits else text
 
 
 def _meters(layout: Layout) -> tuple[Ints | int, list[str]]:
@@ -104,38 +108,41 @@ def _labels(layout: Layout) -> tuple[Ints | int, list[Meaning | None]]:
                 f"it holds {listed(unread)}, but no electricity for each hour or finer: "
                 "download the meter's interval data"
             )
-        layout.table.source.warn(f"the rows of {listed(unread)} are no import or export: left out")
+        layout.table.source.warn(
+            f"the rows of {listed(unread)} are neither import nor export: left out"
+        )
     return _merged(codes, found)
 
 
 def _free_labels(layout: Layout, texts: list[str]) -> list[Meaning | None]:
-    words = {text: {"in": "import", "out": "export"}.get(squash(text), text) for text in texts}
+    source = layout.table.source
+    names = {squash(text): _SHORT_LABELS.get(squash(text), text) for text in texts}
     if layout.profile.holds:
-        words = _energy_sensors(layout, texts)
-    directed = {text: label for text, label in words.items() if vocabulary.direction_in(label)}
-    found = vocabulary.meanings(directed or words)
-    if len({replace(meaning, unit=None) for meaning in found.values()}) < len(
-        {squash(label) for label in (directed or words).values()}
-    ):
-        raise layout.table.source.error(
-            f"some of {listed(found)} seem to measure the same thing: keep one of each in the file"
-        )
-    return [found.get(text) for text in texts]
+        names = _energy_sensors(layout, names)
+    found = grid_flows(source, names, one_meter=layout.meter is not None, keys="member_column")
+    if not found:
+        found = vocabulary.meanings(names)
+        refuse_twins(source, found, names, "member_column")
+    members = dict.fromkeys(meaning.meter or source.stem for meaning in found.values())
+    if len(members) > 1:
+        source.assume(f"its rows are read as the members {listed(members)}", "member")
+    return [found.get(squash(text)) for text in texts]
 
 
-def _energy_sensors(layout: Layout, texts: list[str]) -> dict[str, str]:
+def _energy_sensors(layout: Layout, names: dict[str, str]) -> dict[str, str]:
     """A sensor called feed_in counts export in some homes and import in others."""
-    energy = [
-        text
-        for text in texts
-        if not vocabulary.is_other_quantity(text) and not matches(".*(power|leistung)", text)
-    ]
-    directions = {vocabulary.direction_in(text) for text in energy if not _FEED_IN.search(text)}
-    if "import" in directions:
-        return {text: text for text in energy}
-    if "export" in directions and any(map(_FEED_IN.search, energy)):
+    energy = {
+        key: name
+        for key, name in names.items()
+        if not vocabulary.is_other_quantity(name) and not matches(".*(power|leistung)", name)
+    }
+    others = {vocabulary.direction_in(n) for n in energy.values() if not _FEED_IN.search(n)}
+    if "import" in others:
+        return energy
+    if "export" in others and any(map(_FEED_IN.search, energy.values())):
         layout.table.source.warn("feed_in is read as import, as another sensor counts the export")
-    return {text: _FEED_IN.sub("import" if "export" in directions else "", text) for text in energy}
+    word = "import" if "export" in others else ""
+    return {key: _FEED_IN.sub(word, name) for key, name in energy.items()}
 
 
 def _units(layout: Layout) -> tuple[Ints | int, list[str | None]]:
@@ -152,7 +159,7 @@ def _unit(table: Table, column: Column, text: str) -> str | None:
     if unit is None:
         row = column.cells.index(text).as_py()
         raise table.source.error(
-            f"{text!r} under {column.heading!r} is no unit of electricity: "
+            f"{text!r} under {column.heading!r} is not a unit of electricity: "
             "use the electricity meter's download, in Wh, kWh, W or kW",
             table.lines[row],
         )

@@ -60,4 +60,5 @@ def _meaning_of(heading: str, profile: Profile) -> Meaning | None:
         return None
     pattern = profile.meter_in_heading
     meter = re.search(pattern, heading, re.IGNORECASE) if pattern else None
-    return replace(meaning, meter=meter[0] if meter else "", unit=unit_in(heading) or profile.unit)
+    meter_id = meter[0].upper() if meter else ""
+    return replace(meaning, meter=meter_id, unit=unit_in(heading) or profile.unit)

@@ -29,6 +29,7 @@ class Meter:
     member: str
     files: tuple[Path, ...]
     formats: tuple[str, ...]
+    manners: tuple[str, ...]
     imports: tuple[Series, ...]
     """Its registers. There are none where the meter lacks the direction."""
     exports: tuple[Series, ...]
@@ -66,6 +67,7 @@ def gather(member: str, channels: Sequence[Channel], zone: tzinfo) -> Meter:
         member,
         files=tuple(dict.fromkeys(channel.origin.source.path for channel in channels)),
         formats=tuple(dict.fromkeys(channel.origin.format for channel in channels)),
+        manners=tuple(dict.fromkeys(channel.origin.manner for channel in channels)),
         imports=imports,
         exports=exports,
         blank_directions=tuple(
@@ -95,10 +97,11 @@ def timeline_of(meters: Sequence[Meter], slot_seconds: int, zone: tzinfo) -> Tim
     start = early.first_start - (early.first_start + int(standard.total_seconds())) % slot_seconds
     slots = max(-((start - late.last_end) // slot_seconds), 1)
     if slots * slot_seconds > MAX_SPAN_DAYS * DAY_SECONDS:
+        first, last = local_text(early.first_start, zone), local_text(late.last_start, zone)
         raise InputError(
-            f"{late.files[-1]}: {late.member!r} has a reading at {local_text(late.last_start, zone)}, "
-            f"and {early.member!r} one at {local_text(early.first_start, zone)} in {early.files[0]}: "
-            f"that is more than the limit of {MAX_SPAN_DAYS:,} days: correct the date, or use fewer"
+            f"{late.files[-1]}: {late.member!r} has a reading at {last}, more than the limit of "
+            f"{MAX_SPAN_DAYS:,} days after that of {early.member!r} at {first} in "
+            f"{early.files[0]}: correct the date, or use fewer years"
         )
     if slots * len(meters) > MAX_MEMBER_SLOTS:
         raise InputError(

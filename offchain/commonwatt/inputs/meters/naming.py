@@ -1,13 +1,17 @@
 """The member and the direction of a file that names neither: its own name must tell."""
 
-from collections import Counter
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import tzinfo
+from itertools import combinations, pairwise
+
+import numpy as np
 
 from commonwatt.inputs.meters import vocabulary
+from commonwatt.inputs.meters.channel import Channel
 from commonwatt.inputs.meters.meter import grouped
-from commonwatt.inputs.meters.recognise import MeterFile, with_direction
+from commonwatt.inputs.meters.recognise import MeterFile
 from commonwatt.inputs.settings.sources import Direction
 from commonwatt.inputs.tables.words import any_word, listed, printable, squash
 from commonwatt.inputs.tables.zones import wall_times
@@ -16,71 +20,72 @@ from commonwatt.model.timeline import DAY_SECONDS
 # Portals call any download an export.
 _DOWNLOAD = any_word("export data|data export|daten export|csv export")
 _JUST_EXPORT = any_word("exports?|exported")
+_EDITION = re.compile(
+    r"[ _.-]*(\(\d+\)|(?<!\d)20\d\d([-_.]?\d\d){0,2}(?!\d)|\b(copy|kopie|copia)\b)"
+)
 
 
 def completed(files: Sequence[MeterFile], zone: tzinfo) -> list[MeterFile]:
     """The files with a direction for each channel, and a member in each entry that needs one."""
     names = _names(files)
-    pairs = grouped(range(len(files)), lambda place: squash(_owner(files[place], names[place])))
-    done = list(files)
-    for places in pairs.values():
+    owners = [_owner(file, name) for file, name in zip(files, names, strict=True)]
+    directed = list(files)
+    for places in grouped(range(len(files)), lambda place: squash(owners[place])).values():
         paired = len({_named_direction(names[place]) == "export" for place in places}) == 2
         for place in places:
-            done[place] = _with_direction(files[place], names[place], paired, zone)
-        nameless = [place for place in places if _is_nameless(files[place])]
-        directions = [{c.meaning.direction for c in done[place].channels} for place in nameless]
-        is_pair = len(set(map(frozenset, directions))) == 2 and all(len(d) == 1 for d in directions)
-        for place in nameless:
-            member = _owner(files[nameless[0]], names[nameless[0]]) if is_pair else names[place]
-            entry = done[place].entry.model_copy(update={"member": member})
-            done[place] = replace(done[place], entry=entry)
-    _tell_of_split_households(
-        [new for new, old in zip(done, files, strict=True) if _is_nameless(old)]
-    )
-    return done
+            directed[place] = _with_direction(files[place], names[place], paired, zone)
+
+    members = {place: name for place, name in enumerate(names) if _is_nameless(files[place])}
+    households = [_EDITION.sub("", owner) or owner for owner in owners]
+    for shared in (owners, households):
+        for places in _same_names(shared, list(members)):
+            if _are_one_meter([directed[place] for place in places], shared[places[0]]):
+                members |= dict.fromkeys(places, shared[places[0]])
+    for place, member in members.items():
+        directed[place] = _stating(directed[place], "member", member)
+    _tell_of_split_households([directed[place] for place in members])
+    return directed
 
 
-def member_of(file: MeterFile, meter: str) -> str:
-    stated = file.entry.member
+def member_of(file: MeterFile) -> dict[str, str]:
+    """The member of each of the file's meters."""
+    stated, meters = file.entry.member, {channel.meaning.meter for channel in file.channels}
     if isinstance(stated, dict):
-        return stated.get(meter, meter)
-    return stated if stated and (not meter or len(_meters(file)) == 1) else meter
-
-
-def check_members(file: MeterFile) -> None:
-    stated, meters = file.entry.member, _meters(file)
-    if isinstance(stated, dict) and (unknown := stated.keys() - meters or {""} & meters):
-        mend = 'write member = "ana"' if "" in meters else f"use {listed(sorted(meters))}"
-        raise file.source.error(f"it has no meter {listed(sorted(unknown))} for member: {mend}")
-    if isinstance(stated, str) and len(meters) > 1 and "" not in meters:
+        if "" in meters:
+            raise file.source.error('it names no meter: write member = "ana", with no table')
+        if unknown := sorted(stated.keys() - meters):
+            raise file.source.error(
+                f"it has no meter {listed(unknown)}: under member, use {listed(sorted(meters))}"
+            )
+        return {meter: stated.get(meter, meter) for meter in meters}
+    if stated and len(meters) > 1 and "" not in meters:
         raise file.source.error(
             f"it holds {len(meters)} meters, but member names one: "
             f'write member = {{ "{min(meters)}" = "{stated}" }}, with a pair for each to rename'
         )
-
-
-def _meters(file: MeterFile) -> set[str]:
-    return {channel.meaning.meter for channel in file.channels}
+    return {
+        meter: stated if stated and (len(meters) == 1 or not meter) else meter for meter in meters
+    }
 
 
 def _is_nameless(file: MeterFile) -> bool:
-    return file.entry.member is None and "" in _meters(file)
+    return file.entry.member is None and any(not c.meaning.meter for c in file.channels)
+
+
+def _stating(file: MeterFile, key: str, value: str) -> MeterFile:
+    return replace(file, entry=file.entry.model_copy(update={key: value}))
 
 
 def _names(files: Sequence[MeterFile]) -> list[str]:
-    """The stems; and where the same stem is used in several folders, the folder before it."""
-    paths = [file.source.path.resolve() for file in files]
-    places = {(file.source.stem, path.parent) for file, path in zip(files, paths, strict=True)}
-    folders = Counter(stem for stem, _ in places)
-    names = []
-    for file, path in zip(files, paths, strict=True):
-        stem = file.source.stem
-        rivals = [folder.parts for other, folder in places if other == stem and folders[stem] > 1]
-        depth = 0
-        while len({parts[len(parts) - depth :] for parts in rivals}) < len(rivals):
+    """The stems; and where one stem is used in several folders, the folder before it."""
+    folders = [file.source.path.absolute().parent.parts for file in files]
+    names = [""] * len(files)
+    for stem, places in grouped(range(len(files)), lambda n: files[n].source.stem).items():
+        rivals, depth = {folders[place] for place in places}, 0
+        while len({parts[::-1][:depth] for parts in rivals}) < len(rivals):
             depth += 1
-        name = "-".join([*path.parent.parts[len(path.parent.parts) - depth :], stem])
-        names.append(printable(name))
+        for place in places:
+            names[place] = printable("-".join([*folders[place][::-1][:depth][::-1], stem]))
     return names
 
 
@@ -89,32 +94,59 @@ def _owner(file: MeterFile, name: str) -> str:
     return vocabulary.without_direction(name) or file.source.path.resolve().parent.name or name
 
 
+def _same_names(names: Sequence[str], places: list[int]) -> list[list[int]]:
+    groups = grouped(places, lambda place: names[place].casefold())
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _are_one_meter(files: Sequence[MeterFile], member: str) -> bool:
+    """Files with one name are one household's, unless they tell different stories."""
+    twins = [
+        (one, other)
+        for first, second in combinations(files, 2)
+        for one in first.channels
+        for other in second.channels
+        if one.meaning.direction == other.meaning.direction
+    ]
+    if not all(_agree(*pair) for pair in twins):
+        return False
+    if twins:
+        files[-1].source.assume(f"it is joined with {files[0].source.path} as {member!r}", "member")
+    return True
+
+
+def _agree(one: Channel, other: Channel) -> bool:
+    """Where both have a reading. A later download may have corrected a few."""
+    _, here, there = np.intersect1d(one.starts, other.starts, return_indices=True)
+    ones, others = one.energy_wh[here], other.energy_wh[there]
+    flowing = ones + others > 0
+    return bool((np.isclose(ones, others) & flowing).sum() >= 0.75 * flowing.sum())
+
+
 def _named_direction(name: str) -> Direction | None:
     direction = vocabulary.direction_in(_DOWNLOAD.sub("", name))
     return direction if direction in ("import", "export") else None
 
 
 def _with_direction(file: MeterFile, name: str, paired: bool, zone: tzinfo) -> MeterFile:
-    if all(channel.meaning.direction for channel in file.channels):
+    told = {channel.meaning.direction for channel in file.channels}
+    if None not in told:
         return file
-    named, solar = _named_direction(name), _rests_at_night(file, zone)
-    if _JUST_EXPORT.search(name) and not (paired or solar):
+    named, solar = _named_direction(name), _rests_at_night(file.channels[0], zone)
+    if "export" in told or (_JUST_EXPORT.search(name) and not (paired or solar)):
         named = None
     direction = named or "import"
-    reason = ", as its name says" if named else ", although it looks like solar" * solar
+    reason = ", as its name says" if named else ", although it looks like solar" if solar else ""
     other = "export" if direction == "import" else "import"
     file.source.assume(
         f"it does not tell import from export, and is read as {direction}{reason}",
         f'direction = "{other}"',
     )
-    channels = tuple(with_direction(c, c.meaning.direction or direction) for c in file.channels)
-    return replace(
-        file, entry=file.entry.model_copy(update={"direction": direction}), channels=channels
-    )
+    channels = tuple(c.directed(c.meaning.direction or direction) for c in file.channels)
+    return replace(_stating(file, "direction", direction), channels=channels)
 
 
-def _rests_at_night(file: MeterFile, zone: tzinfo) -> bool:
-    channel = file.channels[0]
+def _rests_at_night(channel: Channel, zone: tzinfo) -> bool:
     at_night = wall_times(channel.starts, zone) % DAY_SECONDS < 3 * 3600
     flows = channel.energy_wh > 0
     return bool(at_night.any() and flows.any() and not flows[at_night].any())
@@ -122,24 +154,29 @@ def _rests_at_night(file: MeterFile, zone: tzinfo) -> bool:
 
 def _tell_of_split_households(files: Sequence[MeterFile]) -> None:
     """Two downloads of one meter under two names would become two members."""
-    seen: dict[int, MeterFile] = {}
-    for file in files:
-        channel = file.channels[0]
-        if (channel.energy_wh > 0).sum() > 20:
-            twin = seen.setdefault(
-                hash((channel.starts.tobytes(), channel.energy_wh.tobytes())), file
-            )
-            if twin.entry.member != file.entry.member:
-                file.source.assume(
-                    f"it has the same readings as {twin.source.path}, but is another member",
-                    "one member for both",
-                )
-    if files:
-        early = min(files, key=lambda file: int(file.channels[0].ends.max()))
-        late = max(files, key=lambda file: int(file.channels[0].starts.min()))
-        apart = early.channels[0].ends.max() <= late.channels[0].starts.min()
-        if apart and early.entry.member != late.entry.member:
-            late.source.assume(
-                f"it starts after {early.source.path} ends, and is read as another member",
-                "one member for all of a household's files, each",
-            )
+    if not files:
+        return
+    for neighbours in _by_likeness(files):
+        one, other = (file.channels[0] for file in neighbours)
+        common = np.intersect1d(one.starts[one.energy_wh > 0], other.starts[other.energy_wh > 0])
+        if len(common) > 20 and _agree(one, other):
+            _tell_of_split(*neighbours, "it has the same readings as")
+    early = min(files, key=lambda file: int(file.channels[0].ends.max()))
+    late = max(files, key=lambda file: int(file.channels[0].starts.min()))
+    if early.channels[0].ends.max() <= late.channels[0].starts.min():
+        _tell_of_split(early, late, "it starts after the end of")
+
+
+def _by_likeness(files: Sequence[MeterFile]) -> list[tuple[MeterFile, MeterFile]]:
+    """Each file beside the next one by name and by energy, as all pairs would be too many."""
+    by_name = sorted(files, key=lambda file: file.source.stem)
+    by_energy = sorted(files, key=lambda file: float(np.nansum(file.channels[0].energy_wh)))
+    return [*pairwise(by_name), *pairwise(by_energy)]
+
+
+def _tell_of_split(first: MeterFile, second: MeterFile, clue: str) -> None:
+    if first.entry.member != second.entry.member:
+        second.source.assume(
+            f"{clue} {first.source.path}, but is read as another member",
+            f'member = "{first.entry.member}"',
+        )

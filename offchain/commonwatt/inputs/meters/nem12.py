@@ -1,7 +1,7 @@
 """Australia's NEM12: a 200 record opens a channel, a 300 record is a day, a 400 record its quality.
 
 nemreader serves as the tests' reference and not here, because it skips a short day and a value
-that is no number, where a bill needs a refusal.
+that is not a number, where a bill needs a refusal.
 """
 
 from dataclasses import dataclass, field
@@ -83,7 +83,7 @@ def _streams(table: Table) -> dict[_Stream, _Days]:
         elif record[0] == "400" and stream:
             _mark(table, record, streams[stream], line)
         elif record[0] not in ("100", "500", "900") and streams:
-            raise table.source.error(f"{record[0][:40]!r} is no NEM12 record: remove it", line)
+            raise table.source.error(f"{record[0][:40]!r} is not a NEM12 record: remove it", line)
     return streams
 
 
@@ -104,7 +104,7 @@ def _open(table: Table, record: tuple[str, ...], line: int) -> _Stream:
     meaning = Meaning(None, suffix, meter_id(table, record[1], line), unit)
     if suffix[:1] in ("E", "B"):
         if unit is None:
-            raise table.source.error(f"{record[7]!r} is no unit of energy: correct it", line)
+            raise table.source.error(f"{record[7]!r} is not a unit of energy: correct it", line)
         meaning = Meaning("import" if suffix[0] == "E" else "export", suffix, meaning.meter, unit)
     elif unit is not None:
         table.source.warn(f"channel {suffix} is neither import (E) nor export (B): left out")
@@ -123,7 +123,7 @@ def _add_day(table: Table, row: int, stream: _Stream, days: _Days, quality_place
     text = table.columns[1].text(row)
     midnight = date_seconds(text, day_first=True)
     if midnight is None:
-        raise table.source.error(f"{text[:40]!r} is no date: write it like 20240131", line)
+        raise table.source.error(f"{text[:40]!r} is not a date: write it like 20240131", line)
     days.rows.append(row)
     days.midnights.append(midnight)
     days.qualities.append([table.columns[quality_place].text(row)[0].upper()] * count)

@@ -27,13 +27,15 @@ class Profile:
     """A row for each day, with a column for each time."""
     needs: tuple[str, ...] = ()
     """Other headings that tell this format."""
+    lacks: tuple[str, ...] = ()
+    """Headings that rule it out."""
     only: tuple[str, ...] | None = None
     """For a format with common headings: the only other ones that it may have."""
 
     # Who and what was measured. A name above the header, with a text under it, counts as a column.
     meter: str | None = None
     meter_in_heading: str | None = None
-    """Finds the meter's id in a heading, as it is written."""
+    """Finds the meter's id in a heading as it is written. The id is put in capitals."""
     meter_digits: int = 0
     """The length of a numeric id, whose leading zeros a spreadsheet drops."""
     label: str | None = None
@@ -42,6 +44,8 @@ class Profile:
     unit: Unit | None = None
     """Where no heading, label or column names one."""
     quality: str | None = None
+    no_flow: str | None = None
+    """A quality under which a blank is a zero, if another register was read at that time."""
     substitute: str | None = None
     """Holds an estimate, or a mark of one."""
     cumulative: bool | None = False
@@ -67,6 +71,8 @@ class Profile:
         if self.series and self.label is None:
             wanted.append("|".join(self.series))
         if not all(any(matches(pattern, cell) for cell in header) for pattern in wanted):
+            return False
+        if any(matches(pattern, cell) for pattern in self.lacks for cell in header):
             return False
         if self.only is not None:
             return all(matches("|".join((*wanted, *self.only)), cell) for cell in header)

@@ -10,12 +10,12 @@ import numpy as np
 
 from commonwatt.inputs.limits import MAX_MEMBERS
 from commonwatt.inputs.meters.meter import Meter, gather, grouped, timeline_of
-from commonwatt.inputs.meters.naming import check_members, completed, member_of
+from commonwatt.inputs.meters.naming import completed, member_of
 from commonwatt.inputs.meters.recognise import MeterFile, read_file
 from commonwatt.inputs.meters.slots import flow_of, whole_wh
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.sources import MeterSettings
-from commonwatt.inputs.tables.words import listed
+from commonwatt.inputs.tables.words import listed, squash
 from commonwatt.inputs.tables.zones import local_text
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
@@ -69,8 +69,8 @@ def meters_in(files: Sequence[MeterFile], zone: tzinfo) -> list[Meter]:
     """A meter for each member, sorted."""
     owned = []
     for file in files:
-        check_members(file)
-        owned += [(member_of(file, channel.meaning.meter), channel) for channel in file.channels]
+        member = member_of(file)
+        owned += [(member[channel.meaning.meter], channel) for channel in file.channels]
     members = grouped(owned, lambda pair: pair[0])
     if len(members) > MAX_MEMBERS:
         raise files[-1].source.error(
@@ -86,6 +86,9 @@ def meters_in(files: Sequence[MeterFile], zone: tzinfo) -> list[Meter]:
     for direction in ("import", "export"):
         blank = [meter for meter in measured if direction in meter.blank_directions]
         _tell(blank, f"every {direction} is empty, so the meter is taken to have none")
+    for alike in grouped(meters, lambda meter: squash(meter.member) or meter.member).values():
+        if len(alike) > 1:
+            _tell(alike, "these are read as different members; if they are one, spell them alike")
     return meters
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from commonwatt.inputs.files import read_bytes
 from commonwatt.inputs.limits import MAX_FILE_BYTES
-from commonwatt.inputs.meters.any_table import infer_layout
+from commonwatt.inputs.meters.any_table import ANY_TABLE, infer_layout
 from commonwatt.inputs.meters.channel import Channel
 from commonwatt.inputs.meters.eda import eda_layout
 from commonwatt.inputs.meters.green_button import is_xml, read_green_button
@@ -19,7 +19,7 @@ from commonwatt.inputs.meters.nem12 import is_nem12, read_nem12
 from commonwatt.inputs.meters.profile import Profile
 from commonwatt.inputs.meters.profiles import PROFILES
 from commonwatt.inputs.meters.table_reader import read_table
-from commonwatt.inputs.settings.sources import Direction, MeterSettings
+from commonwatt.inputs.settings.sources import MeterSettings
 from commonwatt.inputs.tables.sheets import any_header, header_rows, only_sheet, read_sheets
 from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.table import Sheet
@@ -78,25 +78,24 @@ def _directed(
     source: Source, entry: MeterSettings, channels: Sequence[Channel]
 ) -> Iterator[Channel]:
     """The channels with the stated direction, and a signed one as two."""
-    told = {channel.meaning.direction for channel in channels}
-    if entry.direction and {"import", "export"} <= told:
-        raise source.error(f"it has import and export: remove direction from {source.entry}")
     unstated = [channel for channel in channels if channel.meaning.direction is None]
-    default: Direction | None = None
-    if entry.direction is None and any((channel.energy_wh < 0).any() for channel in unstated):
-        if all(channel.origin.format == "table" for channel in unstated):
-            default = "signed"
-            source.assume("its negative values are read as export", 'direction = "signed-export"')
+    stated = entry.direction
+    if stated and not unstated and len({channel.meaning.direction for channel in channels}) > 1:
+        raise source.error(f"it has import and export: remove direction from {source.entry}")
+    if not stated and any(_is_any_table(c) and (c.energy_wh < 0).any() for c in unstated):
+        stated = "signed"
+        source.assume("its negative values are read as export", 'direction = "signed-export"')
     for channel in channels:
-        direction = entry.direction or channel.meaning.direction or default
+        told = channel.meaning.direction
+        direction = (told or stated) if unstated else (stated or told)
         if direction in ("signed", "signed-export"):
             yield from _both_ways(source, channel, 1 if direction == "signed" else -1)
         else:
-            yield _not_negative(source, with_direction(channel, direction))
+            yield _not_negative(source, channel.directed(direction))
 
 
-def with_direction(channel: Channel, direction: Direction | None) -> Channel:
-    return replace(channel, meaning=replace(channel.meaning, direction=direction))
+def _is_any_table(channel: Channel) -> bool:
+    return channel.origin.format == ANY_TABLE.name
 
 
 def _both_ways(source: Source, channel: Channel, sign: int) -> Iterator[Channel]:
@@ -105,15 +104,15 @@ def _both_ways(source: Source, channel: Channel, sign: int) -> Iterator[Channel]
             "a register that runs both ways hides its resets: use one for each direction"
         )
     imports, exports = (np.maximum(way * channel.energy_wh, 0) for way in (sign, -sign))
-    yield replace(with_direction(channel, "import"), energy_wh=imports)
-    yield replace(with_direction(channel, "export"), energy_wh=exports)
+    yield replace(channel.directed("import"), energy_wh=imports)
+    yield replace(channel.directed("export"), energy_wh=exports)
 
 
 def _not_negative(source: Source, channel: Channel) -> Channel:
     negative = channel.energy_wh < 0
     if not negative.any():
         return channel
-    is_export_column = channel.origin.format == "table" and channel.meaning.direction == "export"
+    is_export_column = _is_any_table(channel) and channel.meaning.direction == "export"
     if is_export_column and not (channel.energy_wh > 0).any():
         source.warn("its export is written as negative numbers: their size is taken")
         return replace(channel, energy_wh=np.abs(channel.energy_wh))

@@ -74,20 +74,24 @@ def _diagnose(
         returns = returns[levels_wh[returns] < levels_wh[place]]
         return ("spikes", place, returns[0]) if len(returns) else ("jumps", place, place)
 
-    if len(returns) and _leaps_back(levels_wh, returns[0], fall_wh):
-        return "dips", place, returns[0]
-    # A register that falls back to a level that it had before was too high in between.
-    behind = max(floor, place - _LOOK_AHEAD)
-    first_high = behind + int(np.searchsorted(levels_wh[behind:place], levels_wh[place], "right"))
-    rise_wh = levels_wh[first_high] - levels_wh[first_high - 1]
-    if first_high > behind and rise_wh >= fall_wh / 2 and levels_wh[place] > good_wh / 100:
+    first_high = _start_of_spike(levels_wh, place, floor)
+    # A register that was reset passes its old level too, but little by little.
+    leaps_back = (
+        len(returns) and abs(levels_wh[returns[0]] - levels_wh[returns[0] - 1]) >= 0.9 * fall_wh
+    )
+    # Where a dip and a spike would both explain the fall, the shorter one is the fault.
+    if first_high and not (leaps_back and returns[0] - place < place - first_high):
         return "spikes", first_high, place
-    if fall_wh <= min(_SMALL_FALL_WH, good_wh / 10):
+    if leaps_back or fall_wh <= min(_SMALL_FALL_WH, good_wh / 10):
         return "dips", place, returns[0] if len(returns) else min(ahead.stop, len(times))
     return "resets", place, place
 
 
-def _leaps_back(levels_wh: Floats, place: int, fall_wh: float) -> bool:
-    """A register that was reset passes its old level too, but little by little."""
-    leap_wh = levels_wh[place] - levels_wh[place - 1]
-    return bool(leap_wh >= 0.9 * fall_wh)
+def _start_of_spike(levels_wh: Floats, place: int, floor: int) -> int | None:
+    """A register that falls back to where it leapt from was too high in between."""
+    behind, level_wh = max(floor, place - _LOOK_AHEAD), levels_wh[place]
+    first_high = behind + int(np.searchsorted(levels_wh[behind:place], level_wh, "right"))
+    leap_wh = levels_wh[first_high] - levels_wh[first_high - 1]
+    is_reset = level_wh <= levels_wh[place - 1] / 100
+    leapt = first_high > behind and leap_wh >= (levels_wh[place - 1] - level_wh) / 2
+    return first_high if leapt and not is_reset else None

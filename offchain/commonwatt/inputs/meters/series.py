@@ -50,9 +50,14 @@ class _Rows:
     """Each row's place among all the channels' rows."""
 
     def take(self, rows: Ints | Bools) -> "_Rows":
-        times = self.starts[rows], self.ends[rows]
-        values = self.energy_wh[rows], self.estimated[rows], self.places[rows]
-        return _Rows(self.channels, self.zone, self.name, *times, *values)
+        return replace(
+            self,
+            starts=self.starts[rows],
+            ends=self.ends[rows],
+            energy_wh=self.energy_wh[rows],
+            estimated=self.estimated[rows],
+            places=self.places[rows],
+        )
 
     def where(self, row: int) -> str:
         place = int(self.places[row])
@@ -130,8 +135,9 @@ def _without_overlaps(rows: _Rows) -> _Rows:
         clashes = np.flatnonzero(rows.starts[own][1:] < rows.ends[own][:-1])
         if len(clashes):
             first, second = own[clashes[0] : clashes[0] + 2]
+            when = local_text(rows.starts[second], rows.zone)
             raise InputError(
-                f"{rows.where(second)}: {rows.name} at {local_text(rows.starts[second], rows.zone)} "
+                f"{rows.where(second)}: {rows.name} at {when} "
                 f"overlaps {rows.where(first)}: correct the time, or the entry's interval_minutes"
             )
         kept[own] = True
@@ -152,6 +158,13 @@ def _without_spikes(rows: _Rows, stated_watts: float) -> _Rows:
 
 
 def _differences(rows: _Rows, stated_watts: float, step_seconds: int) -> _Rows:
+    falls = int((np.diff(rows.energy_wh) < 0).sum())
+    if falls > max(5, len(rows.starts) / 4):
+        source = rows.channels[0].origin.source
+        raise source.error(
+            f"{rows.name} falls {falls:,} times, so it is not a register's: "
+            f"{source.setting('cumulative = false and unit')}"
+        )
     steps = register_steps(rows.starts, rows.energy_wh, stated_watts)
     rows.warn(steps.dips, "dips, and the register comes back", "the dip is ignored")
     rows.warn(steps.spikes, "is a spike that the register takes back", "the spike is ignored")

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from commonwatt.inputs.meters import vocabulary
+from commonwatt.inputs.meters.any_table import ANY_TABLE
 from commonwatt.inputs.meters.channel import Channel, Meaning, Origin, is_power, to_channel
 from commonwatt.inputs.meters.day_rows import unfold
 from commonwatt.inputs.meters.labels import estimated_rows, row_groups
@@ -20,6 +21,7 @@ from commonwatt.inputs.tables.steps import LONGEST_SECONDS
 from commonwatt.inputs.tables.table import Column
 from commonwatt.inputs.tables.time_columns import Timing, read_timing
 from commonwatt.inputs.tables.trace import Clock, Trace
+from commonwatt.inputs.tables.words import matches
 from commonwatt.model.units import Floats, Ints
 
 _REGISTER_LEVEL_KWH = 50
@@ -35,6 +37,8 @@ def read_table(
     timing = read_timing(table, layout.time, profile.day_first)
     groups = list(row_groups(layout))
     values = _read_values(layout, entry)
+    if profile.no_flow:
+        values = _with_zeros(layout, profile.no_flow, timing, values)
     cumulative = entry.cumulative if entry.cumulative is not None else profile.cumulative
     if cumulative is None:
         cumulative = not profile.day_rows and _are_registers(layout, timing, groups, values)
@@ -54,6 +58,9 @@ def read_table(
         for meaning, trace in traces(layout, timing.trace(clock), groups, values, clock)
         if (channel := to_channel(origin, meaning, trace, clock))
     ]
+    if profile.name == ANY_TABLE.name:
+        for channel in channels:
+            _refuse_mixed_meters(channel)
     return _held_to_the_end(channels) if profile.holds and cumulative else channels
 
 
@@ -70,6 +77,15 @@ def _with_substitutes(column: Column, substitute: Column) -> Column:
     return Column(column.heading, pc.if_else(fills, substitute.cells, column.cells))
 
 
+def _with_zeros(layout: Layout, no_flow: str, timing: Timing, values: Floats) -> Floats:
+    quality, wall, blank = layout.values[0].quality, timing.stamps.wall, np.isnan(values[0])
+    if quality is None or not blank.any():
+        return values
+    codes, texts = quality.distinct()
+    says_none = np.array([matches(no_flow, text) for text in texts])[codes]
+    return np.where(blank & says_none & np.isin(wall, wall[~blank]), 0, values)
+
+
 def _usual_seconds(layout: Layout, timing: Timing, slot_seconds: int | None) -> int | None:
     if layout.profile.step_minutes:
         return layout.profile.step_minutes * 60
@@ -77,6 +93,8 @@ def _usual_seconds(layout: Layout, timing: Timing, slot_seconds: int | None) -> 
     finest = int(np.gcd.reduce(wall - wall[0]))
     if layout.profile is PLAIN and not 0 < finest <= LONGEST_SECONDS:
         # However far apart its rows are, each is a slot.
+        if slot_seconds is None:
+            layout.table.source.assume("each row is taken to cover 15 minutes", "interval_minutes")
         return slot_seconds or 900
     if layout.profile is PLAIN and slot_seconds and finest % slot_seconds == 0:
         return slot_seconds
@@ -138,6 +156,21 @@ def _are_registers(layout: Layout, timing: Timing, groups: _Groups, values: Floa
             "its values keep rising, but are read as each interval's", "cumulative = true"
         )
     return False
+
+
+def _refuse_mixed_meters(channel: Channel) -> None:
+    """A few conflicts are corrections. Many are several meters that were not told apart."""
+    order = np.argsort(channel.starts, kind="stable")
+    clashes = (np.diff(channel.starts[order]) == 0) & (
+        np.abs(np.diff(channel.energy_wh[order])) > 0
+    )
+    if clashes.sum() > max(1, 0.4 * len(order)):
+        source = channel.origin.source
+        raise source.error(
+            f"most times have several values: {source.setting('member_column')}, or add a column "
+            "that tells the members, or import and export, apart",
+            channel.lines[order[clashes.argmax() + 1]],
+        )
 
 
 def _held_to_the_end(channels: list[Channel]) -> list[Channel]:

@@ -68,7 +68,7 @@ def is_sum(text: str) -> bool:
 
 
 def without_unit(text: str) -> str:
-    bare = UNIT.sub("\0", unicodedata.normalize("NFC", text))
+    bare = UNIT.sub("\0", unicodedata.normalize("NFKC", text))
     return re.sub(r"( in)?[ _]*([(\[]\0[)\]]|\0)", "", bare).strip(" _")
 
 

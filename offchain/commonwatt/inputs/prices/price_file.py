@@ -17,13 +17,14 @@ from commonwatt.inputs.tables.clock_changes import with_offsets
 from commonwatt.inputs.tables.numbers import holds_numbers, read_numbers
 from commonwatt.inputs.tables.sheets import any_header, header_rows, only_sheet, read_sheets
 from commonwatt.inputs.tables.source import Source
-from commonwatt.inputs.tables.steps import intervals, without_jitter
+from commonwatt.inputs.tables.steps import intervals
 from commonwatt.inputs.tables.table import Column, Sheet, Table
 from commonwatt.inputs.tables.time_columns import TimeColumns, find_time_columns, read_timing
 from commonwatt.inputs.tables.trace import Clock, Trace
 from commonwatt.inputs.tables.words import any_word, listed, matches, squash, unit_in
 from commonwatt.model.units import MAX_PRICE_MICRO, NANO, Ints
 
+_DEAR_PER_KWH = 5
 _CENTS = any_word("ct|cents?|c€|p|pence|rp|öre|øre")
 _CURRENCIES = {"EUR": any_word("eur|€"), "GBP": any_word("gbp|£")}
 
@@ -62,21 +63,28 @@ def read_price_file(path: Path, stated: PriceFile, key: str, settings: Settings)
     column = _price_column(table, stated, profile, time)
     timing = read_timing(table, time, profile.day_first)
     zone = stated.timezone or time.zone or profile.zone or settings.timezone
-    clock = Clock(source, zone, timing.at_end(), step_changes=profile is not _PROFILES["plain"])
+    clock = Clock(source, zone, timing.at_end())
     values = read_numbers(table, [column], profile.decimal)[0]
-    trace = with_offsets(without_jitter(replace(timing.trace(clock), values=values)), clock)
+    trace = with_offsets(replace(timing.trace(clock), values=values), clock)
     priced = ~np.isnan(trace.values)
     if not priced.any():
         raise source.error(f"{column.heading!r} has no prices: {source.setting('column')}")
     starts, ends = intervals(trace, clock, is_rate=True)
-    for currency, words in _CURRENCIES.items():
-        if words.search(column.heading) and settings.currency not in (currency, "€", "£"):
-            if stated.factor == 1:
-                source.assume(
-                    f"its prices in {currency} are taken as {settings.currency}", "factor"
-                )
     scale = _per_kwh(source, column, stated.per or unit_in(column.heading) or profile.per)
-    return Curve(starts[priced], ends[priced], _nano(source, trace.take(priced), scale, stated))
+    curve = Curve(starts[priced], ends[priced], _nano(source, trace.take(priced), scale, stated))
+    _tell_of_doubts(source, stated, column, curve, settings.currency)
+    return curve
+
+
+def _tell_of_doubts(
+    source: Source, stated: PriceFile, column: Column, curve: Curve, currency: str
+) -> None:
+    named = [code for code, words in _CURRENCIES.items() if words.search(column.heading)]
+    if named and stated.factor == 1 and not _CURRENCIES[named[0]].search(currency):
+        source.assume(f"its prices in {named[0]} are taken as {currency}", "factor")
+    is_dear = np.median(curve.price_nano) > _DEAR_PER_KWH * NANO
+    if is_dear and stated.per is None and unit_in(column.heading) is None:
+        source.assume("its prices are high, but are read as per kWh", 'per = "MWh"')
 
 
 def _open(source: Source, stated: PriceFile) -> tuple[Table, PriceProfile, TimeColumns]:

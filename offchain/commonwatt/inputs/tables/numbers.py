@@ -26,7 +26,7 @@ _LARGEST = 1e15
 
 
 def is_number(text: str) -> bool:
-    return any(re.match(spelling, text) for spelling in _SPELLING.values())
+    return any(re.match(spelling, text, re.ASCII) for spelling in _SPELLING.values())
 
 
 def holds_numbers(column: Column) -> bool:
@@ -91,7 +91,7 @@ def _not_a_number(
 ) -> InputError:
     row, place = np.argwhere(wrong[codes].reshape(len(columns), -1).T)[0]
     text = columns[place].text(row)
-    if re.match(_SPELLING[mark], text):
+    if re.match(_SPELLING[mark], text, re.ASCII):
         cause = "is too large: correct it"
     elif is_number(text):
         cause = f"does not have the file's decimal mark {mark!r}: write all numbers alike"

@@ -8,9 +8,9 @@ from commonwatt.inputs.tables.dates import is_date
 from commonwatt.inputs.tables.delimited import read_delimited
 from commonwatt.inputs.tables.numbers import is_number
 from commonwatt.inputs.tables.source import Source
-from commonwatt.inputs.tables.table import Sheet
+from commonwatt.inputs.tables.table import Sheet, holds_units
 from commonwatt.inputs.tables.time_columns import TIME_HEADING
-from commonwatt.inputs.tables.words import listed, squash, unit_in
+from commonwatt.inputs.tables.words import listed, squash
 
 Found = TypeVar("Found")
 
@@ -41,12 +41,12 @@ def only_sheet(
 
 
 def header_rows(sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
-    """The rows that could be a header: the search ends once the data has clearly begun."""
-    dated = 0
+    """The rows that could be a known header: the search ends once the data has clearly begun."""
+    data_rows = 0
     for place, row in enumerate(sheet.head):
-        if not any(map(is_date, row[:8])):
+        if not any(is_date(cell) or is_number(cell) for cell in row[:8]):
             yield place, row
-        elif (dated := dated + 1) > 20:
+        elif (data_rows := data_rows + 1) > 40:
             return
 
 
@@ -68,16 +68,17 @@ def _above_the_dates(sheet: Sheet) -> int | None:
     rows = sheet.head
     if not rows:
         return None
-    column = max(range(len(rows[0])), key=lambda place: sum(is_date(row[place]) for row in rows))
+    outer = [*range(len(rows[0]))[:10], *range(len(rows[0]))[-10:]]
+    column = max(outer, key=lambda place: sum(is_date(row[place]) for row in rows))
     dated = [place for place, row in enumerate(rows) if is_date(row[column])]
     first = next((place for place in dated if any(map(is_number, rows[place]))), 0)
     for place in reversed(range(first)):
-        filled = [cell for cell in rows[place] if cell]
-        only_units = all(unit_in(cell) and len(cell) < 8 for cell in filled[1:])
-        is_units_row = place > 0 and only_units and not TIME_HEADING.search(filled[0])
-        if len(filled) > 1 and not rows[place][column][:1].isdigit() and place not in dated:
-            return place - 1 if is_units_row and all(rows[place - 1][1:]) else place
-        if place + 1 == first and len(rows[place]) == 2 and not rows[place][column]:
+        row = rows[place]
+        is_data = place in dated or row[column][:1].isdigit()
+        is_note = sum(map(bool, row)) == 1 and bool(row[column])
+        if not (
+            is_data or is_note or (place > 0 and holds_units(row) and all(rows[place - 1][1:]))
+        ):
             return place
     return None
 

@@ -17,6 +17,7 @@ from commonwatt.model.units import Ints
 # Cut in three, a year of stamps has a few hundred distinct parts, and only those are parsed.
 _PARTS = r"^(?P<day>[^:]*?)(?:(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d)?)?)\d*(?P<tail>.*))?$"
 _RANGE = r"^(?P<start>.*?\d:\d\d(?::\d\d)?(?: ?\(\w+\))?)\s*[-–]\s*(?P<end>.*\d:\d\d.*)$"
+_JITTER_SECONDS = 10
 _HALF_DAY = re.compile(r"\s*([ap])\.? ?m\b\.?", re.IGNORECASE)
 
 
@@ -40,10 +41,10 @@ def read_stamps(table: Table, columns: Sequence[Column], day_first: bool | None)
     """From one column, or from a date column and a time column."""
     stamps = _read(table, columns[0], day_first, dated=True)
     if len(columns) == 1:
-        return stamps
-    if all(text.isdecimal() for text in columns[1].sample):
+        return _without_jitter(stamps)
+    if columns[1].sample and all(text.isdecimal() for text in columns[1].sample):
         return _numbered(table, stamps, columns[1])
-    return replace(read_clock(table, columns[1]), day=stamps.day)
+    return _without_jitter(replace(read_clock(table, columns[1]), day=stamps.day))
 
 
 def read_clock(table: Table, column: Column) -> Stamps:
@@ -63,6 +64,15 @@ def split_range(column: Column) -> tuple[Column, Column] | None:
 def period_seconds(last_number: int) -> int:
     """The length of a day's periods, from the highest number that they have."""
     return next((step for step in (3600, 1800, 900) if last_number * step <= 25 * 3600), 300)
+
+
+def _without_jitter(stamps: Stamps) -> Stamps:
+    """Stamps that all lie next to a full minute are put on it."""
+    jitter = (stamps.clock + 30) % 60 - 30
+    if not 0 < np.abs(jitter).max() <= _JITTER_SECONDS:
+        return stamps
+    wall = stamps.wall - jitter
+    return replace(stamps, day=wall - wall % DAY_SECONDS, clock=wall % DAY_SECONDS)
 
 
 def _is_range(text: str) -> bool:
@@ -98,7 +108,18 @@ def _read(table: Table, column: Column, day_first: bool | None, dated: bool) -> 
 
 
 def _cut(texts: Texts) -> list[Texts]:
-    return list(pc.extract_regex(texts, _PARTS).flatten())
+    """The day, the clock and what follows it. Slicing is far quicker, where it can be done."""
+    colon = pc.min_max(pc.find_substring(texts, ":")).as_py()
+    if (
+        colon["min"] != colon["max"]
+        or colon["min"] < 3
+        or not pc.all(pc.string_is_ascii(texts)).as_py()
+    ):
+        return list(pc.extract_regex(texts, _PARTS).flatten())
+    hour = colon["min"] - 2
+    codes, rests = encode(pc.utf8_slice_codeunits(texts, hour))
+    _, clocks, tails = pc.extract_regex(rests, _PARTS).flatten()
+    return [pc.utf8_slice_codeunits(texts, 0, hour), clocks.take(codes), tails.take(codes)]
 
 
 def _parse_each(
@@ -108,10 +129,10 @@ def _parse_each(
     values = [parse(text) for text in distinct.to_pylist()]
     if None in values:
         row = int(np.array([value is None for value in values])[places][codes].argmax())
-        text = column.text(row)[:40]
+        cell = repr(column.text(row)[:40]) if column.text(row) else "the empty cell"
         raise table.source.error(
-            f"{repr(text) if text else 'the empty cell'} under {column.heading!r} is no date and "
-            f"time from {FIRST_YEAR} to {LAST_YEAR}: write it like 2024-01-31 13:45",
+            f"{cell} under {column.heading!r} is not a date and time from {FIRST_YEAR} to "
+            f"{LAST_YEAR}: write it like 2024-01-31 13:45",
             table.lines[row],
         )
     return np.array(values, np.int64)[places]

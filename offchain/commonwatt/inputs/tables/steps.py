@@ -1,7 +1,5 @@
 """How long each interval is: by the file's word, or by the distance between its stamps."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from commonwatt.inputs.tables.trace import Clock, Trace
@@ -11,15 +9,7 @@ from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import Bools, Ints
 
 LONGEST_SECONDS = 3600
-_JITTER_SECONDS = 10
 _DEFAULT_SECONDS = 900
-
-
-def without_jitter(trace: Trace) -> Trace:
-    """Stamps that all lie next to a full minute are put on it."""
-    minutes = (trace.wall + 30) // 60 * 60
-    jitter = np.abs(trace.wall - minutes).max()
-    return replace(trace, wall=minutes) if 0 < jitter <= _JITTER_SECONDS else trace
 
 
 def intervals(trace: Trace, clock: Clock, is_rate: bool) -> tuple[Ints, Ints]:
@@ -37,7 +27,7 @@ def intervals(trace: Trace, clock: Clock, is_rate: bool) -> tuple[Ints, Ints]:
 def _stated(trace: Trace, clock: Clock) -> Ints:
     """Portals get the end wrong where the clocks change: such a row is as long as the last."""
     # An end may be the interval's last minute or its last second.
-    seconds = trace.seconds + (trace.seconds % 60 == 59) + 60 * (trace.seconds % 300 == 240)
+    seconds: Ints = trace.seconds + (trace.seconds % 60 == 59) + 60 * (trace.seconds % 300 == 240)
     sound = (seconds > 0) & (seconds <= LONGEST_SECONDS)
     if sound.all():
         return seconds
@@ -80,6 +70,8 @@ def _steps(distances: Ints, finest: int, clock: Clock) -> Ints:
     is_step = (is_step & (distances <= LONGEST_SECONDS)) | (distances == finest)
     if not is_step.any():
         return np.full(len(distances) + 1, finest)
+    # A run that a gap has cut short still has the step of its neighbours.
+    is_step |= distances == _carried(distances[::-1], is_step[::-1])[::-1]
     steps = _carried(distances, is_step)
     return np.append(np.minimum(steps, distances), steps[-1])
 

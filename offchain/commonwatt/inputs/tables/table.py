@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from itertools import takewhile
+from itertools import starmap, takewhile
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,9 @@ Texts = Any
 HEAD_ROWS = 200
 """How far down a header is looked for, and how many cells tell what a column holds."""
 
+_UNIT_CELL = (
+    r"[(\[]?(|[-–%]|([a-z€£]+/)?[km]?(wh?|varh?)|°?[cf]|[dmyhs]{2,4}([-/.: ][dmyhs]{2,4})+)[)\]]?"
+)
 _TOTAL = r"(grand)? (total|totale|totaal|totals|sum|summe|somme|suma|gesamt|gesamtsumme)"
 
 
@@ -124,12 +127,13 @@ class Sheet:
         """The rows under a header, less a row of units, repeats of the header and a footer."""
         headings = self.head[header_row]
         first = header_row + 1 if first_row is None else first_row
-        if first < len(self.head) and _holds_units(self.head[first]):
+        if first < len(self.head) and holds_units(self.head[first]):
             headings = list(map(_with_unit, headings, self.head[first]))
             first += 1
         span = slice(first, self._footer_row(source, first))
         body = replace(self, cells=tuple(c[span] for c in self.cells), lines=self.lines[span])
-        repeats = reduce(pc.and_, map(pc.equal, body.cells[:3], self.head[header_row]))
+        named = [pair for pair in zip(body.cells, self.head[header_row], strict=True) if pair[1]]
+        repeats = reduce(pc.and_, starmap(pc.equal, named[:3]))
         body = body._only(~as_mask(repeats))
         if not len(body.lines):
             raise source.error("there are no rows under the header: download the file again")
@@ -170,8 +174,9 @@ def _refuse_stray_numbers(source: Source, columns: Sequence[Column], lines: Ints
             )
 
 
-def _holds_units(row: list[str]) -> bool:
-    return any(map(unit_in, row)) and not any(re.search(r"\d", cell) for cell in row)
+def holds_units(row: Sequence[str]) -> bool:
+    """Whether a row has nothing but units, or marks in their place."""
+    return any(row) and all(re.fullmatch(_UNIT_CELL, cell, re.IGNORECASE) for cell in row)
 
 
 def _with_unit(heading: str, unit: str) -> str:

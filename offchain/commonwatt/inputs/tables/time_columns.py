@@ -1,7 +1,7 @@
 """Which columns tell the time, and what they say of each row."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -20,6 +20,7 @@ from commonwatt.model.units import Ints
 _START = "start|starts|starting|begin|beginn|from|von|ab|van|d[eé]but|inizio|inicio|desde"
 _END = "end|ends|ending|ende|until|to|bis|tot|fin|fine|hasta"
 _HOUR = "hour|hora|ora|stunde|heure|uur|period|periode|interval|quarter|slot|he"
+_START_WORD, _END_WORD = any_word(_START), any_word(_END)
 TIME_HEADING = any_word(
     "time|timestamp|date time|date|day|ts|epoch|zeit|uhrzeit|zeitstempel|zeitpunkt|datum|tag|"
     f"tijd|tijdstip|horodate|jour|data|giorno|fecha|utc|start|{_HOUR}"
@@ -74,7 +75,7 @@ def find_time_columns(table: Table) -> TimeColumns:
     if rivals and not stated:
         taken = listed(column.heading for column in stamp)
         table.source.assume(f"the time is taken from {taken}", "time_column")
-    starts = end is not None or any(any_word(_START).search(column.heading) for column in stamp)
+    starts = end is not None or any(_START_WORD.search(column.heading) for column in stamp)
     return TimeColumns(stamp, "start" if starts else None, end, (*dated, *clocks))
 
 
@@ -111,7 +112,7 @@ def read_timing(table: Table, columns: TimeColumns, day_first: bool | None = Non
     stamp, end, marks = columns.stamp, columns.end, columns.marks
     if halves := split_range(stamp[-1]):
         stamp, end, marks = (*stamp[:-1], halves[0]), halves[1], "start"
-    stamps, rows = read_stamps(table, stamp, day_first), len(table.lines)
+    stamps, rows = _closing_at_24(read_stamps(table, stamp, day_first)), len(table.lines)
     if stamps.numbered_seconds:
         if marks is None:
             table.source.warn(
@@ -125,12 +126,23 @@ def read_timing(table: Table, columns: TimeColumns, day_first: bool | None = Non
     return Timing(table, stamps, _lengths(table, stamps, end, day_first), "start")
 
 
+def _closing_at_24(stamps: Stamps) -> Stamps:
+    """Where 00:00 always follows the last hour of its own date, it is that day's end."""
+    day, clock = stamps.day, stamps.clock
+    before = np.flatnonzero((clock[1:] == 0) & (clock[:-1] != 0))
+    closes = (day[before] == day[before + 1]) & (clock[before] >= DAY_SECONDS - 3600)
+    if not (0 < clock[0] <= 3600 and len(before) and closes.all()):
+        return stamps
+    return replace(stamps, clock=np.where(clock == 0, DAY_SECONDS, clock))
+
+
 def _lengths(table: Table, starts: Stamps, end: Column, day_first: bool | None) -> Ints:
     if not _holds_dates(end):
         return (read_clock(table, end).clock - starts.clock) % DAY_SECONDS
     ends = read_stamps(table, (end,), day_first)
     both_offsets = (starts.offset != NO_OFFSET) & (ends.offset != NO_OFFSET)
-    return ends.wall - starts.wall - np.where(both_offsets, ends.offset - starts.offset, 0)
+    shift: Ints = np.where(both_offsets, ends.offset - starts.offset, 0)
+    return ends.wall - starts.wall - shift
 
 
 def _holds_dates(column: Column) -> bool:
@@ -150,9 +162,7 @@ def _holds_clocks(column: Column) -> bool:
 
 
 def _is_end(column: Column) -> bool:
-    return any_word(_END).search(column.heading) is not None and not any_word(_START).search(
-        column.heading
-    )
+    return bool(_END_WORD.search(column.heading)) and not _START_WORD.search(column.heading)
 
 
 def _fitness(column: Column) -> tuple[bool, bool, int]:

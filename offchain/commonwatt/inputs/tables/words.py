@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-_ENERGY = r"(?:kwh|(?<![^\W_])(?:mwh|wh|kw))(?![^\W_])"
+_ENERGY = (
+    r"(?:kwh|(?<![^\W_])(?:(?:[km][ _]?|kilo ?)?w(?:att)?[ _·.-]?h(?:ours?)?|k[ _]?w))(?![^\W_])"
+)
 # A lone W could be a name, as in "House W".
 _WATT = r"(?:^|(?<=[(\[_])|(?<=in )|(?<=power )|(?<=port ))w(?=[)\]]|$)"
 UNIT = re.compile(f"{_ENERGY}|{_WATT}", re.IGNORECASE)
@@ -31,7 +33,10 @@ def any_word(alternatives: str) -> re.Pattern[str]:
 
 def unit_in(text: str) -> str | None:
     """The one unit of energy or power that a text names."""
-    named = {unit.lower() for unit in UNIT.findall(unicodedata.normalize("NFKC", text))}
+    named = {
+        re.sub("ilo|att|ours?", "", squash(unit))
+        for unit in UNIT.findall(unicodedata.normalize("NFKC", text))
+    }
     return _UNITS[named.pop()] if len(named) == 1 else None
 
 

@@ -29,9 +29,8 @@ def read_workbook(source: Source, content: bytes) -> list[Sheet]:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names, wanted = workbook.sheet_names, source.stated.sheet
         if wanted is not None and wanted not in names:
-            raise source.error(
-                f"no sheet is called {wanted!r}: {source.setting('sheet')} to one of {listed(names)}"
-            )
+            mend = f"{source.setting('sheet')} to one of {listed(names)}"
+            raise source.error(f"no sheet is called {wanted!r}: {mend}")
         return [
             _sheet(workbook.get_sheet_by_name(name)) for name in ([wanted] if wanted else names)
         ]
@@ -42,7 +41,7 @@ def read_workbook(source: Source, content: bytes) -> list[Sheet]:
 def _check_size(source: Source, archive: zipfile.ZipFile) -> None:
     if "xl/workbook.xml" not in archive.namelist():
         raise source.error(
-            "this is an archive, but no xlsx workbook: unpack it, or save it as xlsx"
+            "this is an archive, but not an xlsx workbook: unpack it, or save it as xlsx"
         )
     if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
         raise too_large(source.path, "unpacked, it has", MAX_WORKBOOK_BYTES)

@@ -1,0 +1,54 @@
+"""Which of several columns or sensors measure what passes the grid connection."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from commonwatt.inputs.meters import vocabulary
+from commonwatt.inputs.meters.channel import Meaning, is_power
+from commonwatt.inputs.tables.source import Source
+from commonwatt.inputs.tables.words import listed
+
+Key = TypeVar("Key")
+
+
+def grid_flows(
+    source: Source, names: Mapping[Key, str], one_meter: bool, keys: str
+) -> dict[Key, Meaning]:
+    """The grid's flow is preferred to a load, energy to power, and a sum to its tariffs."""
+    directions = {key: vocabulary.direction_in(name) for key, name in names.items()}
+    at_the_grid = {key for key, name in names.items() if vocabulary.is_at_the_grid(name)}
+    covered = {None, *(directions[key] for key in at_the_grid)}
+    kept = {
+        key: name
+        for key, name in names.items()
+        if directions[key] not in covered or (key in at_the_grid and directions[key])
+    }
+    found = vocabulary.meanings(kept)
+    if one_meter:
+        found = {key: replace(meaning, meter="") for key, meaning in found.items()}
+    best: dict[tuple[str, str | None], tuple[bool, bool]] = {}
+    for meaning in found.values():
+        flow = meaning.meter, meaning.direction
+        best[flow] = max(best.get(flow, _rank(meaning)), _rank(meaning))
+    found = {key: m for key, m in found.items() if _rank(m) == best[m.meter, m.direction]}
+    refuse_twins(source, found, names, keys)
+    if any(m.direction == "export" and key not in at_the_grid for key, m in found.items()):
+        source.assume("generation is read as export to the grid", keys)
+    return found
+
+
+def refuse_twins(
+    source: Source, found: Mapping[Key, Meaning], names: Mapping[Key, str], keys: str
+) -> None:
+    counts = Counter(replace(meaning, unit=None) for meaning in found.values())
+    if twins := [names[key] for key, m in found.items() if counts[replace(m, unit=None)] > 1]:
+        raise source.error(
+            f"{listed(twins)} seem to measure the same thing: give each a name of its own, "
+            f"such as ana_import_kwh, or {source.setting(keys)}"
+        )
+
+
+def _rank(meaning: Meaning) -> tuple[bool, bool]:
+    return not is_power(meaning.unit), not meaning.register
