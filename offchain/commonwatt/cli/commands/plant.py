@@ -1,0 +1,37 @@
+"""`commonwatt plant`"""
+
+import os
+
+import typer
+
+from commonwatt.cli import daemons, desk, options
+
+
+def plant(
+    community: options.CommunityFile,
+    deployment: daemons.Deployment = None,
+    rpc: desk.Rpc = None,
+    broker: daemons.BrokerUrl = daemons.LOCAL_BROKER,
+    broker_ca: daemons.BrokerCa = None,
+    broker_certificate: daemons.BrokerCertificate = None,
+    listen: daemons.Listen = "127.0.0.1:7422",
+    poll: daemons.Poll = 1.0,
+) -> None:
+    """Stand in for the feeder, the meters and the devices over MQTT, until interrupted."""
+    with daemons.as_daemon():
+        from commonwatt.live.plant.daemon import PlantOptions, run_plant
+
+        run_plant(
+            PlantOptions(
+                community=community,
+                deployment=deployment or community.parent / desk.DEPLOYMENT,
+                rpc=rpc or os.environ.get(desk.RPC_VARIABLE),
+                broker=daemons.broker_settings(broker, broker_ca, broker_certificate),
+                listen=listen,
+                poll_seconds=poll,
+            )
+        )
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(plant)

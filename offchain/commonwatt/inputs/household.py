@@ -1,0 +1,163 @@
+"""household.toml: all that one household's agent is told. docs/household.md is its reference."""
+
+import re
+from decimal import Decimal
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from commonwatt.inputs.settings.base import Price, Section
+from commonwatt.inputs.settings.grid import GeneratorSettings
+from commonwatt.inputs.settings.storage import BatterySettings
+from commonwatt.inputs.settings.thermal import ThermostatSettings
+
+
+def _one_line(text: str) -> str:
+    if not text or re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+        raise ValueError("should be a text of one line")
+    return text
+
+
+def _topic(text: str) -> str:
+    if re.search("[+#]", text) or len(text) > 1000:
+        raise ValueError("should name one MQTT topic, without + or #")
+    return text
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _topic_alone(value: object) -> object:
+    return {"topic": value} if isinstance(value, str) else value
+
+
+_Text = Annotated[str, AfterValidator(_one_line)]
+_Topic = Annotated[_Text, AfterValidator(_topic)]
+
+
+class Source(Section):
+    """Where a number is published."""
+
+    topic: _Topic
+    path: _Text | None = None
+    """Keys and list indices, joined by points. Without it the whole message is the number."""
+    time: _Text | None = None
+    """The path of the moment of measuring. Without it the message's arrival counts."""
+
+
+_Source = Annotated[Source, BeforeValidator(_topic_alone)]
+_Registers = Annotated[tuple[_Source, ...], BeforeValidator(_listed)]
+
+
+class BrokerSettings(Section):
+    url: _Text
+    password_file: _Text | None = None
+    ca_file: _Text | None = None
+    certificate_file: _Text | None = None
+    """A client certificate and its key, in one PEM file."""
+
+
+class HomeMeter(Section):
+    """Registers over MQTT, a P1 port, or a file to replay."""
+
+    import_registers: _Registers = Field((), alias="import")
+    export_registers: _Registers = Field((), alias="export")
+    unit: Literal["Wh", "kWh"] | None = None
+    p1: _Text | None = None
+    dsmr: Literal["2.2", "3", "4", "5", "5B"] = "5"
+    file: _Text | None = None
+    history: _Text | None = None
+    """A download of earlier readings, which only the forecast uses."""
+    member: _Text | None = None
+    """Whose readings to take, from a file of several."""
+    max_gap_minutes: Annotated[int, Field(ge=1, le=1440)] = 30
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        over_mqtt = bool(self.import_registers or self.export_registers)
+        if sum((over_mqtt, bool(self.p1), bool(self.file))) != 1:
+            raise ValueError("give one source: import and export for MQTT, or p1, or file")
+        if over_mqtt and self.unit is None:
+            raise ValueError('say what the registers count: add unit = "kWh" or unit = "Wh"')
+        if self.unit and not over_mqtt:
+            raise ValueError("unit is only for registers over MQTT: remove it")
+        if self.file and self.history:
+            raise ValueError("a replayed file is its own history: remove history")
+        return self
+
+
+class HomePrices(Section):
+    solar_ask: Price | None = None
+    wind_ask: Price | None = None
+    retail_import: Price | None = None
+    retail_export: Price | None = None
+    funds: Annotated[Decimal, Field(ge=-(10**15), le=10**15)] | None = None
+
+
+class HomeBattery(Section):
+    capacity_kwh: Annotated[float, Field(gt=0, le=10**6)]
+    power_kw: Annotated[float, Field(gt=0, le=10**6)]
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.95
+    shared: bool = False
+    charge: _Source
+    """In percent."""
+
+    @property
+    def unit(self) -> BatterySettings:
+        sizes = self.model_dump(include={"capacity_kwh", "power_kw", "efficiency"})
+        return BatterySettings(member="", **sizes)
+
+
+class HomeGenerator(GeneratorSettings):
+    # A class variable is no key of the file: all that it describes is the household's own.
+    member: ClassVar[str] = ""  # type: ignore[misc]
+
+
+class HomeThermostat(ThermostatSettings):
+    member: ClassVar[str] = ""  # type: ignore[misc]
+    temperature: _Source
+
+
+class HouseholdSettings(Section):
+    """Paths are relative to the file."""
+
+    format: Literal[1] = 1
+    deployment: _Text = "deployment.json"
+    rpc: _Text | None = None
+    key: _Text = "key.json"
+    meter_key: _Text | None = None
+    """Without one the agent posts no readings: the data provider does."""
+    passphrase_file: _Text | None = None
+    journal: _Text = "journal.sqlite"
+
+    listen: _Text = "127.0.0.1:7420"
+    poll_seconds: Annotated[float, Field(ge=0.01, le=60)] = 1.0
+    patience_seconds: Annotated[float, Field(ge=0.1, le=600)] = 10.0
+
+    broker: BrokerSettings
+    home_broker: BrokerSettings | None = None
+    topic: _Topic | None = None
+    discovery_topic: _Topic | Literal[False] = "homeassistant"
+
+    meter: HomeMeter
+    prices: HomePrices = HomePrices()
+    battery: HomeBattery | None = None
+    generator: HomeGenerator | None = None
+    thermostats: tuple[HomeThermostat, ...] = ()
+    outdoor: _Source | None = None
+    curtail: bool = False
+    """Whether an inverter obeys the export limit."""
+
+    @model_validator(mode="after")
+    def _devices_can_work(self) -> Self:
+        if self.thermostats and self.outdoor is None:
+            raise ValueError(
+                "thermostats need the outdoor temperature: add outdoor = TOPIC above the tables"
+            )
+        if self.meter.file and (self.battery or self.generator or self.thermostats or self.curtail):
+            raise ValueError(
+                "meter.file: a replayed file cannot show what devices do: remove the devices, "
+                "or take the meter from `commonwatt plant`"
+            )
+        return self

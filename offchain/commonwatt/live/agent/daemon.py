@@ -1,0 +1,201 @@
+"""One household's agent, put together from its household.toml."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from commonwatt.inputs.household import HouseholdSettings
+from commonwatt.inputs.toml_file import read_toml
+from commonwatt.ledger.deployment import Deployment
+from commonwatt.ledger.deployment_file import DeploymentFile
+from commonwatt.ledger.keys import Key
+from commonwatt.ledger.keystore import load_key
+from commonwatt.ledger.mirror import Settling
+from commonwatt.ledger.terms import Meter
+from commonwatt.live.agent.bills import Bookkeeper
+from commonwatt.live.agent.devices import connect_devices
+from commonwatt.live.agent.home import Home
+from commonwatt.live.agent.home_assistant import Announcer
+from commonwatt.live.agent.memory import Memory, keep_history
+from commonwatt.live.agent.metering import Metering
+from commonwatt.live.agent.orders import Trader
+from commonwatt.live.agent.planning import Planner
+from commonwatt.live.agent.readings import Poster
+from commonwatt.live.agent.steering import Steering
+from commonwatt.live.meters.files import read_slots
+from commonwatt.live.meters.sensors import MqttMeter, Wiring
+from commonwatt.live.runtime.broker import Broker
+from commonwatt.live.runtime.health import Health, serving
+from commonwatt.live.runtime.messages import RULES
+from commonwatt.live.runtime.outbox import Job
+from commonwatt.live.runtime.peers import Peers
+from commonwatt.live.runtime.settling import Settler
+from commonwatt.live.runtime.station import NODE_TIMEOUT_SECONDS, Pace, Station
+from commonwatt.live.topics import HomeTopics
+from commonwatt.model.errors import InputError
+from commonwatt.model.rule import Bills
+from commonwatt.model.units import MICRO, NANO, Ints
+
+if TYPE_CHECKING:
+    from commonwatt.live.agent.island import Islander
+
+# The operator settles first, and then each member in its turn.
+_SETTLING_DELAY_SECONDS, _SETTLING_TURN_SECONDS = 60, 10
+
+_log = logging.getLogger(__name__)
+
+
+class Agent:
+    def __init__(self, home: Home, wiring: Wiring, meter_key: Key | None) -> None:
+        self._home, self._meter_key = home, meter_key
+        station, settings = home.station, home.settings
+        memory = Memory(station.journal, home.view)
+        topics = HomeTopics(settings.topic) if settings.topic else HomeTopics.usual(home.number)
+        self.metering = Metering(home)
+        self.announcer = Announcer(home, wiring.broker, topics)
+        self._devices = devices = connect_devices(home, memory, wiring)
+        self._books = books = Bookkeeper(home, memory, self._learn)
+        self._planner = Planner(home, memory, self.metering, devices, lambda: books.sums.bill_nano)
+        self._trader = Trader(home)
+        self._steering = Steering(home, memory, self.metering, devices, self.announcer)
+        self._poster = meter_key and Poster(home, self.metering, meter_key)
+        delay_seconds = _SETTLING_DELAY_SECONDS + _SETTLING_TURN_SECONDS * home.number
+        self._settler = Settler(home.view, station.relay, delay_seconds)
+        self._islander: Islander | None = None
+        if station.has_genome_pool and (settings.generator or settings.curtail):
+            from commonwatt.live.agent import island
+
+            self._islander = island.Islander(home)
+        home.peers.listen(RULES)
+
+    def observe(self) -> None:
+        self._books.observe()
+
+    def act(self) -> None:
+        self._home.station.health.report("the keys", self._key_problem())
+        for part in (self.metering, self._steering, self._planner, self._trader, self._islander):
+            if part:
+                part.act()
+        books, prices = self._books, self._steering.prices_micro
+        self.announcer.show(
+            {
+                "buy_price": prices and prices[0] / MICRO,
+                "sell_price": prices and prices[1] / MICRO,
+                "balance": books.balance_nano / NANO,
+                "savings": books.sums.saving_nano / NANO,
+                "alarm": "ON" if books.alarm else "OFF",
+            }
+        )
+
+    def jobs(self) -> Iterator[Job]:
+        for part in (self._trader, self._islander, self._poster, self._settler):
+            if part:
+                yield from part.jobs()
+
+    def _learn(self, settled: Settling, bills: Bills) -> None:
+        if generator := self._devices.generator:
+            generator.learn(settled, bills)
+
+    def _key_problem(self) -> str | None:
+        member = self._home.view.mirror.members[self._home.number]
+        if member.key != self._home.station.key.address:
+            return "our key has been replaced on the chain: restart with the new one"
+        if self._meter_key and member.meter.key != self._meter_key.address:
+            return "our meter's key has been replaced on the chain: restart with the new one"
+        if member.proposal:
+            return (
+                "ALARM: the operator has proposed new keys for us: consent, or veto them in time, "
+                "with `commonwatt member rotate-key`"
+            )
+        return None
+
+
+def run_agent(path: Path) -> None:
+    """Until interrupted."""
+    settings, folder = read_toml(path, HouseholdSettings), path.parent
+    deployed = DeploymentFile.read(folder / settings.deployment)
+    passphrase_file = folder / settings.passphrase_file if settings.passphrase_file else None
+    key = load_key(folder / settings.key, passphrase_file)
+    meter_key = (
+        load_key(folder / settings.meter_key, passphrase_file) if settings.meter_key else None
+    )
+    rpc = settings.rpc or os.environ.get("COMMONWATT_RPC")
+    deployment = deployed.connect(rpc, NODE_TIMEOUT_SECONDS)
+    number = _number_of(deployment, key, meter_key, path)
+
+    with ExitStack() as cleanup:
+        health, pace = (
+            Health(role_of(number)),
+            Pace(settings.poll_seconds, settings.patience_seconds),
+        )
+        cleanup.enter_context(serving(health, settings.listen, f"{path}: listen"))
+        station = Station.open(cleanup, deployment, key, folder / settings.journal, health, pace)
+        while number >= len(station.view.mirror.members):
+            station.view.tidy()
+            station.view.refresh()
+        name = f"commonwatt-{deployment.address[2:10]}-{number}"
+        brokers = [Broker(settings.broker, folder, name, health)]
+        if settings.home_broker:
+            brokers.append(Broker(settings.home_broker, folder, f"{name}h", health))
+        peers = Peers(station.view, brokers[0], health, (number, key), station.loop.wake)
+        home = Home(settings, station, peers)
+        wiring = Wiring(brokers[-1], station.view, health, station.loop.wake)
+        agent = Agent(home, wiring, meter_key)
+        _log.info("acting for %r, member %d", deployed.labels.member(number).id, number)
+
+        # Until the clock is known, a meter's samples would seem to lie ahead of it.
+        station.loop.catch_up(agent)
+        _connect_meter(cleanup, home, wiring, agent.metering, folder)
+        for broker in brokers:
+            broker.connect()
+            cleanup.callback(broker.close)
+        cleanup.callback(agent.announcer.sign_off)
+        station.loop.run(agent)
+
+
+def role_of(number: int) -> str:
+    return f"agent {number}"
+
+
+def _number_of(deployment: Deployment, key: Key, meter_key: Key | None, path: Path) -> int:
+    """The last member with this key, since one that has left may have been admitted again."""
+    community = deployment.community
+    numbers = reversed(range(community.read("memberCount")))
+    number = next((n for n in numbers if community.read("keyOf", n).lower() == key.address), None)
+    if number is None:
+        raise InputError(
+            f"{path}: key: no member has the address {key.address}: give it to the operator, who "
+            "admits it with `commonwatt member add`"
+        )
+    if meter_key and Meter.from_abi(community.read("meterOf", number)).key != meter_key.address:
+        raise InputError(
+            f"{path}: meter_key: {meter_key.address} is not this member's meter: name the right "
+            "key, or ask the operator for `commonwatt member rotate-key`"
+        )
+    return number
+
+
+def _connect_meter(
+    cleanup: ExitStack, home: Home, wiring: Wiring, metering: Metering, folder: Path
+) -> None:
+    meter, view = home.settings.meter, home.view
+
+    def read(name: str) -> Ints:
+        zone = view.mirror.description.timezone
+        return read_slots(folder / name, meter.member, view.schedule.timeline(0), zone)
+
+    if meter.history:
+        keep_history(home.station.journal, read(meter.history))
+    if meter.file:
+        metering.replay(read(meter.file))
+    elif meter.p1:
+        from commonwatt.live.meters.p1 import P1Port
+
+        port = P1Port(meter.p1, meter.dsmr, lambda: view.now_or_later, home.station.health)
+        port.start(metering.take)
+        cleanup.callback(port.close)
+    else:
+        MqttMeter(wiring, meter, metering.take)

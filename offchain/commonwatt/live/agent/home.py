@@ -1,0 +1,98 @@
+"""What every part of an agent knows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.household.bidding import Bidder
+from commonwatt.inputs.household import HouseholdSettings
+from commonwatt.ledger.terms import Meter
+from commonwatt.live.runtime.messages import RULES, Rules, Storage
+from commonwatt.live.runtime.peers import OPERATOR, Peers
+from commonwatt.live.runtime.station import Station
+from commonwatt.live.runtime.view import View
+from commonwatt.model.trading import Trades
+from commonwatt.model.units import MAX_WH, Bools, Floats, Ints, to_micro
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What a household has announced for some slots, without its thermostats."""
+
+    net_wh: Ints
+    traded_wh: Ints
+    has_rooms: bool
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """By member, this household among them."""
+
+    net_wh: Mapping[int, Ints]
+    """With every battery at rest."""
+    batteries: Mapping[int, Storage]
+
+
+@dataclass(frozen=True)
+class Home:
+    settings: HouseholdSettings
+    station: Station
+    peers: Peers
+
+    @property
+    def number(self) -> int:
+        return self.peers.number
+
+    @property
+    def view(self) -> View:
+        return self.station.view
+
+    @property
+    def market(self) -> str:
+        return self.view.mirror.description.market
+
+    @property
+    def meter(self) -> Meter:
+        return self.view.mirror.members[self.number].meter
+
+    @property
+    def rules(self) -> Rules:
+        return self.peers.latest(RULES, OPERATOR) or Rules()
+
+    @property
+    def grid_range_wh(self) -> tuple[float, float]:
+        least, most = self.rules.grid_min_wh, self.rules.grid_max_wh
+        return -np.inf if least is None else least, np.inf if most is None else most
+
+    @property
+    def bidder(self) -> Bidder:
+        own = self.settings.prices
+        prices = (own.solar_ask, own.wind_ask, own.retail_import, own.retail_export)
+        micro = (None if price is None else to_micro(price) for price in prices)
+        return Bidder(self.meter.capacity_wh, *micro)
+
+    def enrolled(self, period: int) -> Bools:
+        return np.asarray(self.view.mirror.enrolled(period)[self.number])
+
+    def members_in(self, period: int) -> list[int]:
+        return np.flatnonzero(self.view.mirror.enrolled(period).any(axis=1)).tolist()
+
+    def trades(self, period: int) -> Trades:
+        """Those that count."""
+        mirror = self.view.mirror
+        return Trades.join(mirror.period(period).trade_parts if mirror.is_cleared(period) else ())
+
+    def traded(self, period: int) -> tuple[Ints, Floats]:
+        """For each slot: what it has bought, less what it has sold, and at what mean price."""
+        trades, slots = self.trades(period), self.view.terms.period_slots
+        own = trades.where((trades.buyer == self.number) | (trades.seller == self.number))
+        signed_wh = np.where(own.buyer == self.number, own.wh, -own.wh)
+        traded_wh = np.bincount(own.slot, signed_wh, slots)
+        paid_nano = np.bincount(own.slot, signed_wh * own.price_micro.astype(np.float64), slots)
+        return traded_wh.astype(np.int64), paid_nano / np.where(traded_wh == 0, 1, traded_wh)
+
+
+def as_message(energy_wh: Ints) -> list[int]:
+    """Within what a meter can state, which is all that neighbours take."""
+    return np.clip(energy_wh, -MAX_WH, MAX_WH).tolist()  # type: ignore[no-any-return]

@@ -1,0 +1,1 @@
+"""From a meter's registers to the energy of each slot."""

@@ -1,0 +1,67 @@
+"""Publishing tariffs: ahead for the coming periods, and late for those that have readings."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from commonwatt.admin.charter import require_within_bounds
+from commonwatt.inputs.load import load_settings
+from commonwatt.inputs.prices.tariff import read_tariff
+from commonwatt.live.runtime.outbox import Job
+from commonwatt.live.runtime.station import Station
+from commonwatt.model.errors import InputError
+from commonwatt.model.tariff import Tariff
+
+# Short periods get theirs this far ahead, so that trading outlasts a restart of the operator.
+_AHEAD_SECONDS = 600
+# Tomorrow's prices appear during the day, so their absence is no problem until the gate is near.
+_NEAR_SECONDS = 3 * 3600
+_RETRY_SECONDS = 30
+
+
+class Tariffs:
+    """The settings and the price files are read anew for each period, so they may change."""
+
+    def __init__(self, station: Station, community_path: Path) -> None:
+        self._station, self._view, self._path = station, station.view, community_path
+        self._failures: dict[int, tuple[float, str]] = {}
+        """By period: when to try again, and what was wrong."""
+
+    def jobs(self) -> Iterator[Job]:
+        wanted = self._wanted()
+        self._failures = {period: one for period, one in self._failures.items() if period in wanted}
+        for period in wanted:
+            if tariff := self._read(period):
+                publish = partial(self._station.relay.publish_tariff, period, tariff)
+                yield Job(f"publish the tariff of period {period}", publish)
+        pressing = (
+            f"period {period} has no tariff: {problem}"
+            for period, (_, problem) in self._failures.items()
+            if self._view.now >= self._view.schedule.commit_by(period) - _NEAR_SECONDS
+        )
+        self._station.health.report("the tariff", next(pressing, None))
+
+    def _wanted(self) -> list[int]:
+        view = self._view
+        last = max(view.period + 1, view.schedule.period_at(view.now + _AHEAD_SECONDS))
+        coming = range(max(view.period, 0), last + 1)
+        past = [
+            period
+            for period, state in sorted(view.mirror.periods.items())
+            if period < view.period and state.readings
+        ]
+        return [period for period in (*coming, *past) if view.mirror.period(period).tariff is None]
+
+    def _read(self, period: int) -> Tariff | None:
+        if time.monotonic() < self._failures.get(period, (0, ""))[0]:
+            return None
+        try:
+            timeline = self._view.schedule.timeline(period)
+            tariff = read_tariff(load_settings(self._path), self._path.parent, timeline)
+            require_within_bounds(self._path, self._view.terms, tariff, "deploy again")
+        except InputError as error:
+            self._failures[period] = (time.monotonic() + _RETRY_SECONDS, str(error))
+            return None
+        self._failures.pop(period, None)
+        return tariff

@@ -1,0 +1,154 @@
+"""The operator's part in the genetic dispatch: it sets the tasks and names the winners.
+
+Under `dispatch` every slot with a bid is a contest. Under any market, so is a slot whose plans
+would break a limit of the feeder.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from commonwatt.grid.network import Network
+from commonwatt.ledger.genome_book import Contest, GenomeBook
+from commonwatt.ledger.genome_pool import GenomePool
+from commonwatt.ledger.mirror import Mirror
+from commonwatt.live.operations.clearing import Clearing
+from commonwatt.live.runtime.contests import decided, flow_of, problem_of
+from commonwatt.live.runtime.messages import INTENT
+from commonwatt.live.runtime.outbox import Job
+from commonwatt.live.runtime.peers import Peers, Turn
+from commonwatt.live.runtime.station import Station
+from commonwatt.markets.dispatch.contest import Confirm, decide
+from commonwatt.markets.dispatch.task import SetPoints, Task
+from commonwatt.markets.dispatch.trading import make_trades, market_task
+from commonwatt.model.dispatch import ContestClock, Entry
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.units import Ints
+
+_log = logging.getLogger(__name__)
+
+
+class Umpire:
+    def __init__(
+        self, station: Station, peers: Peers, network: Network, confirm: Confirm, rounds: int
+    ) -> None:
+        self._station, self._view, self._peers = station, station.view, peers
+        self._network, self._members = network.to_bytes(), len(network.connection_node)
+        self._confirm, self._rounds = confirm, rounds
+        self._pool = GenomePool(station.view.deployment)
+        self._tasks: tuple[object, dict[int, Task]] = (None, {})
+        # Both are compiled or warmed at their first use, which must not fall inside a round.
+        flow_of(self._network).solve(np.zeros((1, self._members), np.complex128))
+        confirm(np.zeros(self._members, np.complex128))
+        peers.listen(INTENT)
+
+    def jobs(self) -> Iterator[Job]:
+        view, book = self._view, GenomeBook(self._view.mirror)
+        for period in (view.period + 1, view.period):
+            contests = [one for one in book.contests(period).values() if not one.closed]
+            if contests and view.now >= contests[0].clock.results_from:
+                winners = {one.opened.slot: self._winner(book, one) for one in contests}
+                close = partial(self._station.send, self._pool.close(period, winners))
+                yield Job(f"name the winners of period {period}", close)
+        if not self._knows_everyone():
+            return
+        if list(book.networks().values())[-1:] != [self._network]:
+            publish = partial(self._station.send, self._pool.publish_network(self._network))
+            yield Job("publish the feeder's model", publish)
+        else:
+            yield from self._openings(book, view.period + 1)
+
+    def dispatch(self, mirror: Mirror, period: int, tariff: Tariff) -> Clearing | None:
+        """The market's mechanism. A period with a bid is cleared only through its contest."""
+        book, orders = GenomeBook(mirror), mirror.orders(period)
+        if self._view.now < ContestClock(self._view.schedule, period).bids_by:
+            return None
+        if contest := book.contests(period).get(0):
+            if not contest.closed:
+                return None
+            result = decided(book, contest, contest.winner)
+            task, set_points = result.task, result.set_points
+        elif not self._knows_everyone() or self._tasks_of(period):
+            return None
+        else:
+            task = market_task(mirror.terms.slot_seconds, tariff, orders, book.bids(period))
+            set_points = SetPoints.none(self._members)
+        start = self._view.schedule.start(period)
+        return partial(make_trades, start, tariff, orders, task, set_points)
+
+    def _openings(self, book: GenomeBook, period: int) -> Iterator[Job]:
+        clock = ContestClock(self._view.schedule, period, self._rounds)
+        if not clock.bids_by <= self._view.now < clock.round_start(self._rounds):
+            return
+        opened = book.contests(period)
+        tasks = {slot: one for slot, one in self._tasks_of(period).items() if slot not in opened}
+        if tasks:
+            owners = {owner for task in tasks.values() for owner in task.owners}
+            packed = {slot: task.to_bytes() for slot, task in tasks.items()}
+            calls = self._pool.enrol(sorted(owners.difference(book.islands())))
+            calls += self._pool.open(period, self._rounds, packed)
+            yield Job(f"open the contests of period {period}", partial(self._station.send, calls))
+
+    def _tasks_of(self, period: int) -> dict[int, Task]:
+        """By slot. They are worked out once, when the bids have closed."""
+        occasion = (period, self._view.rewinds)
+        if self._tasks[0] != occasion:
+            self._tasks = (occasion, self._make_tasks(period))
+        return self._tasks[1]
+
+    def _make_tasks(self, period: int) -> dict[int, Task]:
+        mirror, seconds = self._view.mirror, self._view.terms.slot_seconds
+        net_wh, curtailable_wh = self._intents(period)
+        flow = flow_of(self._network)
+        flows = flow.solve(flow.metered_va(net_wh.T, np.zeros_like(net_wh.T), seconds))
+        breaks = ~flow.within_limits(flows)
+        if breaks.any():
+            _log.warning("period %d: plans break a feeder limit in %d slots", period, breaks.sum())
+        curtailable_wh *= breaks
+        tariff = mirror.period(period).tariff
+        if mirror.description.market == "dispatch" and tariff:
+            bids = GenomeBook(mirror).bids(period)
+            task = market_task(seconds, tariff, mirror.orders(period), bids, net_wh[:, 0])
+            task = replace(task, curtailable_wh=np.clip(-task.net_wh, 0, curtailable_wh[:, 0]))
+            return {0: task} if task.owners else {}
+        return {
+            slot: Task.curtailment(seconds, net_wh[:, slot], curtailable_wh[:, slot])
+            for slot in np.flatnonzero(curtailable_wh.any(axis=0)).tolist()
+        }
+
+    def _intents(self, period: int) -> tuple[Ints, Ints]:
+        """[member, slot] of planned and of curtailable Wh. A silent member counts by its order."""
+        mirror, turn = self._view.mirror, Turn(self._view.schedule.start(period))
+        net_wh = mirror.orders(period).wh
+        curtailable_wh = np.zeros_like(net_wh)
+        for bid in GenomeBook(mirror).bids(period):
+            net_wh[bid.member] += bid.max_wh * (net_wh[bid.member] < 0)
+        for number, member in enumerate(mirror.members):
+            said = self._peers.heard(INTENT, turn, number)
+            if said and len(said.net_wh) == len(said.curtailable_wh) == net_wh.shape[1]:
+                most_wh = member.meter.capacity_wh
+                net_wh[number] = np.clip(said.net_wh, -most_wh, most_wh)
+                curtailable_wh[number] = np.clip(-net_wh[number], 0, said.curtailable_wh)
+        enrolled = mirror.enrolled(period)
+        return net_wh * enrolled, curtailable_wh * enrolled
+
+    def _winner(self, book: GenomeBook, contest: Contest) -> Entry | None:
+        winner = decide(problem_of(book, contest), contest.entries, self._confirm)
+        if winner is None:
+            _log.warning(
+                "period %d, slot %d: no genome is feasible, so the safe setting is used",
+                *(contest.opened.period, contest.opened.slot),
+            )
+        return winner
+
+    def _knows_everyone(self) -> bool:
+        knows = len(self._view.mirror.members) == self._members
+        problem = (
+            "a member is missing from the feeder's model, so no contest is held: add its bus "
+            "under [grid.buses], and restart the operator with the latest deployment file"
+        )
+        self._station.health.report("the feeder's model", None if knows else problem)
+        return knows

@@ -1,0 +1,1 @@
+"""A stand-in for the feeder, the meters and the devices."""

@@ -1,0 +1,157 @@
+"""Deploys a community with fresh keys, and runs its broker, plant, operator and agents."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from commonwatt.admin.charter import Charter, draft_charter
+from commonwatt.admin.founding import DemoClock, describe, found, save
+from commonwatt.inputs.load import load_community
+from commonwatt.inputs.settings.deployment import MemberAddresses
+from commonwatt.ledger.dev_nodes import fund
+from commonwatt.ledger.keys import Key
+from commonwatt.ledger.keystore import write_keystore
+from commonwatt.ledger.node import Node
+from commonwatt.ledger.terms import MarketName
+from commonwatt.live.agent.daemon import role_of
+from commonwatt.live.agent.memory import keep_history
+from commonwatt.live.rig.brokers import LocalBroker
+from commonwatt.live.rig.households import household_text
+from commonwatt.live.rig.processes import Daemon, stop_all
+from commonwatt.live.runtime.station import Pace, open_journal
+from commonwatt.live.runtime.timing import plan_from
+from commonwatt.live.topics import HomeTopics
+from commonwatt.simulation.scenario import Options, make_scenario
+
+STILL = Fraction(1, 1000)
+"""The rate of a clock that hardly moves unless a conductor moves it."""
+
+_ANY_PORT = "127.0.0.1:0"
+_RIG_PACE = Pace(poll_seconds=0.1, patience_seconds=60)
+
+
+@dataclass(frozen=True)
+class Layout:
+    community: Path
+    """Its community.toml."""
+    market: MarketName
+    genesis: int
+    """When period 0 starts. The readings before it are the households' history."""
+    rate: Fraction = STILL
+    lead_seconds: int = 0
+    """How long the clock has to go, at first, until period 0 is planned."""
+    pace: Pace = _RIG_PACE
+
+
+class Rig:
+    """Nothing runs until it is started. `folder` holds keys, and `logs` no secret."""
+
+    def __init__(self, layout: Layout, rpc: str, folder: Path, logs: Path) -> None:
+        self.layout, self.folder, self._logs = layout, folder, logs
+        self.scenario = make_scenario(load_community(layout.community), Options(layout.market))
+        self.members = self.scenario.roster.members
+        self.deployment_file = folder / "deployment.json"
+        self.broker = LocalBroker(folder, logs / "broker.log")
+        self._passphrase = secrets.token_hex()
+        self.passphrase_file = folder / "passphrase"
+        self.passphrase_file.touch(0o600)
+        self.passphrase_file.write_text(self._passphrase)
+
+        node, operator = Node.at(rpc), self._new_key(folder / "key.json")
+        charter = self._charter(node)
+        first = plan_from(charter.terms.schedule, 0) - layout.lead_seconds
+        self.deployment = found(
+            node, operator, charter, DemoClock(node.block().time, first, layout.rate)
+        )
+        save(self.deployment_file, describe(self.deployment, charter, rpc))
+        self.labels = charter.labels
+
+        self.plant = self._central("plant")
+        self.operator = self._central("operator", "--patience", layout.pace.patience_seconds)
+        self.agents = [self._agent(number) for number in range(len(self.members))]
+
+    @property
+    def daemons(self) -> list[Daemon]:
+        return [self.plant, self.operator, *self.agents]
+
+    def start(self) -> None:
+        for child in (self.broker, *self.daemons):
+            child.start()
+
+    def stop(self) -> None:
+        try:
+            stop_all(self.daemons)
+        finally:
+            stop_all([self.broker])
+
+    def household(self, number: int) -> Path:
+        return self.folder / f"home-{number}" / "household.toml"
+
+    def _charter(self, node: Node) -> Charter:
+        addresses = {}
+        for number, member in enumerate(self.members):
+            home = self.household(number).parent
+            home.mkdir()
+            own, meter = (self._new_key(home / name) for name in ("key.json", "meter.json"))
+            fund(node, own.address)
+            addresses[member] = MemberAddresses(member=own.address, meter=meter.address)
+        charter = draft_charter(self.layout.community, self.layout.market, addresses=addresses)
+        return replace(charter, terms=charter.terms.changed(genesis=self.layout.genesis))
+
+    def _new_key(self, path: Path) -> Key:
+        key = Key.random()
+        write_keystore(path, key, self._passphrase, cheap=True)
+        return key
+
+    def _central(self, command: str, *options: object) -> Daemon:
+        arguments = (
+            *(command, self.layout.community, "--deployment", self.deployment_file),
+            *("--broker", self.broker.url, "--listen", _ANY_PORT),
+            *("--poll", self.layout.pace.poll_seconds, *options),
+        )
+        log = self._logs / f"{command}.log"
+        return Daemon(f"the {command}", arguments, log, self.passphrase_file)
+
+    def _agent(self, number: int) -> Daemon:
+        path, member, settings = (
+            self.household(number),
+            self.members[number],
+            self.scenario.settings,
+        )
+        recorded, timeline = self.scenario.recorded, self.scenario.timeline
+        head = {
+            "format": 1,
+            "deployment": "../deployment.json",
+            "meter_key": "meter.json",
+            "listen": _ANY_PORT,
+            "poll_seconds": self.layout.pace.poll_seconds,
+            "patience_seconds": self.layout.pace.patience_seconds,
+            "curtail": bool(settings.grid and recorded.export_wh[number].any()),
+            "broker": {"url": self.broker.url},
+        }
+        text = household_text(settings, member, HomeTopics.usual(number), head)
+        path.write_text(text, encoding="utf-8")
+
+        # What `history` in household.toml would do, without a reader's start-up for each member.
+        slot = (timeline.starts() - self.layout.genesis) // timeline.slot_seconds
+        rows = np.column_stack((slot, recorded.import_wh[number], recorded.export_wh[number]))
+        journal = open_journal(path.with_name("journal.sqlite"), role_of(number), self.deployment)
+        with closing(journal):
+            keep_history(journal, rows[recorded.present[number] & (slot < 0)])
+        log = self._logs / f"agent-{number}.log"
+        return Daemon(f"the agent of {member!r}", ("agent", path), log, self.passphrase_file)
+
+
+@contextmanager
+def set_up(layout: Layout, rpc: str, folder: Path, logs: Path) -> Iterator[Rig]:
+    """Whatever is started in the block is stopped after it."""
+    rig = Rig(layout, rpc, folder, logs)
+    try:
+        yield rig
+    finally:
+        rig.stop()

@@ -1,0 +1,72 @@
+"""What an agent and the operator both consist of, and how it is put together."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from commonwatt.ledger.abi import Call
+from commonwatt.ledger.deployment import Deployment
+from commonwatt.ledger.keys import NO_ADDRESS, Key
+from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.wallet import Wallet
+from commonwatt.live.runtime.health import Health
+from commonwatt.live.runtime.journal import Journal
+from commonwatt.live.runtime.loop import Loop
+from commonwatt.live.runtime.peers import Limit
+from commonwatt.live.runtime.sender import InsistentSender
+from commonwatt.live.runtime.view import View
+
+NODE_TIMEOUT_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Pace:
+    poll_seconds: float
+    """Between two looks at the chain."""
+    patience_seconds: float
+    """How long a neighbour's message, or a transaction's block, is waited for."""
+
+
+@dataclass(frozen=True)
+class Station:
+    key: Key
+    journal: Journal
+    view: View
+    relay: Relay
+    health: Health
+    loop: Loop
+    pace: Pace
+
+    @classmethod
+    def open(
+        cls,
+        cleanup: ExitStack,
+        deployment: Deployment,
+        key: Key,
+        journal_path: Path,
+        health: Health,
+        pace: Pace,
+    ) -> Self:
+        journal = open_journal(journal_path, health.role, deployment)
+        cleanup.callback(journal.close)
+        view = View(deployment, journal)
+        sender = InsistentSender(Wallet(deployment.node, key), pace.patience_seconds)
+        loop = Loop(view, health, pace.poll_seconds)
+        return cls(key, journal, view, Relay(deployment, sender), health, loop, pace)
+
+    @property
+    def has_genome_pool(self) -> bool:
+        return self.view.deployment.links.genome_pool != NO_ADDRESS
+
+    def until(self, market_time: int) -> Limit:
+        return Limit(market_time, self.pace.patience_seconds)
+
+    def send(self, calls: Sequence[Call]) -> None:
+        for call in calls:
+            self.relay.sender.send(call)
+
+
+def open_journal(path: Path, role: str, deployment: Deployment) -> Journal:
+    return Journal(path, f"{role} of {deployment.address} on chain {deployment.node.chain_id}")
