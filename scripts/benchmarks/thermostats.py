@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from commonwatt.household.forecast import forecast_wh
 from commonwatt.inputs.settings.thermal import Objective
 from commonwatt.simulation.thermostat_report import swing_w
 from scripts.thermal.reference import Game, continuous_w
-from scripts.thermal.town import Town, run_town, town_game
+from scripts.thermal.town import Town, run_pool, run_town, town_game, town_scenario
 
 _SEEDS = range(3)
-_TOWN = Town(days=2)
+_TOWN = Town()
 _CASES = {
     "holding the set point": replace(_TOWN, objective="setpoint"),
     "community, perfect": _TOWN,
@@ -27,9 +28,10 @@ _CASES = {
 def main() -> None:
 
     town_game(_TOWN, hour=12).play()  # so that compiling is not timed
-    print(f"{_TOWN.homes} thermostats, {_TOWN.days} days, the mean of {len(_SEEDS)} seeds")
+    print(f"{_TOWN.homes} thermostats, one day, the mean of {len(_SEEDS)} seeds")
     for name, town in _CASES.items():
         _print_runs(name, town)
+    print(f"One slot's forecast errors alone are {_surprise(_TOWN):.0%} of the set point's swing")
     print("\nThe best response at 0.1 °C steps, above a continuous solver's cost of running")
     objectives: tuple[Objective, ...] = ("community", "own-bill", "grid-tariff")
     for objective in objectives:
@@ -52,6 +54,20 @@ def _print_runs(name: str, town: Town) -> None:
         f"{sum(run.minutes_outside for run in runs)} minutes outside the band, "
         f"{unsettled} games unsettled, {seconds:.1f} s of CPU a day"
     )
+
+
+def _surprise(town: Town) -> float:
+    """What no thermostat can cancel, because it acts before the meters show it."""
+    with town_scenario(replace(town, objective="setpoint")) as scenario:
+        held_w = run_pool(scenario).tie_line_w
+    timeline, tie_wh = scenario.timeline, scenario.recorded.net_wh.sum(axis=0, keepdims=True)
+    seen = np.ones(tie_wh.shape, np.bool_)
+    errors_wh = [
+        forecast_wh(tie_wh[:, :slot], seen[:, :slot], np.array([slot]), timeline.slots_per_day)
+        - tie_wh[:, slot]
+        for slot in range(scenario.span.start, scenario.span.stop)
+    ]
+    return float(np.abs(errors_wh).sum() / timeline.slot_hours / swing_w(held_w))
 
 
 def _print_accuracy(town: Town) -> None:

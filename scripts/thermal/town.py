@@ -41,6 +41,8 @@ class Town:
     homes: int = 50
     roofs: int = 12
     """How many of the homes have panels."""
+    solar_farm: bool = False
+    """With it, the same panels stand on a meter of their own."""
     days: int = 1
     interval_minutes: int = 5
     tie_line: str = "0.02"
@@ -109,6 +111,7 @@ def town_scenario(town: Town) -> Iterator[Scenario]:
     rng = np.random.default_rng(town.seed)
     members = tuple(f"home-{number:03d}" for number in range(town.homes))
     settings = _settings(rng, town, members)
+    members += ("solar-farm",) * town.solar_farm
     tariff = Tariff.flat(slots, 162_000, 50_000)
     with tempfile.TemporaryDirectory() as folder:
         _write_heat_wave(Path(folder, "weather.csv"), timeline)
@@ -151,7 +154,10 @@ def _settings(rng: np.random.Generator, town: Town, members: tuple[str, ...]) ->
 def _readings(rng: np.random.Generator, town: Town, timeline: Timeline) -> Readings:
     net_kw = _HOUSEHOLD_KW * np.exp(0.4 * climate.wander(rng, timeline, 1, town.homes))
     sunshine = climate.clear_sky(timeline) * climate.through_clouds(rng, timeline, cover=0)
-    net_kw[: town.roofs] -= _ROOF_KW * sunshine
+    if town.solar_farm:
+        net_kw = np.vstack((net_kw, -town.roofs * _ROOF_KW * sunshine))
+    else:
+        net_kw[: town.roofs] -= _ROOF_KW * sunshine
     net_wh = np.rint(net_kw * 1000 * timeline.slot_hours).astype(np.int64)
     return Readings(np.maximum(net_wh, 0), np.maximum(-net_wh, 0), np.ones(net_wh.shape, np.bool_))
 

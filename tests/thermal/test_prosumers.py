@@ -61,8 +61,8 @@ def test_the_files_hold_the_seeded_buildings_with_their_funds_and_storage(writte
 
 
 def test_its_members_trade_in_the_auction(written, cli, tmp_path):
-    days = ("--from", "2025-01-08", "--to", "2025-01-08")
-    assert cli("run", written.path, "--out", tmp_path, "--chain", "none", *days).status == 0
+    day = ("--from", "2025-01-08", "--to", "2025-01-08", "--forecast", "perfect")
+    assert cli("run", written.path, "--out", tmp_path, "--chain", "none", *day).status == 0
     totals = json.loads((tmp_path / "summary.json").read_text())["totals"]
     assert totals["shared_wh"] > 0
     assert totals["bill_nano"] < totals["grid_only_nano"]

@@ -17,7 +17,7 @@ YEAR = Timeline(start=1_735_682_400, slot_seconds=900, slots=365 * 96)
 """2025, in local time."""
 
 SEED = 2024
-_COUNT = 100
+COUNT = 100
 _IMPORT_MICRO = 162_000
 _METERS = "meters.csv.gz"
 # The paper's choices: funds, a cluster's size, and its storage as a share of its mean daily load.
@@ -46,7 +46,7 @@ file = "{_METERS}"
 
 def write(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
-    buildings = make_buildings(rng, _COUNT, YEAR, ZONE)
+    buildings = make_buildings(rng, COUNT, YEAR, ZONE)
     members = member_ids(buildings)
     (folder / "community.toml").write_text(settings_text(rng, buildings), encoding="utf-8")
     write_plain_file(folder / _METERS, members, YEAR, readings_of(buildings), ZONE)
