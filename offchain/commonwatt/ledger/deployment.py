@@ -10,7 +10,7 @@ from eth_utils.address import is_address
 
 from commonwatt.ledger import events, genomes
 from commonwatt.ledger.abi import Call, Log, interface
-from commonwatt.ledger.errors import RevertedError
+from commonwatt.ledger.errors import RefusedError, RevertedError
 from commonwatt.ledger.keys import NO_ADDRESS
 from commonwatt.ledger.node import Block, Node
 from commonwatt.ledger.records import Balances, Closing, Founded, PaymentTerms, Record
@@ -37,7 +37,16 @@ class Contract:
 
     def read(self, function: str, *arguments: Any, block: int | None = None) -> Any:
         returned = self.node.call(self.call(function, *arguments), block=block)
-        return interface(self.name).decode(function, returned)
+        try:
+            return interface(self.name).decode(function, returned)
+        except DecodingError:
+            raise self.absent() from None
+
+    def absent(self) -> RefusedError:
+        return RefusedError(
+            f"{self.node.name}: there is no {self.name} contract at {self.address}: check the "
+            "address, and that the node is of the right chain and has caught up"
+        )
 
 
 @dataclass(frozen=True)
@@ -62,11 +71,8 @@ class Deployment:
                 )
             links = Links.from_abi(community.read("links"))
             terms = Terms.from_abi(community.read("terms"))
-        except (DecodingError, RevertedError):
-            raise InputError(
-                f"{node.name}: there is no Community contract at {address}: "
-                "check the address and the node"
-            ) from None
+        except RevertedError:
+            raise community.absent() from None
         if links.accounts == NO_ADDRESS:
             raise InputError(f"{address}: this deployment was never finished: deploy again")
         return cls(node, community.address, links, terms, community.read("FIRST_BLOCK"))

@@ -11,3 +11,5 @@ class ChainUse:
     gas_used: int = 0
     """By every transaction after the set-up."""
     max_transaction_gas: int = 0
+    address: str | None = None
+    """Of the Community contract."""

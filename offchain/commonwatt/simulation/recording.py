@@ -62,7 +62,9 @@ class Recording:
         self._take(deployment.closing(deployment.node.block(), range(self._periods)))
         self._writer.finish()
         gas_used = stagehand.gas_used - self._setup_gas
-        use = ChainUse(self._kind, self._setup_gas, gas_used, stagehand.max_transaction_gas)
+        use = ChainUse(
+            self._kind, self._setup_gas, gas_used, stagehand.max_transaction_gas, deployment.address
+        )
         return use, self._auditor.verdict(limits=FILE_LIMITS)
 
     def _wait(self, periods_ahead: int) -> None:
