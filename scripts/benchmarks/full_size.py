@@ -1,0 +1,186 @@
+"""Whole commands at full size, beside ASSUME on the same households and slots.
+
+The households are the first 100 of a SimBench grid, without its batteries and its feeder. The
+1,000 are ten copies of those, each copy living another day's load and weather.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from commonwatt.examples.catalogue import write_example
+from commonwatt.inputs.community import Community
+from commonwatt.inputs.load import load_community
+from commonwatt.inputs.meters.plain_file import write_plain_file
+from commonwatt.model.readings import Readings
+
+ROOT = Path(__file__).resolve().parents[2]
+GRID = "1-LV-rural3--2-sw"
+HOUSEHOLDS = 100
+SUMMER_DAY = 180
+SETTINGS = """name = "Benchmark"
+timezone = "Europe/Berlin"
+tariff = { import = 0.162, export = 0.05 }
+meters = [{ file = "meters.csv" }]
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak_mb: float
+    """Of the command's own process."""
+
+
+@dataclass(frozen=True)
+class Run:
+    cost: Cost
+    member_slots: int
+    gas: int
+    largest_transaction_gas: int
+
+    @property
+    def rate(self) -> float:
+        return self.member_slots / self.cost.seconds
+
+    def __str__(self) -> str:
+        text = f"{self.cost.seconds:.1f} s, {self.rate:,.0f} member-slots/s, {self.cost.peak_mb:,.0f} MB"
+        if self.gas:
+            text += f", {self.gas / self.member_slots:,.0f} gas each"
+            text += f", largest transaction {self.largest_transaction_gas:,}"
+        return text
+
+
+def command(*arguments: object) -> Cost:
+    """Time `commonwatt ...`. It must succeed, and so a run's own audit must be clean."""
+    with tempfile.TemporaryFile() as said:
+        began, peak = time.perf_counter(), 0
+        line = [sys.executable, "-m", "commonwatt", *map(str, arguments)]
+        process = psutil.Popen(line, stdout=said, stderr=said)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+                process.wait(0.1)
+        seconds = time.perf_counter() - began
+        if process.returncode:
+            said.seek(0)
+            raise SystemExit(said.read().decode())
+    return Cost(seconds, peak / 1e6)
+
+
+def run(folder: Path, member_slots: int, market: str, chain: str) -> Run:
+    out = folder / f"{market}-{chain}"
+    cost = command(
+        "run", folder / "community.toml", "--out", out, "--market", market, "--chain", chain
+    )
+    use = json.loads((out / "summary.json").read_text())["chain"]
+    return Run(cost, member_slots, use["gas_used"], use["max_transaction_gas"])
+
+
+def write_households(
+    folder: Path, source: Community, first_day: int, days: int, copies: int
+) -> Readings:
+    per_day = source.timeline.slots_per_day
+    windows = [
+        source.readings.window((first_day + copy) * per_day, (first_day + copy + days) * per_day)
+        for copy in range(copies)
+    ]
+    readings = Readings(
+        np.concatenate([window.import_wh[:HOUSEHOLDS] for window in windows]),
+        np.concatenate([window.export_wh[:HOUSEHOLDS] for window in windows]),
+        np.concatenate([window.present[:HOUSEHOLDS] for window in windows]),
+    )
+    members = tuple(f"home-{number:04}" for number in range(copies * HOUSEHOLDS))
+    timeline = source.timeline.window(first_day * per_day, (first_day + days) * per_day)
+    folder.mkdir()
+    write_plain_file(folder / "meters.csv", members, timeline, readings, source.settings.timezone)
+    (folder / "community.toml").write_text(SETTINGS)
+    return readings
+
+
+def peer_rate(scratch: Path, readings: Readings) -> float:
+    environment = ROOT / ".tools/assume"
+    python = environment / "bin/python"
+    subprocess.run(
+        ["uv", "venv", "-q", "--allow-existing", "-p", sys.executable, environment], check=True
+    )
+    subprocess.run(
+        ["uv", "pip", "sync", "-q", "-p", python, ROOT / "requirements/assume.txt"], check=True
+    )
+    np.save(scratch / "net.npy", readings.net_wh)
+    line = [python, ROOT / "scripts/peer/assume_market.py", scratch / "net.npy"]
+    finished = subprocess.run(line, cwd=scratch, capture_output=True, text=True, check=False)
+    if finished.returncode:
+        raise SystemExit(finished.stderr[-2000:])
+    return readings.present.size / float(finished.stdout.split()[-1])
+
+
+def against_the_peer(scratch: Path, source: Community, days: int, with_peer: bool) -> None:
+    folder = scratch / "hundred"
+    readings = write_households(folder, source, 0 if days > 180 else SUMMER_DAY, days, copies=1)
+    print(f"{HOUSEHOLDS} households, {days} days")
+    rates = {}
+    for market, chain in (("auction", "none"), ("auction", "anvil"), ("pool", "anvil")):
+        measured = run(folder, readings.present.size, market, chain)
+        rates[f"{market} on {chain}"] = measured.rate
+        print(f"  {market} on {chain}: {measured}", flush=True)
+    print(
+        f"  audit of the auction: {command('audit', folder / 'auction-anvil').seconds:.1f} s",
+        flush=True,
+    )
+    if with_peer:
+        peer = peer_rate(scratch, readings)
+        print(f"  ASSUME: {peer:,.0f} household-slots/s")
+        for name, rate in rates.items():
+            print(f"  {name}: {rate / peer:.1f} × ASSUME", flush=True)
+
+
+def at_ten_times_the_size(scratch: Path, source: Community) -> None:
+    print("A summer week on anvil")
+    for copies in (1, 10):
+        folder = scratch / f"week-{copies}"
+        size = write_households(folder, source, SUMMER_DAY, 7, copies).present.size
+        for market in ("pool", "auction"):
+            print(
+                f"  {copies * HOUSEHOLDS:,} members, {market}: {run(folder, size, market, 'anvil')}",
+                flush=True,
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=366, help="of the 100 households")
+    parser.add_argument("--no-peer", action="store_true", help="ASSUME takes half an hour")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        print(f"commonwatt --help: {min(command('--help').seconds for _ in range(5)):.2f} s")
+        command("demo", "--out", scratch / "demo")
+        print(
+            f"commonwatt demo: {command('demo', '--out', scratch / 'demo').seconds:.1f} s",
+            flush=True,
+        )
+
+        grid = scratch / "grid"
+        grid.mkdir()
+        write_example(f"simbench:{GRID}", grid)
+        source = load_community(grid / "community.toml")
+        at_ten_times_the_size(scratch, source)
+        whole = run(grid, source.readings.present.size, "auction", "anvil")
+        print(
+            f"A year of {GRID} with its batteries and feeder, auction on anvil: {whole}", flush=True
+        )
+        against_the_peer(scratch, source, options.days, not options.no_peer)
+
+
+if __name__ == "__main__":
+    main()
