@@ -50,6 +50,7 @@ class Programme:
     def __init__(self) -> None:
         self._count = 0
         self._columns: list[Floats] = []
+        self._further_costs: list[Term] = []
         self._equations = _Rows()
         self._limits = _Rows()
 
@@ -66,6 +67,9 @@ class Programme:
         first, self._count = self._count, self._count + len(column[0])
         return np.arange(first, self._count).reshape(shape)
 
+    def add_cost(self, variables: Ints, linear: ArrayLike) -> None:
+        self._further_costs.append((linear, variables))
+
     def equal(self, terms: Sequence[Term], value: Floats) -> Ints:
         """Returns the equations' places, for `add_to` and among the shadow prices."""
         return self._equations.add(terms, value)
@@ -79,6 +83,8 @@ class Programme:
     def solve(self) -> Solution | None:
         """None if the solver finds none."""
         low, high, linear, quadratic = np.hstack(self._columns)
+        for cost, variables in self._further_costs:
+            linear[variables] += cost
         # An interior-point method needs room between a variable's bounds.
         pinned = np.flatnonzero(low >= high)
         self.equal([(1, pinned)], low[pinned])
@@ -103,22 +109,16 @@ class Programme:
 
 
 def add_storage(
-    programme: Programme,
-    power_kwh: Floats,
-    efficiency: float,
-    initial_kwh: float,
-    charge_within: tuple[ArrayLike, ArrayLike],
-) -> tuple[Ints, Ints]:
-    """A battery's draw and feed in each slot. It may share a slot between the two."""
-    slots = len(power_kwh)
-    draw, feed = programme.variables((2, slots), (0, np.where(power_kwh > 0, np.inf, 0)))
-    working = power_kwh > 0
+    programme: Programme, power_kwh: Floats, efficiency: float, capacity_kwh: float
+) -> tuple[Ints, Ints, Ints]:
+    """A battery's draw and feed in each slot, and its charge before each and after the last.
+
+    It may share a slot between drawing and feeding, because to forbid that is not convex.
+    """
+    slots, working = len(power_kwh), power_kwh > 0
+    draw, feed = programme.variables((2, slots), (0, np.where(working, np.inf, 0)))
     programme.at_most([(1, draw[working]), (1, feed[working])], power_kwh[working])
-    charge = programme.variables(slots, charge_within)
-    before_kwh = np.zeros(slots)
-    before_kwh[0] = initial_kwh
-    balance = programme.equal(
-        [(1, charge), (-efficiency, draw), (1 / efficiency, feed)], before_kwh
-    )
-    programme.add_to(balance[1:], -1, charge[:-1])
-    return draw, feed
+    charge = programme.variables(slots + 1, (0, capacity_kwh))
+    gain = [(-efficiency, draw), (1 / efficiency, feed)]
+    programme.equal([(1, charge[1:]), (-1, charge[:-1]), *gain], np.zeros(slots))
+    return draw, feed, charge

@@ -79,16 +79,11 @@ def _add_household(programme: Programme, terms: Terms, prosumer: Prosumer) -> _C
     if (unit := prosumer.generation).max_kwh > 0:
         generated = programme.variables((1, slots), (0, unit.max_kwh), unit.linear, unit.quadratic)
     if storage := prosumer.storage:
-        least_kwh = np.append(zeros[1:], storage.final_kwh)
-        draw, feed = np.array(
-            add_storage(
-                programme,
-                zeros + storage.power_kwh,
-                storage.efficiency,
-                storage.initial_kwh,
-                (least_kwh, storage.capacity_kwh),
-            )
-        )[:, None]
+        power_kwh = zeros + storage.power_kwh
+        *flows, charge = add_storage(programme, power_kwh, storage.efficiency, storage.capacity_kwh)
+        draw, feed = np.array(flows)[:, None]
+        programme.equal([(1, charge[:1])], np.array([storage.initial_kwh]))
+        programme.at_most([(-1, charge[-1:])], np.array([-storage.final_kwh]))
     for sign, variables in ((1, generated), (-1, draw), (1, feed)):
         programme.add_to(balance, sign, variables)
     return _Choices(generated, draw, feed, grid, bought)

@@ -1,0 +1,149 @@
+"""One community under the grid alone, each market and the optimum."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import get_args
+
+from commonwatt.inputs.community import Community
+from commonwatt.inputs.staging import staged
+from commonwatt.model.progress import Progress, silent
+from commonwatt.reports import comparison_figures as figures
+from commonwatt.reports.comparison import render_comparison
+from commonwatt.reports.comparison_figures import GRID_ONLY, OPTIMUM, Case, Comparison, Trial
+from commonwatt.simulation import compare_workers
+from commonwatt.simulation.compare_cases import Job
+from commonwatt.simulation.compare_sweep import changed
+from commonwatt.simulation.scenario import MarketName, Options, Scenario, make_scenario
+
+# Sizes decide, not a clock, so that every machine compares the same cases. Each limit is a minute
+# or two of one core.
+_MOST_SEARCHED_MEMBER_SLOTS = 400_000
+_MOST_CENTRAL_MEMBER_SLOTS = 5_000_000
+_MOST_DISPATCHED_SLOTS = 3_000
+# Below this, starting processes takes longer than the cases.
+_FEW_MEMBER_SLOTS = 10_000
+
+
+@dataclass(frozen=True)
+class Study:
+    options: Options
+    """Its market and its seed are not read."""
+    markets: Sequence[MarketName] = ()
+    """By default all that are quick enough."""
+    seeds: Sequence[int] = (0,)
+    sweep: Sequence[Mapping[str, str]] = ()
+    """Each step's changes to the settings."""
+    scheduler: str | None = None
+
+
+def compare_to_folder(
+    community: Community, out: Path, study: Study, progress: Progress = silent
+) -> Comparison:
+    """`out` changes only if every case succeeds."""
+    with staged(out) as folder:
+        comparison = compare(community, study, progress)
+        text = json.dumps(figures.comparison_json(comparison), indent=2, ensure_ascii=False)
+        (folder / figures.FIGURES).write_text(text + "\n", encoding="utf-8")
+        (folder / figures.PAGE).write_text(render_comparison(comparison), encoding="utf-8")
+    return comparison
+
+
+def compare(community: Community, study: Study, progress: Progress = silent) -> Comparison:
+    scenario = make_scenario(community, study.options)
+    left_out = {} if study.markets else _too_slow(scenario)
+    wanted = study.markets or get_args(MarketName)
+    markets = [name for name in get_args(MarketName) if name in wanted and name not in left_out]
+    names, seeds = (GRID_ONLY, *markets, OPTIMUM), list(dict.fromkeys(study.seeds))
+    steps = [{}, *study.sweep]
+    variants = [community, *(changed(community, changes) for changes in study.sweep)]
+
+    def key(step: int, seed: int, name: str) -> tuple[int, int, str]:
+        return step, seeds[0] if name == OPTIMUM else seed, name
+
+    planned = [(step, seed) for step in range(len(steps)) for seed in seeds]
+    jobs = {
+        key(step, seed, name): Job(
+            name, variants[step].settings, variants[step].tariff, replace(study.options, seed=seed)
+        )
+        for step, seed in planned
+        for name in names
+    }
+    done = dict(zip(jobs, _run(scenario, list(jobs.values()), study, progress), strict=True))
+    trials = [
+        Trial(
+            steps[step],
+            seed,
+            {name: case for name in names if (case := done[key(step, seed, name)])},
+        )
+        for step, seed in planned
+    ]
+    if None in done.values():
+        left_out[OPTIMUM] = "its solver failed: try a shorter range."
+    span, zone = scenario.span, community.settings.timezone
+    days = (scenario.timeline.local(slot, zone).date() for slot in (span.start, span.stop - 1))
+    return Comparison(
+        community.settings.name,
+        community.settings.currency,
+        *days,
+        forecast=study.options.forecast,
+        trials=trials,
+        left_out=left_out,
+        notes=_notes(variants, trials),
+    )
+
+
+def _run(
+    scenario: Scenario, jobs: Sequence[Job], study: Study, progress: Progress
+) -> list[Case | None]:
+    community = scenario.community
+    if study.scheduler is not None:
+        finished = compare_workers.on_cluster(study.scheduler, community, jobs)
+    elif _member_slots(scenario) * len(jobs) < _FEW_MEMBER_SLOTS:
+        finished = compare_workers.in_this_process(community, jobs)
+    else:
+        finished = compare_workers.on_local_cores(community, jobs)
+    cases: list[Case | None] = [None] * len(jobs)
+    progress("Running the cases", 0, len(jobs))
+    for count, (place, case) in enumerate(finished, 1):
+        cases[place] = case
+        progress("Running the cases", count, len(jobs))
+    return cases
+
+
+def _member_slots(scenario: Scenario) -> int:
+    return len(scenario.roster.members) * (scenario.span.stop - scenario.span.start)
+
+
+def _too_slow(scenario: Scenario) -> dict[str, str]:
+    central = scenario.settings.equilibrium.solver == "central"
+    most = _MOST_CENTRAL_MEMBER_SLOTS if central else _MOST_SEARCHED_MEMBER_SLOTS
+    slow = {
+        "equilibrium": _member_slots(scenario) > most,
+        "dispatch": scenario.span.stop - scenario.span.start > _MOST_DISPATCHED_SLOTS,
+    }
+    return {
+        market: f"it is slow over so long a range. Shorten it, or ask with --market {market}."
+        for market, is_slow in slow.items()
+        if is_slow
+    }
+
+
+def _notes(variants: Sequence[Community], trials: Sequence[Trial]) -> list[str]:
+    settings = [variant.settings for variant in variants]
+    notes = []
+    if not any(one.batteries or one.generators or one.thermostats for one in settings):
+        notes.append(
+            "No device is flexible here, so every market saves the same: the shared energy times "
+            "the tariff spread. The markets differ only in who gets it."
+        )
+    if any(one.generators for one in settings):
+        notes.append("Every bill here includes the generators' running costs.")
+    if any(one.settlement.tie_line for one in settings):
+        notes.append(
+            "The markets and the optimum pay the tie-line charge into the community's account. "
+            "Under the grid alone nobody pays it, so a saving can be negative."
+        )
+    notes += (note for trial in trials for case in trial.cases.values() for note in case.notes)
+    return list(dict.fromkeys(notes))

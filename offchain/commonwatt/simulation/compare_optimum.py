@@ -1,0 +1,62 @@
+"""A scenario's devices as the central programme sees them."""
+
+from commonwatt.markets.optimum import Devices, Optimum, Plant, Store, optimum
+from commonwatt.simulation.battery_fleet import make_fleet
+from commonwatt.simulation.generators import generators_of
+from commonwatt.simulation.scenario import Scenario
+
+
+def optimum_of(scenario: Scenario) -> Optimum | None:
+    stores = [
+        Store(unit.member, battery.capacity_wh, battery.power_wh, battery.efficiency)
+        for unit in make_fleet(scenario)
+        if (battery := unit.battery).capacity_wh and battery.power_wh
+    ]
+    # A fixed cost spread over the full output is never more than the real one.
+    plants = [
+        Plant(
+            unit.member,
+            unit.max_wh,
+            unit.cost.linear_micro + unit.cost.fixed_nano / unit.max_wh,
+            unit.cost.quadratic_pico,
+        )
+        for unit in generators_of(scenario)
+        if unit.max_wh
+    ]
+    rooms = None
+    if scenario.settings.thermostats:
+        from commonwatt.simulation.thermostat_model import linear_rooms
+
+        rooms = linear_rooms(scenario)
+    span = scenario.span
+    return optimum(
+        scenario.settings.settlement.rule,
+        scenario.tariff.at(span),
+        scenario.recorded.window(span.start, span.stop),
+        Devices(stores, plants, rooms),
+    )
+
+
+def optimum_notes(scenario: Scenario, best: Optimum) -> tuple[str, ...]:
+    """What the optimum leaves out."""
+    settings, tariff = scenario.settings, scenario.tariff.at(scenario.span)
+    has_devices = bool(settings.batteries or settings.generators or settings.thermostats)
+    notes = {
+        "The optimum leaves out the feeder: it keeps no limits, and curtails nothing.": (
+            settings.grid is not None
+        ),
+        "The optimum steers each room slot by slot and returns it to its set point at the end. "
+        "Thermostats act every five minutes, so a market can come out a little below it.": bool(
+            settings.thermostats
+        ),
+        "The optimum spreads a generator's fixed cost over its full output, so no schedule may "
+        "quite reach it.": any(unit.cost_fixed for unit in settings.generators),
+        "Where export pays more than import costs, the optimum lets a meter do both at once, so "
+        "no schedule may reach it.": has_devices
+        and bool((tariff.export_micro > tariff.import_micro).any()),
+        f"The optimum was solved in {best.stretches} stretches of time, each free to choose its "
+        "first charge and temperatures, so it lies a little below what can be reached.": (
+            best.stretches > 1
+        ),
+    }
+    return tuple(note for note, applies in notes.items() if applies)
