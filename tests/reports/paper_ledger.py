@@ -1,6 +1,5 @@
 """Books kept in memory in place of a chain, so that months of dealings take milliseconds."""
 
-
 from commonwatt.audit.billing import recompute
 from commonwatt.audit.books import Books
 from commonwatt.audit.verdict import Verdict

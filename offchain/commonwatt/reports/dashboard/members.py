@@ -1,46 +1,22 @@
 """Each member's bills and balance."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from commonwatt.audit.books import Books
 from commonwatt.model.totals import MemberTotals
+from commonwatt.model.units import round_div
 from commonwatt.reports import wording
 from commonwatt.reports.section import Fact, Section, Table
+
+_LATEST_PERIODS = 6
 
 
 def members_section(books: Books, totals: Sequence[MemberTotals]) -> Section:
     balances, currency = books.closing.balances, books.mirror.description.currency
-    settled = books.settled_periods
-    latest = books.mirror.period(settled[-1]).versions[-1].tally.bill_nano if settled else []
-    latest_nano, credit_nano = dict(enumerate(latest)), dict(enumerate(balances.member_nano))
-    paid_nano = dict.fromkeys(range(len(totals)), 0)
-    for paid in books.mirror.payments:
-        if paid.account in paid_nano:
-            paid_nano[paid.account] += paid.amount_nano
-
-    rows = []
-    for number, (name, sums) in enumerate(zip(books.members, totals, strict=True)):
-        credit = credit_nano.get(number, 0)
-        charged = paid_nano[number] - credit
-        amounts = (credit, latest_nano.get(number, 0), charged, paid_nano[number], sums.saving_nano)
-        rows.append(
-            [
-                name,
-                *map(wording.money, amounts),
-                wording.kwh(sums.shared_in_wh),
-                wording.kwh(sums.shared_out_wh),
-                f"{sums.missing_slots:,}",
-                _standing(books, number, credit),
-            ]
-        )
-    header = ["Member"]
-    header += [
-        f"{name} ({currency})" for name in ("Balance", "Last bill", "All bills", "Paid in", "Saved")
-    ]
-    header += ["From neighbours (kWh)", "To neighbours (kWh)", "Missing readings", "Standing"]
     explanation = (
-        "A balance is what the member has paid in less its bills, so a negative one is owed. A "
-        "negative bill is money earned. The last bill is that of the last settled period."
+        "A balance is what a member has paid in less its bills, so a negative one is owed. A "
+        "negative bill is money earned."
     )
     if books.mirror.terms.rule.grid_billed_by == "retailer":
         explanation += " Retailers bill the grid's energy, so it is not in these bills."
@@ -48,7 +24,7 @@ def members_section(books: Books, totals: Sequence[MemberTotals]) -> Section:
         Fact(
             "The grid's account",
             wording.money(balances.grid_nano, currency),
-            "held for the supplier",
+            f"owed {'by' if balances.grid_nano < 0 else 'to'} the supplier",
         ),
         Fact(
             "The community's account",
@@ -56,8 +32,58 @@ def members_section(books: Books, totals: Sequence[MemberTotals]) -> Section:
             "from fees and charges",
         ),
     ]
-    return Section(
-        "Bills and balances", [explanation], tables=[Table(header, rows)], facts=accounts
+    tables = [_balances(books, totals), *([_latest_bills(books)] if books.settled_periods else [])]
+    return Section("Bills and balances", [explanation], tables=tables, facts=accounts)
+
+
+def _balances(books: Books, totals: Sequence[MemberTotals]) -> Table:
+    credits_nano = dict(enumerate(books.closing.balances.member_nano))
+    paid_nano: Counter[int] = Counter()
+    for paid in books.mirror.payments:
+        paid_nano[paid.account] += paid.amount_nano
+
+    def row(member: int, sums: MemberTotals) -> list[str]:
+        credit, paid = credits_nano.get(member, 0), paid_nano[member]
+        return [
+            books.labels.member(member).id,
+            *map(wording.money, (credit, paid - credit, paid, sums.saving_nano)),
+            wording.kwh(sums.shared_in_wh),
+            wording.kwh(sums.shared_out_wh),
+            f"{sums.missing_slots:,}",
+            _standing(books, member, credit),
+        ]
+
+    currency = books.mirror.description.currency
+    return Table(
+        [
+            "Member",
+            *(f"{name} ({currency})" for name in ("Balance", "All bills", "Paid in", "Saved")),
+            *(f"{way} neighbours (kWh)" for way in ("From", "To")),
+            "Missing readings",
+            "Standing",
+        ],
+        [row(member, sums) for member, sums in enumerate(totals)],
+    )
+
+
+def _latest_bills(books: Books) -> Table:
+    mirror, periods = books.mirror, books.settled_periods[: -_LATEST_PERIODS - 1 : -1]
+    # The bill of a period of minutes is a fraction of a cent.
+    places = 2 if mirror.terms.schedule.period_seconds > 3600 else 4
+
+    def cell(member: int, period: int) -> str:
+        bills_nano = mirror.period(period).versions[-1].tally.bill_nano
+        if member >= len(bills_nano):
+            return wording.NO_VALUE
+        return wording.decimal(round_div(bills_nano[member], 10 ** (9 - places)), places)
+
+    return Table(
+        ["Member", *(f"Period {period:,}" for period in periods)],
+        [
+            [name, *(cell(member, period) for period in periods)]
+            for member, name in enumerate(books.members)
+        ],
+        f"The latest bills, in {mirror.description.currency}",
     )
 
 

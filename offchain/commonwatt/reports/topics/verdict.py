@@ -8,7 +8,11 @@ _MOST_LINES = 50
 
 
 def verdict_section(verdict: Verdict, introduction: str, command: str) -> Section:
-    checked = [f"{number:,} {kind}" for kind, number in verdict.checked.items() if number]
+    checked = [
+        wording.count(number, kinds.removesuffix("s"))
+        for kinds, number in verdict.checked.items()
+        if number
+    ]
     work = f"checked {wording.listing(checked)}" if checked else "has had nothing to check"
     found = "no discrepancy" if verdict.clean else _discrepancies(verdict)
     lists = (

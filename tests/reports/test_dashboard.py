@@ -1,0 +1,158 @@
+import gzip
+import json
+import re
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+import pytest
+
+from commonwatt.audit.sources import Audit, NodeAudit
+from commonwatt.audit.verdict import Finding, Verdict
+from commonwatt.ledger import genomes
+from commonwatt.ledger.node import TesterNode as InProcessNode
+from commonwatt.ledger.records import PaymentTerms
+from commonwatt.model.errors import InputError
+from commonwatt.model.totals import member_totals
+from commonwatt.reports.dashboard.board import Board
+from commonwatt.reports.dashboard.lifetime import Lifetime
+from commonwatt.reports.dashboard.server import serving
+from commonwatt.reports.dashboard.view import View
+from commonwatt.reports.dashboard.watch import Watch
+from commonwatt.reports.section import Section
+from commonwatt.workers.channel import Address
+from tests.contracts.world import World, orders_of, readings_of
+from tests.reports.paper_ledger import PaperLedger
+from tests.reports.reading import text_of
+
+ANY_PORT = Address("127.0.0.1", 0)
+
+
+def watch_of(audit):
+    return Watch(audit, View("commonwatt audit", is_live=True))
+
+
+def shown(ledger):
+    books = ledger.books()
+    return text_of(watch_of(Audit(books.verdict, books)).board.page())
+
+
+def ask(url, path, method="GET", headers=None):
+    connection = HTTPConnection(urlsplit(url).netloc)
+    connection.request(method, path, headers=headers or {})
+    with connection.getresponse() as answer:
+        return answer.status, answer.read()
+
+
+def test_it_follows_a_period_through_its_phases_and_a_reorganisation():
+    world = World(InProcessNode())
+    poll = NodeAudit(world.deployment).poll
+    watch = watch_of(poll())
+
+    def now():
+        watch.update(poll)
+        return text_of(watch.board.page())
+
+    assert "Current period Not begun" in now()
+    assert "Phase of period 0 Sealed orders" in now()
+    assert "Nothing has been settled yet" in now()
+
+    orders = orders_of([(-1000, 60_000), (0, 0)], [(700, 120_000), (0, 0)], [(0, 0), (0, 0)])
+    world.order(0, orders)
+    world.post_trades(0, orders, (0, 0, 1, 400, 90_000))
+    assert "Phase of period 0 Clearing" in now()
+    assert "0 Clearing 15 Nov 2023, 00:00 0 2 2 0.40 0.0900" in now()
+
+    world.advance_to(world.schedule.start(0))
+    assert "A kWh from the grid 0.1620 EUR and 0.0500" in now()
+
+    world.meter(0, readings_of([(0, 10**6), (0, 0)], [(700_000, 0), (0, 0)], [(500_000, 0), None]))
+    assert "0 Due to be settled" in now()
+    snapshot = world.node.request("evm_snapshot")
+    world.settle(0)
+    assert "Energy shared 1,000.0 kWh" in now()
+    assert "2 −59.75 59.75 0.00 21.25 416.6 0.0 1 Member" in now()
+
+    world.node.request("evm_revert", snapshot)
+    assert "Nothing has been settled yet" in now()
+    assert "The audit is clean" in now()
+
+
+def test_a_node_that_has_lost_the_contracts_is_an_outage():
+    node = InProcessNode()
+    empty = node.request("evm_snapshot")
+    poll = NodeAudit(World(node).deployment).poll
+    watch = watch_of(poll())
+    node.request("evm_revert", empty)
+    watch.update(poll)
+    assert re.search("The node cannot be read .* Bills and balances", text_of(watch.board.page()))
+
+
+def test_sums_kept_up_to_date_equal_fresh_ones():
+    ledger, lifetime = PaperLedger(), Lifetime()
+    for period, seed, without in [(0, 0, None), (2, 0, 1), (1, 0, None), (2, 5, None), (0, 0, 2)]:
+        ledger.settle(period, seed, without)
+        results = ledger.books().results(range(3))
+        assert lifetime.totals(ledger.books()) == (
+            member_totals(results),
+            results.bills.shared_wh.sum(),
+        )
+
+
+def test_flags_and_bans_are_shown_until_the_ban_ends():
+    ledger = PaperLedger()
+    for member in (0, 1):
+        ledger.mirror.apply(
+            genomes.Flagged(
+                period=0, time=0, slot=0, member=member, round=0, author=2, signature=bytes(64)
+            )
+        )
+    ledger.mirror.apply(genomes.Banned(time=0, member=2, free_from=3))
+    assert (
+        "ana 0 1 0 May take part ben 0 1 0 May take part cal 2 0 1 Banned until 22 Jan 2024"
+        in shown(ledger)
+    )
+    ledger.settle(2)
+    assert "cal 2 0 1 May take part" in shown(ledger)
+
+
+def test_each_members_standing():
+    ledger = PaperLedger(
+        tenures={"ana": {"stop_slot": "2024-01-03"}, "cal": {"first_slot": "2024-03-01"}}
+    )
+    ledger.mirror.apply(PaymentTerms(token=ledger.mirror.roles.operator, credit_limit_nano=10**9))
+    ledger.settle(0)
+    assert re.search("Has left ben .* Past its credit limit cal .* Joins later", shown(ledger))
+
+
+def test_an_unusable_network_model_spoils_nothing_else():
+    ledger = PaperLedger()
+    ledger.mirror.apply(genomes.NetworkPublished(time=0, version=1, network=b"junk"))
+    ledger.settle(0)
+    assert "network model is unusable: it is cut short" in shown(ledger)
+
+
+def test_records_too_damaged_for_books_still_show_the_verdict():
+    audit = Audit(Verdict((Finding("it was cut short"),), {}, (), ()), None)
+    assert "The audit failed" in watch_of(audit).board.page()
+
+
+def test_the_server_only_reads_and_only_under_a_local_name():
+    board = Board("Us", "")
+    board.show({"one": Section("One"), "two": Section("Two")})
+    with serving(board, ANY_PORT) as url:
+        first, second = json.loads(ask(url, "/changes")[1])
+        changes = json.loads(ask(url, f"/changes?known={first['digest']}")[1])
+        assert changes == [first | {"html": None}, second]
+        assert (
+            gzip.decompress(ask(url, "/", headers={"Accept-Encoding": "gzip"})[1])
+            == ask(url, "/")[1]
+        )
+        assert ask(url, "/", "HEAD") == (200, b"")
+        assert ask(url, "/", "POST")[0] == 501
+        assert ask(url, "/page.css")[0] == 404
+        assert ask(url, "/", headers={"Host": "localhost:80"})[0] == 200
+        assert ask(url, "/", headers={"Host": "elsewhere.invalid"})[0] == 403
+
+        taken = Address("127.0.0.1", urlsplit(url).port)
+        with pytest.raises(InputError, match="name another port"), serving(board, taken):
+            pass
