@@ -53,7 +53,8 @@ class Run:
         return self.member_slots / self.cost.seconds
 
     def __str__(self) -> str:
-        text = f"{self.cost.seconds:.1f} s, {self.rate:,.0f} member-slots/s, {self.cost.peak_mb:,.0f} MB"
+        text = f"{self.cost.seconds:.1f} s, {self.rate:,.0f} member-slots/s"
+        text += f", {self.cost.peak_mb:,.0f} MB"
         if self.gas:
             text += f", {self.gas / self.member_slots:,.0f} gas each"
             text += f", largest transaction {self.largest_transaction_gas:,}"
@@ -176,9 +177,7 @@ def main() -> None:
         source = load_community(grid / "community.toml")
         at_ten_times_the_size(scratch, source)
         whole = run(grid, source.readings.present.size, "auction", "anvil")
-        print(
-            f"A year of {GRID} with its batteries and feeder, auction on anvil: {whole}", flush=True
-        )
+        print(f"A year of {GRID}, whole, auction on anvil: {whole}", flush=True)
         against_the_peer(scratch, source, options.days, not options.no_peer)
 
 

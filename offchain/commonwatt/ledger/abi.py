@@ -9,8 +9,9 @@ from typing import Any
 
 import eth_abi.abi
 from eth_abi.exceptions import DecodingError
-from eth_hash.auto import keccak
 from eth_utils.abi import collapse_if_tuple
+
+from commonwatt.ledger.hashing import keccak
 
 _COMPILED = resources.files("commonwatt.ledger") / "compiled"
 _BUILT_IN_ERRORS = {"Error": ["string"], "Panic": ["uint256"]}

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from eth_hash.auto import keccak
 
+from commonwatt.ledger.hashing import keccak
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trades

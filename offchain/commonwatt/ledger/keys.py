@@ -4,7 +4,8 @@ import secrets
 from typing import Self
 
 import coincurve
-from eth_hash.auto import keccak
+
+from commonwatt.ledger.hashing import keccak
 
 NO_ADDRESS = "0x" + "00" * 20
 

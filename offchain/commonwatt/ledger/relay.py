@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from eth_hash.auto import keccak
-
 from commonwatt.ledger import cells, gas
 from commonwatt.ledger.deployment import Deployment
+from commonwatt.ledger.hashing import keccak
 from commonwatt.ledger.mirror import Settling
 from commonwatt.ledger.records import PartSettled, Settled, Tally
 from commonwatt.ledger.signing import SealedOrder, SignedReading, signature_to_abi

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from eth_hash.auto import keccak
-
 from commonwatt.ledger import messages
+from commonwatt.ledger.hashing import keccak
 from commonwatt.ledger.keys import Key
 from commonwatt.ledger.messages import Domain
 from commonwatt.ledger.terms import Keys, Links
