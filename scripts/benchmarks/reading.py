@@ -1,10 +1,12 @@
 """Time and memory to load a year of quarter-hourly readings, each case in a process of its own."""
 
+import logging
 import resource
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
 from multiprocessing import get_context
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -54,6 +56,20 @@ def a_column_for_each_member(folder: Path, readings: Readings) -> None:
     (folder / "meters.csv").write_text("\n".join([";".join(["start", *names]), *lines]))
 
 
+def fluvius_downloads(folder: Path, readings: Readings) -> None:
+    """The most wordy of the formats: two rows of eleven cells for each slot."""
+    times = [text.replace(".", "-").replace(" ", ";") + ":00" for text in _local_times()]
+    header = "Van datum;Van tijdstip;Tot datum;Tot tijdstip;EAN;Meter;Metertype;Register;Volume;"
+    for row, flows in enumerate(np.stack([readings.import_wh, readings.export_wh], 2).tolist()):
+        lines = (
+            f'{start};{end};="5414{row:014}";1SAG0000000000;Digitale meter;{register} Dag;'
+            f"{_kwh(wh)};kWh;Gevalideerd\n"
+            for (start, end), both in zip(pairwise(times), flows, strict=True)
+            for register, wh in zip(("Afname", "Injectie"), both, strict=True)
+        )
+        (folder / f"{row}.csv").write_text(f"{header}Eenheid;Validatiestatus\n{''.join(lines)}")
+
+
 Writer = Callable[[Path, Readings], None]
 
 
@@ -66,6 +82,7 @@ def _prepare(write: Writer, members: int, folder: Path) -> int:
 
 
 def _load(folder: Path) -> tuple[int, float, float, float]:
+    logging.disable(logging.WARNING)
     wall, cpu = time.perf_counter(), time.process_time()
     import_wh = int(load_community(folder / "community.toml").readings.import_wh.sum())
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
@@ -75,6 +92,7 @@ def _load(folder: Path) -> tuple[int, float, float, float]:
 def main() -> None:
     cases: list[tuple[Writer, int]] = [(one_plain_file, members) for members in (50, 100, 200)]
     cases += [(a_download_for_each_member, 100), (a_column_for_each_member, 100)]
+    cases += [(fluvius_downloads, 50)]
     for write, members in cases:
         fresh = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
         with tempfile.TemporaryDirectory() as name, fresh:

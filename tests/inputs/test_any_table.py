@@ -80,6 +80,58 @@ def test_the_grids_flow_is_preferred_and_tariffs_add_up(read):
     assert (found.imports(), found.exports()) == ([30, 3], [5, 6])
 
 
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "in_wh,out_wh",
+        "Wh Delivered,Wh Received",
+        "Levering (Wh),Teruglevering (Wh)",
+        "Bezug (Wh),Lieferung (Wh)",
+        "load_wh,pv_wh",
+        "1.9.0 Wh,2.9.0 Wh",
+    ],
+)
+def test_words_for_the_directions(read, headings):
+    found = read(quarters(f"start,{headings}", "2,3", "1,0"))
+    assert (found.imports("home"), found.exports()) == ([2, 1], [3, 0])
+
+
+def test_a_label_does_not_overrule_the_headings(read):
+    head = "Account,123\n\nTYPE,DATE,START TIME,END TIME,IMPORT (kWh),EXPORT (kWh),COST"
+    found = read(text(head, ["Electric usage,2024-01-20,10:00,10:14,0.25,0.1,$0.10"]))
+    assert (found.start, found.imports(), found.exports()) == (TEN, [250], [100])
+
+
+def test_labelled_tariffs_take_turns(read):
+    rows = ("import day,1", "import night,3", "import day,2")
+    assert read(quarters("start,register,Wh", *rows)).imports() == [1, 3, 2]
+
+
+def test_a_row_above_the_header_may_name_the_members(read):
+    found = read(quarters(",ana,,ben,\nstart,import_wh,export_wh,import_wh,export_wh", "1,2,3,4"))
+    assert (found.exports("ana"), found.imports("ben")) == ([2], [3])
+
+
+def test_numbers_may_be_members(read):
+    assert read(quarters("start,meter_id,import_wh", "1,5", "2,6")).members == ["1", "2"]
+    assert read(quarters("start,id,import_wh", "1,5", "2,6")).members == ["home"]
+
+
+def test_a_column_that_could_name_members_is_never_passed_over_in_silence(read):
+    assert "set member_column" in read(quarters("start,who,import_wh", "a,5", "b,6")).warnings
+
+
+def test_a_zone_in_a_heading_is_used_and_one_in_a_title_is_pointed_out(read):
+    assert read(quarters("Start (UTC+10),import_wh", 2, 1)).start.hour == 0
+    assert "set timezone" in read(quarters("All times in UTC\nstart,import_wh", 2, 1)).warnings
+
+
+def test_registers_in_a_plain_file_are_pointed_out(read):
+    content = quarters("time,member,import_kwh,export_kwh", "ana,500,0", "ana,500.5,0")
+    assert "set cumulative = true" in read(content).warnings
+    assert read(content, cumulative=True).imports() == [500]
+
+
 def test_energy_is_preferred_to_the_same_power(read):
     assert read(quarters("start,kWh,kW", "0.25,1", "0.5,2")).imports() == [250, 500]
 
@@ -234,6 +286,9 @@ PLAIN = "time,member,import_kwh,export_kwh"
     ("content", "entry", "message"),
     [
         ("", {}, "empty"),
+        ("<!DOCTYPE html>\n<html><p>Please log in", {}, "web page"),
+        (quarters("time,value", 500, 400), {}, "high for kWh: set unit"),
+        (quarters("time,Belgien [€/MWh]", 5, 4), {}, "no column could hold the energy"),
         (PLAIN, {}, "no rows under the header"),
         ("just some words\nand more", {}, "no header"),
         ("2024-01-20 10:00,1\n2024-01-20 10:15,2\n", {}, "no header"),

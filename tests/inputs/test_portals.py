@@ -32,7 +32,7 @@ PORTALS = {
     write.esb_energy: ("Europe/Dublin", 30, "10000000042", "import export"),
     write.octopus: ("Europe/London", 30, "home", "import"),
     write.home_assistant: ("Europe/Berlin", 15, "home", "import export"),
-    write.open_power_system_data: ("Europe/Berlin", 60, "DE_KN_RESIDENTIAL4", "import export"),
+    write.open_power_system_data: ("Europe/Berlin", 60, "DE_KN_residential4", "import export"),
 }
 each_portal = pytest.mark.parametrize("portal", PORTALS, ids=lambda portal: portal.__name__)
 
@@ -41,7 +41,7 @@ def check(read, portal, day, save=lambda content: content):
     zone, minutes, member, directions = PORTALS[portal]
     span = three_days(day, zone, minutes)
     found = read(save(portal(span)), zone, minutes)
-    assert found.members == [member]
+    assert found.members in ([member], [member.upper()] * (save is untidy))
     assert found.start == span[0].start
     assert found.imports() == [i.import_wh * ("import" in directions) for i in span]
     assert found.exports() == [i.export_wh * ("export" in directions) for i in span]

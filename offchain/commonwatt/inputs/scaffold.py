@@ -12,9 +12,10 @@ from commonwatt.inputs.meters.read import Metered, entries_for, meters_in, on_sl
 from commonwatt.inputs.meters.recognise import MeterFile
 from commonwatt.inputs.staging import staged
 from commonwatt.inputs.tables.words import printable
+from commonwatt.model.errors import InputError
 
 _TEMPLATE = """\
-# Paths are relative to this file. docs/meters.md and docs/tariffs.md explain these keys.
+# Paths are relative to this file. docs/inputs.md and docs/tariffs.md explain these keys.
 format = 1
 name = {name}
 timezone = {zone}
@@ -36,7 +37,14 @@ fee = 0.0       # what the community takes for each shared kWh
 
 def write_community(folder: Path, files: Sequence[Path], zone: ZoneInfo) -> Metered:
     """Write community.toml, beside copies of those files that lie outside the folder."""
-    opened = open_files(entries_for(files), zone, slot_seconds=None)
+    try:
+        opened = open_files(entries_for(files), zone, slot_seconds=None)
+    except InputError as error:
+        # The mend may be a setting, for which there is no community.toml yet.
+        later = " (run init with the other files, then add that entry)" * (
+            "[[meters]]" in str(error)
+        )
+        raise InputError(f"{error}{later}") from None
     meters = meters_in(opened, zone)
     metered = on_slots(meters, sensible_interval(meters), zone)
     home = folder.resolve()

@@ -1,7 +1,9 @@
 """The layout of a table of no known format, from its settings, its headings and its cells."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import accumulate
 
 from commonwatt.inputs.meters import vocabulary
 from commonwatt.inputs.meters.channel import Meaning, is_power
@@ -26,14 +28,18 @@ _QUALITY_HEADING = "(data|row)? (quality|qualitat|status|flag)|(is)? estimated"
 
 
 def infer_layout(table: Table, entry: MeterSettings) -> Layout:
+    table = _with_group_names(table)
     time = find_time_columns(table)
     stated = _stated_values(table, entry)
     free = [column for column in table.columns if column not in time and column not in stated]
+    two_ways = {"import", "export"} <= {vocabulary.direction_in(c.heading) for c in table.columns}
     unit = _take(free, lambda column: _all_cells(column, _is_unit))
-    label = _take(free, lambda column: _all_cells(column, _is_direction))
+    label = _take(free, lambda column: _all_cells(column, vocabulary.direction_in))
     quality = _take(free, lambda column: matches(_QUALITY_HEADING, column.heading))
     meter = _meter_column(table, entry, free, time)
     free = [column for column in free if column is not meter]
+    if two_ways or entry.import_column or entry.export_column:
+        label = None
 
     periods = [] if stated else _period_columns(free, time)
     if periods:
@@ -45,8 +51,23 @@ def infer_layout(table: Table, entry: MeterSettings) -> Layout:
         Value(column, replace(meaning, unit=meaning.unit or shared_unit), quality)
         for column, meaning in values.items()
     )
-    profile = replace(ANY_TABLE, day_rows=bool(periods))
+    profile = replace(ANY_TABLE, day_rows=bool(periods), alternates=label is not None)
     return Layout(table, profile, time, measured, meter, label, unit)
+
+
+def _with_group_names(table: Table) -> Table:
+    """Where headings repeat, the row above may name each group of them once."""
+    counts = Counter(column.heading for column in table.columns if column.heading)
+    if not table.title or sum(map(bool, table.title[-1])) < 2:
+        return table
+    groups: Iterable[str] = accumulate(table.title[-1], lambda last, name: name or last)
+    columns = tuple(
+        replace(column, heading=f"{group} {column.heading}")
+        if counts[column.heading] > 1 and not is_period(column.heading)
+        else column
+        for group, column in zip(groups, table.columns, strict=True)
+    )
+    return replace(table, columns=columns)
 
 
 def _take(free: list[Column], fits: Callable[[Column], bool]) -> Column | None:
@@ -56,7 +77,7 @@ def _take(free: list[Column], fits: Callable[[Column], bool]) -> Column | None:
     return found
 
 
-def _all_cells(column: Column, fits: Callable[[str], bool]) -> bool:
+def _all_cells(column: Column, fits: Callable[[str], object]) -> bool:
     is_meter = matches("|".join(_METER_HEADINGS), column.heading)
     return bool(column.sample) and not is_meter and all(map(fits, set(column.sample)))
 
@@ -65,36 +86,43 @@ def _is_unit(text: str) -> bool:
     return matches("[km]? (wh?|varh?)", text)
 
 
-def _is_direction(text: str) -> bool:
-    return vocabulary.direction_in(text) is not None or matches("in|out", text)
-
-
 def _meter_column(
     table: Table, entry: MeterSettings, free: list[Column], time: TimeColumns
 ) -> Column | None:
     if entry.member_column is not None:
         return table.named(entry.member_column, "member_column")
-    rows = len(table.lines)
     for pattern in _METER_HEADINGS:
         for column in free:
-            # An id that differs in every row numbers the rows, and a fraction is a value.
-            if matches(pattern, column.heading) and not _counts_or_measures(column, rows):
+            if matches(pattern, column.heading) and not _counts_or_measures(column):
                 return column
-    texts = [column for column in free if column.sample and not holds_numbers(column)]
-    stamps = time.stamp[0].cells if len(time.stamp) == 1 else None
-    if stamps is not None and 1.5 * len(stamps.unique()) <= rows:
-        for column in texts:
-            if len(column.cells.unique()) > 1:
-                table.source.assume(f"{column.heading!r} is read as the member", "member_column")
-                return column
+    rows = len(table.lines)
+    texts = [
+        column
+        for column in free
+        if column.sample
+        and not (
+            holds_numbers(column)
+            or _promises_values(column)
+            or vocabulary.is_other_quantity(column.heading)
+        )
+    ]
+    varied = [column for column in texts if len(column.cells.unique()) > 1]
+    if varied and len(time.stamp) == 1 and 1.5 * len(time.stamp[0].cells.unique()) <= rows:
+        table.source.assume(f"{varied[0].heading!r} is read as the member", "member_column")
+        return varied[0]
+    if varied:
+        table.source.assume(f"{varied[0].heading!r} is not read as the member", "member_column")
     return None
 
 
-def _counts_or_measures(column: Column, rows: int) -> bool:
+def _counts_or_measures(column: Column) -> bool:
+    """A fraction is a value, and a bare id that differs in every row numbers the rows."""
     if not holds_numbers(column):
         return False
     whole = all(text.isdecimal() or "e+" in text.lower() for text in column.sample)
-    return not whole or (rows > 1 and len(column.cells.unique()) > rows / 2)
+    return not whole or (
+        matches("id", column.heading) and len(column.cells.unique()) == len(column.cells)
+    )
 
 
 def _period_columns(free: list[Column], time: TimeColumns) -> list[Column]:
@@ -133,13 +161,17 @@ def _found_values(table: Table, free: list[Column], one_meter: bool) -> dict[Col
         and not vocabulary.is_other_quantity(column.heading)
     ]
     headings = {column: column.heading for column in usable}
-    values = grid_flows(table.source, headings, one_meter, "import_column and export_column")
+    values = grid_flows(
+        table.source, headings, one_meter, table.source.setting("import_column and export_column")
+    )
     values = values or _without_direction(table, usable, one_meter)
     if unread := [column.heading for column in numeric if column not in values]:
         keys = "import_column and export_column, or value_column"
         table.source.assume(f"the numbers under {listed(unread)} are left out", keys)
     members = dict.fromkeys(meaning.meter for meaning in values.values())
     if len(members) > 1:
+        if blank := [c.heading for c in free if c.heading and not c.sample and c not in values]:
+            table.source.warn(f"there is nothing under {listed(blank)}: left out")
         table.source.assume(
             f"its columns are read as the members {listed(members)}", "value_column"
         )
@@ -166,7 +198,9 @@ def _without_direction(
             f"from {table.headings}"
         )
     values = _column_for_each_member(columns)
-    refuse_twins(table.source, values, {c: c.heading for c in values}, "value_column")
+    refuse_twins(
+        table.source, values, {c: c.heading for c in values}, table.source.setting("value_column")
+    )
     return values
 
 

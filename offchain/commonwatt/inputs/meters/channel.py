@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from commonwatt.inputs.settings.sources import Direction, MeterSettings
 from commonwatt.inputs.tables.clock_changes import with_offsets
 from commonwatt.inputs.tables.dates import NO_OFFSET
@@ -10,6 +12,7 @@ from commonwatt.inputs.tables.steps import intervals
 from commonwatt.inputs.tables.trace import Clock, Trace
 from commonwatt.model.units import Bools, Floats, Ints
 
+_LIKELY_KWH = 25
 _WH_PER_UNIT = {"Wh": 1, "kWh": 1000, "MWh": 10**6}
 _WATTS_PER_UNIT = {"W": 1, "kW": 1000}
 
@@ -60,10 +63,7 @@ def is_power(unit: str | None) -> bool:
 
 def to_channel(origin: Origin, meaning: Meaning, trace: Trace, clock: Clock) -> Channel | None:
     """None if the trace only fills an hour that the clocks skip."""
-    unit = origin.entry.unit or meaning.unit
-    if unit is None:
-        origin.source.assume("it names no unit: its values are read as kWh", "unit")
-        unit = "kWh"
+    unit = origin.entry.unit or meaning.unit or _likely_unit(origin, trace.values)
     if origin.cumulative and is_power(unit):
         raise origin.source.error(
             f"a register cannot be in {unit}: {origin.source.setting('unit')}"
@@ -81,6 +81,18 @@ def to_channel(origin: Origin, meaning: Meaning, trace: Trace, clock: Clock) -> 
     else:
         energy_wh = trace.values * _WH_PER_UNIT[unit]
     return Channel(origin, meaning, starts, ends, energy_wh, trace.estimated, trace.lines)
+
+
+def _likely_unit(origin: Origin, values: Floats) -> str:
+    sizes = np.abs(values[np.nan_to_num(values) != 0])
+    if not origin.cumulative and len(sizes) and np.median(sizes) > _LIKELY_KWH:
+        keys = 'unit = "Wh", "W" or "kWh"'
+        raise origin.source.error(
+            f"it names no unit, and values like {np.median(sizes):g} are high for kWh: "
+            f"{origin.source.setting(keys)}"
+        )
+    origin.source.assume("it names no unit: its values are read as kWh", "unit")
+    return "kWh"
 
 
 def _manner(origin: Origin, unit: str, trace: Trace, clock: Clock) -> str:

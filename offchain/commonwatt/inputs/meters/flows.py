@@ -8,15 +8,17 @@ from typing import TypeVar
 from commonwatt.inputs.meters import vocabulary
 from commonwatt.inputs.meters.channel import Meaning, is_power
 from commonwatt.inputs.tables.source import Source
-from commonwatt.inputs.tables.words import listed
+from commonwatt.inputs.tables.words import listed, matches
 
 Key = TypeVar("Key")
 
 
 def grid_flows(
-    source: Source, names: Mapping[Key, str], one_meter: bool, keys: str
+    source: Source, names: Mapping[Key, str], one_meter: bool, mend: str
 ) -> dict[Key, Meaning]:
     """The grid's flow is preferred to a load, energy to power, and a sum to its tariffs."""
+    if {"import"} == set(filter(None, map(vocabulary.direction_in, names.values()))):
+        names = {key: _as_generation(name) for key, name in names.items()}
     directions = {key: vocabulary.direction_in(name) for key, name in names.items()}
     at_the_grid = {key for key, name in names.items() if vocabulary.is_at_the_grid(name)}
     covered = {None, *(directions[key] for key in at_the_grid)}
@@ -33,21 +35,27 @@ def grid_flows(
         flow = meaning.meter, meaning.direction
         best[flow] = max(best.get(flow, _rank(meaning)), _rank(meaning))
     found = {key: m for key, m in found.items() if _rank(m) == best[m.meter, m.direction]}
-    refuse_twins(source, found, names, keys)
+    refuse_twins(source, found, names, mend)
     if any(m.direction == "export" and key not in at_the_grid for key, m in found.items()):
-        source.assume("generation is read as export to the grid", keys)
+        source.warn(f"generation is read as export to the grid; if that is wrong, {mend}")
     return found
 
 
 def refuse_twins(
-    source: Source, found: Mapping[Key, Meaning], names: Mapping[Key, str], keys: str
+    source: Source, found: Mapping[Key, Meaning], names: Mapping[Key, str], mend: str
 ) -> None:
     counts = Counter(replace(meaning, unit=None) for meaning in found.values())
     if twins := [names[key] for key, m in found.items() if counts[replace(m, unit=None)] > 1]:
         raise source.error(
             f"{listed(twins)} seem to measure the same thing: give each a name of its own, "
-            f"such as ana_import_kwh, or {source.setting(keys)}"
+            f"such as ana_import_kwh, or {mend}"
         )
+
+
+def _as_generation(name: str) -> str:
+    """Beside a load, pv_kw is the same home's generation. Alone, it could be a member."""
+    bare = vocabulary.without_unit(name)
+    return f"generation {name}" if matches("(pv|solar) (power|energy)?", bare) else name
 
 
 def _rank(meaning: Meaning) -> tuple[bool, bool]:

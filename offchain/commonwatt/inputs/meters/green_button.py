@@ -48,6 +48,8 @@ def is_xml(content: bytes) -> bool:
 def read_green_button(source: Source, entry: MeterSettings, content: bytes) -> list[Channel]:
     if len(content) > MAX_XML_BYTES:
         raise too_large(source.path, "it has", MAX_XML_BYTES)
+    if b"<html" in content[:2000].lower():
+        raise source.error("this is a web page: log in to the portal and download the file again")
     entries = list(_entries(source, content))
     types = {entry.link: entry.reading_type for entry in entries if entry.reading_type is not None}
     type_links = {

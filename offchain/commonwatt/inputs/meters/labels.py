@@ -21,7 +21,7 @@ Item = TypeVar("Item")
 
 _ESTIMATED = "e|s|na|l[23]|.*(estim|stimat|geschat|ersatz|rechnerisch|substitut|interpol).*"
 _MEASURED = "|no|nein|false|0"
-_SHORT_LABELS = {"in": "import", "out": "export"}
+_DROP_ROWS = "remove the rows that are not the grid meter's"
 _FEED_IN = any_word("feed in")
 
 
@@ -71,7 +71,7 @@ def meter_id(table: Table, text: str, line: int) -> str:
         )
         return ""
     # A spreadsheet may have formatted a long id as a number.
-    grouped_digits = re.fullmatch(r"(\d+)\.0|(\d{1,3}([.,\s])\d{3}(\3\d{3}){2,})", text)
+    grouped_digits = re.fullmatch(r"(\d{5,})\.0|(\d{1,3}([.,\s])\d{3}(\3\d{3}){2,})", text)
     return re.sub(r"\D", "", grouped_digits[1] or grouped_digits[2]) if grouped_digits else text
 
 
@@ -116,13 +116,13 @@ def _labels(layout: Layout) -> tuple[Ints | int, list[Meaning | None]]:
 
 def _free_labels(layout: Layout, texts: list[str]) -> list[Meaning | None]:
     source = layout.table.source
-    names = {squash(text): _SHORT_LABELS.get(squash(text), text) for text in texts}
+    names = {squash(text): text for text in texts}
     if layout.profile.holds:
         names = _energy_sensors(layout, names)
-    found = grid_flows(source, names, one_meter=layout.meter is not None, keys="member_column")
+    found = grid_flows(source, names, one_meter=layout.meter is not None, mend=_DROP_ROWS)
     if not found:
         found = vocabulary.meanings(names)
-        refuse_twins(source, found, names, "member_column")
+        refuse_twins(source, found, names, _DROP_ROWS)
     members = dict.fromkeys(meaning.meter or source.stem for meaning in found.values())
     if len(members) > 1:
         source.assume(f"its rows are read as the members {listed(members)}", "member")

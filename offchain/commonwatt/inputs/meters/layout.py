@@ -60,5 +60,7 @@ def _meaning_of(heading: str, profile: Profile) -> Meaning | None:
         return None
     pattern = profile.meter_in_heading
     meter = re.search(pattern, heading, re.IGNORECASE) if pattern else None
-    meter_id = meter[0].upper() if meter else ""
+    meter_id = meter[0] if meter else ""
+    if meter_id.isalnum():
+        meter_id = meter_id.upper()
     return replace(meaning, meter=meter_id, unit=unit_in(heading) or profile.unit)

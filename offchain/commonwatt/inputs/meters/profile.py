@@ -35,7 +35,7 @@ class Profile:
     # Who and what was measured. A name above the header, with a text under it, counts as a column.
     meter: str | None = None
     meter_in_heading: str | None = None
-    """Finds the meter's id in a heading as it is written. The id is put in capitals."""
+    """Finds the meter's id in a heading as it is written. A code is put in capitals."""
     meter_digits: int = 0
     """The length of a numeric id, whose leading zeros a spreadsheet drops."""
     label: str | None = None

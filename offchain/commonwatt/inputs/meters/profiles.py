@@ -17,6 +17,7 @@ PLAIN = Profile(
     quality="quality|status|estimated",
     meter="member",
     series={"import kwh": IMPORT, "export kwh": EXPORT},
+    cumulative=None,
     day_first=None,
     decimal=".",
 )

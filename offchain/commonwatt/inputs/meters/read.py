@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
@@ -62,7 +63,12 @@ def entries_for(
 def open_files(
     entries: Sequence[tuple[Path, MeterSettings]], zone: tzinfo, slot_seconds: int | None
 ) -> list[MeterFile]:
-    return completed([read_file(path, entry, zone, slot_seconds) for path, entry in entries], zone)
+    # Arrow and numpy let go of the interpreter's lock, so a second file is read meanwhile.
+    with ThreadPoolExecutor(max_workers=2) as pool:
+        files = list(
+            pool.map(lambda pair: read_file(pair[0], pair[1], zone, slot_seconds), entries)
+        )
+    return completed(files, zone)
 
 
 def meters_in(files: Sequence[MeterFile], zone: tzinfo) -> list[Meter]:

@@ -1,11 +1,14 @@
 """Telling a cumulative register's true steps from its dips, spikes, resets and jumps."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from commonwatt.inputs.meters.channel import is_power
 from commonwatt.model.units import Floats, Ints
 
+REGISTER_LEVEL_KWH = 50
 _CONNECTION_WATTS = 250_000
 """About the most that a low-voltage connection carries."""
 _LOOK_AHEAD = 1000
@@ -26,6 +29,20 @@ class RegisterSteps:
     spikes: Ints
     resets: Ints
     jumps: Ints
+
+
+def register_likeness(values: Floats, unit: str | None) -> Literal["clear", "faint"] | None:
+    """A register hardly ever falls, and most stand far above what one interval could hold."""
+    values = values[~np.isnan(values)]
+    moves = np.diff(values)
+    rises, falls = int((moves > 0).sum()), int((moves < 0).sum())
+    if is_power(unit) or not rises or 3 * falls > rises:
+        return None
+    level = float(np.quantile(values, 0.75))
+    is_high = level >= REGISTER_LEVEL_KWH * (1000 if unit == "Wh" else 1)
+    if is_high and level > 10 * np.median(np.abs(moves)):
+        return "clear"
+    return "faint" if rises >= 3 and 10 * falls <= rises else None
 
 
 def plausible_watts(watts: Floats) -> float:

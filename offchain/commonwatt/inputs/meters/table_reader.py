@@ -10,11 +10,12 @@ import pyarrow.compute as pc
 
 from commonwatt.inputs.meters import vocabulary
 from commonwatt.inputs.meters.any_table import ANY_TABLE
-from commonwatt.inputs.meters.channel import Channel, Meaning, Origin, is_power, to_channel
+from commonwatt.inputs.meters.channel import Channel, Meaning, Origin, to_channel
 from commonwatt.inputs.meters.day_rows import unfold
 from commonwatt.inputs.meters.labels import estimated_rows, row_groups
 from commonwatt.inputs.meters.layout import Layout
 from commonwatt.inputs.meters.profiles import PLAIN
+from commonwatt.inputs.meters.registers import REGISTER_LEVEL_KWH, register_likeness
 from commonwatt.inputs.settings.sources import MeterSettings
 from commonwatt.inputs.tables.numbers import read_numbers
 from commonwatt.inputs.tables.steps import LONGEST_SECONDS
@@ -23,8 +24,6 @@ from commonwatt.inputs.tables.time_columns import Timing, read_timing
 from commonwatt.inputs.tables.trace import Clock, Trace
 from commonwatt.inputs.tables.words import matches
 from commonwatt.model.units import Floats, Ints
-
-_REGISTER_LEVEL_KWH = 50
 
 _Groups = list[tuple[Meaning, Ints]]
 
@@ -132,26 +131,22 @@ def _day_traces(
 
 
 def _are_registers(layout: Layout, timing: Timing, groups: _Groups, values: Floats) -> bool:
-    """Registers hardly ever fall, and stand far above what an interval could hold."""
-    source, wall = layout.table.source, timing.stamps.wall
+    source, is_plain = layout.table.source, layout.profile is PLAIN
     if all(vocabulary.CUMULATIVE.search(value.column.heading) for value in layout.values):
         return True
-    rising = False
+    if is_plain and not (values >= REGISTER_LEVEL_KWH).any():
+        return False
+    looks = set()
     for meaning, rows in groups:
-        in_order = rows[np.argsort(wall[rows], kind="stable")]
+        in_order = rows[
+            np.argsort(timing.stamps.day[rows] + timing.stamps.clock[rows], kind="stable")
+        ]
         for value, numbers in zip(layout.values, values[:, in_order], strict=True):
-            unit = _joined(value.meaning, meaning).unit
-            numbers = numbers[~np.isnan(numbers)]
-            rises, falls = (np.diff(numbers) > 0).sum(), (np.diff(numbers) < 0).sum()
-            if is_power(unit) or rises < 2 or 4 * falls > rises:
-                continue
-            level = float(np.median(numbers))
-            high = level >= _REGISTER_LEVEL_KWH * (1000 if unit == "Wh" else 1)
-            if high and level > 10 * np.median(np.abs(np.diff(numbers))):
-                source.assume("its values rise like a register's, and are read so", "cumulative")
-                return True
-            rising |= rises >= 8 and 20 * falls <= rises
-    if rising:
+            looks.add(register_likeness(numbers, _joined(value.meaning, meaning).unit))
+    if "clear" in looks and not is_plain:
+        source.assume("its values rise like a register's, and are read so", "cumulative = false")
+        return True
+    if "clear" in looks or ("faint" in looks and not is_plain):
         source.assume(
             "its values keep rising, but are read as each interval's", "cumulative = true"
         )

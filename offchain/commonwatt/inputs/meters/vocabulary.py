@@ -13,8 +13,8 @@ from commonwatt.inputs.tables.words import UNIT, any_word, squash, unit_in
 Key = TypeVar("Key")
 
 _IMPORT = any_word(
-    "imports?|imported|from grid|offtake|(netz)?bezug|afname|preliev[oi]|prelevata|soutirage|"
-    r"purchased|1\.[89]\.\d"
+    "imports?|imported|from grid|offtake|(netz)?bezug|afname|levering|pr[eé]l[eè]vement|soutirage|"
+    r"preliev[oi]|prelevata|purchased|1\.[89]\.\d"
 )
 _EXPORT = any_word(
     "exports?|exported|to grid|feed (in|out)|returned|injection|injected|injectie|teruglevering|"
@@ -22,10 +22,12 @@ _EXPORT = any_word(
 )
 # These may be measured behind the meter, so a column with a word above is preferred to them.
 _LOAD = any_word(
-    "consumption|consumed|usage|load|demand|(strom)?verbrauch|verbruik|consum[oi]|consommation"
+    "consumption|consumed|usage|load|demand|(strom)?verbrauch|verbruik|consum[oi]|consommation|"
+    "delivered"
 )
 _GENERATION = any_word(
-    "generation|generated|production|produced|erzeugung|produktion|produzione|productie|opwek"
+    "generation|generated|production|produced|erzeugung|produktion|produzione|productie|opwek|"
+    "received|lieferung"
 )
 _NET = any_word("net|netto|saldo|signed")
 _TARIFF = any_word(r"(tariff?|tarief|rate|t|f) \d|ht|nt|(off )?peak|day|night|dag|nacht|dal|piek")
@@ -40,6 +42,9 @@ _NOT_THE_METER = any_word(
 )
 _SUM = any_word("total|totale|totaal|sum|summe|gesamt")
 CUMULATIVE = any_word(r"cumulative|cumulated|register|counter|z(ä|ae|a)hlerstand|[12]\.8\.\d")
+_IN_OR_OUT = re.compile(
+    r"(?:^|(?<=^kwh[ _])|(?<=^energy_))(in|out)(?=$|_k?wh?$| ?[(\[])", re.IGNORECASE
+)
 _GAPS = " _-.,:;/()[]"
 
 
@@ -60,7 +65,7 @@ def is_at_the_grid(text: str) -> bool:
 
 
 def is_other_quantity(text: str) -> bool:
-    return _NOT_THE_METER.search(_spaced(text)) is not None
+    return bool(_NOT_THE_METER.search(_spaced(text)) or re.search("[€£$]", text))
 
 
 def is_sum(text: str) -> bool:
@@ -100,6 +105,7 @@ def _before_a_digit(word: re.Match[str]) -> bool:
 
 
 def _spaced(text: str) -> str:
-    """GridImportKWh has words too."""
+    """GridImportKWh has words too, and in_kwh is import_kwh."""
     text = unicodedata.normalize("NFC", text)
+    text = _IN_OR_OUT.sub(lambda way: "import" if way[1].lower() == "in" else "export", text)
     return re.sub(r"(?<=[a-z]{2})(?=Import|Export|[Kk]Wh|Wh\b|Consumption|Generation)", " ", text)

@@ -18,6 +18,7 @@ from commonwatt.model.units import Ints
 _PARTS = r"^(?P<day>[^:]*?)(?:(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d)?)?)\d*(?P<tail>.*))?$"
 _RANGE = r"^(?P<start>.*?\d:\d\d(?::\d\d)?(?: ?\(\w+\))?)\s*[-–]\s*(?P<end>.*\d:\d\d.*)$"
 _JITTER_SECONDS = 10
+_WHOLE = re.compile(r"(\d{1,4})(?:\.0)?")
 _HALF_DAY = re.compile(r"\s*([ap])\.? ?m\b\.?", re.IGNORECASE)
 
 
@@ -42,7 +43,7 @@ def read_stamps(table: Table, columns: Sequence[Column], day_first: bool | None)
     stamps = _read(table, columns[0], day_first, dated=True)
     if len(columns) == 1:
         return _without_jitter(stamps)
-    if columns[1].sample and all(text.isdecimal() for text in columns[1].sample):
+    if columns[1].sample and all(map(_WHOLE.fullmatch, columns[1].sample)):
         return _numbered(table, stamps, columns[1])
     return _without_jitter(replace(read_clock(table, columns[1]), day=stamps.day))
 
@@ -158,11 +159,12 @@ def _numbered(table: Table, stamps: Stamps, column: Column) -> Stamps:
     codes, texts = encode(column.cells)
 
     def parse(text: str) -> int | None:
-        return int(text) if text.isdecimal() and len(text) <= 4 else None
+        whole = _WHOLE.fullmatch(text)
+        return int(whole[1]) if whole else None
 
     numbers = _parse_each(table, column, codes, texts, parse)[codes]
     offset = np.full_like(numbers, NO_OFFSET)
-    if len(column.sample[0]) == 4 or numbers.max() > 300:
+    if re.fullmatch(r"\d{4}", column.sample[0]) or numbers.max() > 300:
         return Stamps(stamps.day, numbers // 100 * 3600 + numbers % 100 * 60, offset)
     step = period_seconds(int(numbers.max()))
     if numbers.min() == 0:

@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from commonwatt.inputs.settings.sources import Stamp
 from commonwatt.inputs.tables.clock_changes import count_from_midnight
-from commonwatt.inputs.tables.dates import NO_OFFSET, date_seconds, is_date
+from commonwatt.inputs.tables.dates import NO_OFFSET, date_seconds, is_date, offset_seconds
 from commonwatt.inputs.tables.stamps import Stamps, read_clock, read_stamps, split_range
 from commonwatt.inputs.tables.table import Column, Table
 from commonwatt.inputs.tables.trace import Clock, Trace
@@ -25,8 +25,9 @@ TIME_HEADING = any_word(
     "time|timestamp|date time|date|day|ts|epoch|zeit|uhrzeit|zeitstempel|zeitpunkt|datum|tag|"
     f"tijd|tijdstip|horodate|jour|data|giorno|fecha|utc|start|{_HOUR}"
 )
+_ZONE_WORD = any_word("utc|gmt|time zone|tz|zeitzone|standard time")
 _ZONE_IN_HEADING = (
-    (any_word("utc(?![+-])|gmt(?![+-])"), UTC),
+    (any_word("utc|gmt"), UTC),
     (any_word("cet.cest"), ZoneInfo("Europe/Brussels")),
     (any_word("eet.eest"), ZoneInfo("Europe/Athens")),
     (any_word("wet.west"), ZoneInfo("Europe/Lisbon")),
@@ -50,6 +51,9 @@ class TimeColumns:
     @property
     def zone(self) -> tzinfo | None:
         headings = " ".join(column.heading for column in self.stamp)
+        fixed = re.search(r"(?:UTC|GMT) ?[-+]\d\d?(:?\d\d)?", headings, re.IGNORECASE)
+        if fixed and (seconds := offset_seconds(fixed[0])) is not None:
+            return timezone(timedelta(seconds=seconds))
         return next((zone for words, zone in _ZONE_IN_HEADING if words.search(headings)), None)
 
 
@@ -113,6 +117,8 @@ def read_timing(table: Table, columns: TimeColumns, day_first: bool | None = Non
     if halves := split_range(stamp[-1]):
         stamp, end, marks = (*stamp[:-1], halves[0]), halves[1], "start"
     stamps, rows = _closing_at_24(read_stamps(table, stamp, day_first)), len(table.lines)
+    if (stamps.offset == NO_OFFSET).any() and not (table.source.stated.timezone or columns.zone):
+        _tell_of_other_zone(table)
     if stamps.numbered_seconds:
         if marks is None:
             table.source.warn(
@@ -124,6 +130,14 @@ def read_timing(table: Table, columns: TimeColumns, day_first: bool | None = Non
     if end is None or marks == "end" or not end.sample:
         return Timing(table, stamps, np.broadcast_to(0, rows), marks)
     return Timing(table, stamps, _lengths(table, stamps, end, day_first), "start")
+
+
+def _tell_of_other_zone(table: Table) -> None:
+    names = [cell for row in table.title for cell in row] + [c.heading for c in table.columns]
+    if mention := next(filter(_ZONE_WORD.search, names), None):
+        table.source.assume(
+            f"{mention[:60]!r} is ignored, and the times are read as local", "timezone"
+        )
 
 
 def _closing_at_24(stamps: Stamps) -> Stamps:
