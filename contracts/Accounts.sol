@@ -11,6 +11,9 @@ import {Role, Tally, Terms} from "./Types.sol";
 import {Bits} from "./libraries/Bits.sol";
 import {Calendar} from "./libraries/Calendar.sol";
 
+// Immutables are in capitals, like constants.
+// slither-disable-start naming-convention
+
 /// @notice Balances, and payment by bank transfer or in a token. A positive balance is a credit.
 ///
 /// Invariants, after every transaction:
@@ -62,6 +65,8 @@ contract Accounts is ReentrancyGuard {
     /// @notice Tokens taken for final bills and not yet paid out.
     int256 public collectedNano;
 
+    // It is logged once, so there is nothing to filter.
+    // slither-disable-next-line unindexed-event-address
     event PaymentTerms(address token, uint128 creditLimitNano);
     /// @dev Positive is paid in. Token transfers have no reference.
     event Paid(uint16 indexed account, uint256 time, int256 amountNano, bytes32 referenceHash);
@@ -72,6 +77,8 @@ contract Accounts is ReentrancyGuard {
     error UnknownAccount(uint16 account);
     error BadAmount();
     error BadReference();
+    error TokenKeepsFee();
+    error NothingToExcuse(uint16 member);
     error AboveWithdrawable(int256 withdrawableNano);
 
     modifier onlySettlement() {
@@ -114,11 +121,15 @@ contract Accounts is ReentrancyGuard {
         for (uint256 member = 0; member < bills.length; ++member) {
             Account storage account = accountOf[uint16(member)];
             int256 billNano = bills[member];
+            bool hadGap = false;
             if (member < oldBills.length) {
                 billNano -= oldBills[member];
-                if (Bits.has(oldGaps, member)) --account.gaps;
+                hadGap = Bits.has(oldGaps, member);
             }
-            if (Bits.has(gaps, member)) ++account.gaps;
+            // A word that is restored and then changed again costs a second full write.
+            if (Bits.has(gaps, member) != hadGap) {
+                account.gaps = hadGap ? account.gaps - 1 : account.gaps + 1;
+            }
             account.balanceNano -= billNano.toInt184();
         }
         accountOf[GRID].balanceNano += (tally.gridNano - previous.gridNano).toInt184();
@@ -155,10 +166,13 @@ contract Accounts is ReentrancyGuard {
         collectedNano += claim(account, 0);
         pay(account, amountNano, 0);
 
-        // A token that keeps a fee would leave this contract short.
-        uint256 held = TOKEN.balanceOf(address(this));
+        // A token that keeps a fee would leave this contract short: now if the fee comes out of
+        // what arrives, and at each withdrawal if it comes from the sender.
+        (uint256 held, uint256 owned) =
+            (TOKEN.balanceOf(address(this)), TOKEN.balanceOf(msg.sender));
         TOKEN.safeTransferFrom(msg.sender, address(this), units);
-        require(TOKEN.balanceOf(address(this)) >= held + units, BadAmount());
+        require(TOKEN.balanceOf(address(this)) >= held + units, TokenKeepsFee());
+        require(TOKEN.balanceOf(msg.sender) + units >= owned, TokenKeepsFee());
     }
 
     /// @notice Send an account's money to its owner: the member's key, or the account's payee.
@@ -184,6 +198,7 @@ contract Accounts is ReentrancyGuard {
     function excuseGaps(uint16 member) external withToken {
         COMMUNITY.requireHolder(Role.Treasurer, msg.sender);
         Account storage account = accountOf[member];
+        require(account.finalGaps > 0, NothingToExcuse(member));
         account.gaps -= account.finalGaps;
         account.finalGaps = 0;
         emit GapsExcused(member, COMMUNITY.terms().time());
@@ -245,3 +260,4 @@ contract Accounts is ReentrancyGuard {
         return address(TOKEN) != address(0);
     }
 }
+// slither-disable-end naming-convention

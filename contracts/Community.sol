@@ -7,6 +7,9 @@ import {Meter, Role, Signature, Terms} from "./Types.sol";
 import {Calendar} from "./libraries/Calendar.sol";
 import {Cells} from "./libraries/Cells.sol";
 
+// Immutables are in capitals, like constants.
+// slither-disable-start naming-convention
+
 /// @notice A community's terms, roles, members, keys and tariffs. Its address names a deployment.
 /// @dev Members are numbered from 0 in the order of admission, and a number is never used again.
 contract Community is Signed {
@@ -70,6 +73,8 @@ contract Community is Signed {
 
     event Founded(Terms terms, address[5] holders, string description);
     event Linked(Links links);
+    // Readers take every event in order, and filter by no address.
+    // slither-disable-next-line unindexed-event-address
     event RoleHandedOver(uint256 time, Role role, address holder);
     event Admitted(uint16 indexed member, uint256 time, address key, Meter meter);
     event Removed(uint16 indexed member, uint256 time, uint32 stopSlot);
@@ -290,3 +295,4 @@ contract Community is Signed {
         );
     }
 }
+// slither-disable-end naming-convention

@@ -10,6 +10,10 @@ import {Calendar} from "./libraries/Calendar.sol";
 import {Cells} from "./libraries/Cells.sol";
 import {Rows} from "./libraries/Rows.sol";
 
+// Immutables are in capitals, like constants. Loops call only views of this deployment's own
+// contracts, which no member can make fail for another.
+// slither-disable-start naming-convention,calls-loop
+
 /// @notice Sealed orders, and trades that are checked against them.
 ///
 /// Safety: no trade binds a member beyond the order that it signed. That the trades are the ones
@@ -263,3 +267,4 @@ contract OrderBook is Signed {
         }
     }
 }
+// slither-disable-end naming-convention,calls-loop

@@ -13,6 +13,10 @@ import {Cells} from "./libraries/Cells.sol";
 import {Rows} from "./libraries/Rows.sol";
 import {Rule} from "./libraries/Rule.sol";
 
+// Immutables are in capitals, like constants. Loops call only views of this deployment's own
+// contracts, which no member can make fail for another.
+// slither-disable-start naming-convention,calls-loop
+
 /// @notice Signed readings, and the bills computed from them. No function here needs a role.
 ///
 /// Safety: all that a caller supplies is checked against a stored hash, so the bills do not depend
@@ -298,6 +302,8 @@ contract Settlement is Signed {
 
     function requireLastTally(Progress storage progress, Tally calldata tally) private view {
         if (progress.tallyDigest == 0) {
+            // Its zero value is the one that is wanted.
+            // slither-disable-next-line uninitialized-local
             Tally memory empty;
             require(keccak256(abi.encode(tally)) == keccak256(abi.encode(empty)), NotTheTally());
         } else {
@@ -329,3 +335,4 @@ contract Settlement is Signed {
         }
     }
 }
+// slither-disable-end naming-convention,calls-loop

@@ -16,6 +16,8 @@ abstract contract Signed is EIP712("Commonwatt", "1") {
         bytes32 structHash,
         Signature calldata signature
     ) internal view {
+        // The third value only gives details of a failure.
+        // slither-disable-next-line unused-return
         (address signer, ECDSA.RecoverError failure,) =
             ECDSA.tryRecover(_hashTypedDataV4(structHash), signature.r, signature.vs);
         require(failure == ECDSA.RecoverError.NoError && signer == key, BadSignature(member));

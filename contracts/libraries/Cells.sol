@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity 0.8.37;
 
+// Assembly and bit masks keep the cost of a cell low. Tests hold the results to the Python rule.
+// slither-disable-start assembly,too-many-digits
+
 /// @notice The packed, big-endian layouts of what there is one of for every slot or trade.
 ///
 ///   tariff   15 bytes   import price int40, export price int40, fee int40
@@ -112,3 +115,4 @@ library Cells {
         return seen & (LANES << 23) == 0;
     }
 }
+// slither-disable-end assembly,too-many-digits

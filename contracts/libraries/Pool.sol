@@ -3,6 +3,9 @@ pragma solidity 0.8.37;
 
 import {Cells} from "./Cells.sol";
 
+// Assembly and bit masks keep the cost of a cell low. Tests hold the results to the Python rule.
+// slither-disable-start assembly,too-many-digits
+
 /// @notice The loops of the rule that visit every member in every slot. They are most of what a
 /// settlement costs, which is why two of them are in assembly.
 /// @dev `readings` holds one row of `stride` bytes for each member, and `offset` is a place in
@@ -92,3 +95,4 @@ library Pool {
         return potNano < 0 ? 1 - divisor : int256(0);
     }
 }
+// slither-disable-end assembly,too-many-digits

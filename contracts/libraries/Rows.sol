@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity 0.8.37;
 
+// Assembly slices and hashes calldata with no copy. A slice's offset and length are two variables,
+// which Slither takes for one.
+// slither-disable-start assembly,write-after-write
+
 /// @notice How orders and readings are kept: logged in full, stored as a hash, and supplied again.
 ///
 /// A row is one member's cells for a period. It is cut into the period's parts and hashed from the
@@ -63,3 +67,4 @@ library Rows {
         }
     }
 }
+// slither-disable-end assembly,write-after-write

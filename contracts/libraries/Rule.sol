@@ -74,6 +74,8 @@ library Rule {
                 if (wh == 0) continue;
                 Cells.takeWh(readings, exportAt, wh);
                 Cells.takeWh(readings, importAt, wh);
+                // A trade has its own price, so only the fee is needed.
+                // slither-disable-next-line unused-return
                 (,, int256 fee) = Cells.tariffAt(tariff, slot);
                 billNano[seller] -= wh * price;
                 billNano[buyer] += wh * (price + fee);
