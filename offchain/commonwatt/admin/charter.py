@@ -1,5 +1,6 @@
 """What community.toml says that a deployment shall be, before any chain is asked."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -17,6 +18,7 @@ from commonwatt.inputs.roster import make_roster
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.deployment import MemberAddresses
 from commonwatt.inputs.settings.market import MemberSettings
+from commonwatt.inputs.tables.words import listed
 from commonwatt.ledger.labels import Labels
 from commonwatt.ledger.terms import NO_END, MarketName, Meter, Terms
 from commonwatt.model.errors import InputError
@@ -34,6 +36,8 @@ _AMPLE_KW = Decimal(50)
 _PRICE_HEADROOM = 10
 _SPARE_PLACES, _ROOMY_UP_TO = 20, 1000
 _YEARS = range(1971, 3000)
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -150,9 +154,17 @@ def _with_members(community: Community, named: set[str]) -> Community:
     shared_batteries = {battery.name for battery in settings.batteries}
     named = named | {entry.id for entry in settings.members}
     unmetered = tuple(sorted(named - shared_batteries - set(community.members)))
+    if unmetered:
+        _log.warning(
+            "%s: no meter file has %s, but each is admitted", community.path, listed(unmetered)
+        )
     rows = ((0, len(unmetered)), (0, 0))
-    padded = (np.pad(a, rows) for a in (readings.import_wh, readings.export_wh, readings.present))
-    return replace(community, members=community.members + unmetered, readings=Readings(*padded))
+    padded = Readings(
+        np.pad(readings.import_wh, rows),
+        np.pad(readings.export_wh, rows),
+        np.pad(readings.present, rows),
+    )
+    return replace(community, members=community.members + unmetered, readings=padded)
 
 
 def _applicants(

@@ -97,7 +97,7 @@ def _owners_of_meters(path: Path, settings: Settings) -> dict[str, str]:
             # Only the file knows its meter's id. An old download may be gone by now.
             with suppress(InputError):
                 (file,) = open_files([(path.parent / entry.file, entry)], settings.timezone, None)
-                owners |= {meter: member_of(file, meter) for meter in _meters(file)}
+                owners |= member_of(file)
     return owners
 
 

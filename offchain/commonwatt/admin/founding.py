@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from commonwatt.admin.charter import NO_METER, Charter
+from commonwatt.admin.network import network_model, publish_network
 from commonwatt.admin.roles import hand_over_call
 from commonwatt.admin.wallets import funded_wallet
 from commonwatt.inputs.staging import staged
@@ -111,10 +112,15 @@ def found(node: Node, key: Key, charter: Charter, clock: DemoClock | None = None
         roles=roles.model_copy(update={"operator": key.address}),
         description=Description.of(settings, charter.market),
     )
+    network = None
+    if settings.has_genomes(charter.market):
+        network = network_model(charter.path, settings, [one.id for one in charter.applicants])
     wallet = funded_wallet(node, key)
-    deployment = deploy(node, wallet, founding, payment, settings.grid is not None)
+    deployment = deploy(node, wallet, founding, payment, with_genome_pool=network is not None)
     admissions = [(one.address or roles.operator, one.meter) for one in charter.applicants]
     Relay(deployment, wallet).admit(admissions)
+    if network is not None:
+        publish_network(deployment, wallet, network)
     if roles.operator != key.address:
         wallet.send(hand_over_call(deployment, "operator", roles.operator))
     return deployment

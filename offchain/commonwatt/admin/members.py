@@ -8,6 +8,7 @@ from pathlib import Path
 from commonwatt.admin.charter import NO_METER, Applicant, slot_after
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.founding import save
+from commonwatt.admin.network import network_model, publish_network
 from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.deployment import MemberAddresses
@@ -30,11 +31,20 @@ class Application:
     capacity_kw: Decimal | None = None
 
 
-def complete(desk: Desk, stated: Application, path: Path | None) -> tuple[Applicant, MemberLabel]:
+@dataclass(frozen=True)
+class Admission:
+    applicant: Applicant
+    label: MemberLabel
+    network: bytes | None
+    """The feeder's model with the newcomer's connection, where the deployment has a model."""
+
+
+def complete(desk: Desk, stated: Application, path: Path | None) -> Admission:
     """Fill an application in from the settings at `path`, and check that it can be admitted."""
     name = stated.id
     _require_place(desk, name)
     entry, own, label = MemberSettings(id=name), MemberAddresses(), MemberLabel(id=name)
+    settings = None
     if path is not None:
         settings = load_settings(path)
         desk.require_same_community(path, settings)
@@ -55,14 +65,25 @@ def complete(desk: Desk, stated: Application, path: Path | None) -> tuple[Applic
             f"{desk.file}: this deployment has no data provider to state the readings of "
             f"{name!r}: give --meter-address"
         )
-    return Applicant.of(entry, own, desk.slots, desk.zone), label
+    applicant = Applicant.of(entry, own, desk.slots, desk.zone)
+    if desk.deployment.links.genome_pool == NO_ADDRESS:
+        return Admission(applicant, label, None)
+    if path is None or settings is None or not settings.has_genomes(desk.mirror.description.market):
+        raise InputError(
+            f"{desk.file}: this deployment models its feeder, so a new member needs a place on it: "
+            "name settings that have the [grid] with --community"
+        )
+    return Admission(applicant, label, network_model(path, settings, [*desk.member_ids, name]))
 
 
-def admit(desk: Desk, key: Key, applicant: Applicant, label: MemberLabel) -> None:
+def admit(desk: Desk, key: Key, admission: Admission) -> None:
     desk.require_role(key, "operator", "admit a member")
-    relay = desk.relay(key)
-    # The name is saved first. One with no member behind it does no harm, and the next replaces it.
-    _relabel(desk, (*_labels(desk), label))
+    relay, applicant = desk.relay(key), admission.applicant
+    # The name and the connection come first. With no member behind them they do no harm, and the
+    # next admission replaces them.
+    _relabel(desk, (*_labels(desk), admission.label))
+    if admission.network is not None:
+        publish_network(desk.deployment, relay.sender, admission.network)
     relay.admit([(applicant.address or key.address, applicant.meter)])
     desk.refresh()
 

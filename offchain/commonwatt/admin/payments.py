@@ -10,6 +10,7 @@ from commonwatt.admin.desk import Desk
 from commonwatt.admin.settling import finalise_closed
 from commonwatt.ledger.errors import RevertedError
 from commonwatt.ledger.keys import NO_ADDRESS, Key
+from commonwatt.ledger.provenance import foreign_contracts
 from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleName
 from commonwatt.ledger.token import Token
 from commonwatt.model.errors import InputError
@@ -81,7 +82,7 @@ def record_transfer(desk: Desk, key: Key, name: str, amount_nano: int, reference
 def deposit(desk: Desk, key: Key, name: str, amount_nano: int) -> None:
     token, account, accounts = _required_token(desk), _account(desk, name), desk.deployment.accounts
     units = _whole_units(token, amount_nano)
-    if foreign := desk.deployment.foreign_contracts():
+    if foreign := foreign_contracts(desk.deployment):
         raise InputError(
             f"{desk.file}: {foreign[0]} is not the contract that this version ships, so a deposit "
             "may not be safe: use the version that deployed it"
@@ -104,7 +105,7 @@ def deposit(desk: Desk, key: Key, name: str, amount_nano: int) -> None:
         sender.send(accounts.call("deposit", account, units))
     except RevertedError as error:
         sender.send(token.approve(accounts.address, 0))
-        if error.name != "BadAmount":
+        if error.name != "TokenKeepsFee":
             raise
         raise InputError(
             f"the token {token.address} keeps a fee of each transfer, which would leave the "

@@ -1,6 +1,6 @@
 """A download laid over the readings on the ledger: which rows change, and what cannot be posted."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -105,12 +105,10 @@ class _Layer:
         revised = (self._revise(period) for period in self._periods())
         return Overlay(tuple(filter(None, revised)), self._left_out)
 
-    def _periods(self) -> Iterator[int]:
+    def _periods(self) -> list[int]:
         """Those before the deployment's first are negative: nobody is a member in them."""
         covered = np.flatnonzero(self._download.readings.present[self._rows].any(axis=0))
-        return iter(
-            np.unique((self._first_slot + covered) // self._desk.terms.period_slots).tolist()
-        )
+        return sorted(set(((self._first_slot + covered) // self._desk.terms.period_slots).tolist()))
 
     def _revise(self, period: int) -> Revised | None:
         desk, start = self._desk, self._desk.terms.schedule.start(period)
@@ -136,7 +134,9 @@ class _Layer:
             np.where(new, offered.export_wh, before.export_wh),
             before.present | new,
         )
-        self._require_within_capacity(after.only(new.any(axis=1)[:, None]), start)
+        self._require_within_capacity(
+            after.only(new.any(axis=1, keepdims=True) & after.present), start
+        )
         return Revised(period, before, after)
 
     def _offered(self, period: int, before: Readings) -> Readings:
@@ -165,7 +165,7 @@ class _Layer:
         silent = [
             has_meter(one.meter) and n not in posted for n, one in enumerate(desk.mirror.members)
         ]
-        return np.asarray(gaps.any(axis=1) & silent & in_time)
+        return np.asarray(gaps.any(axis=1) & np.array(silent) & in_time)
 
     def _require_within_capacity(self, readings: Readings, start: int) -> None:
         desk = self._desk
@@ -179,9 +179,7 @@ class _Layer:
                 "file's unit, or raise that with `commonwatt member rotate-key --capacity-kw`"
             )
 
-    def _leave_out(
-        self, reason: Reason, chosen: Bools, names: list[str] | tuple[str, ...], start: int
-    ) -> None:
+    def _leave_out(self, reason: Reason, chosen: Bools, names: Sequence[str], start: int) -> None:
         times = start + np.flatnonzero(chosen.any(axis=0)) * self._desk.terms.slot_seconds
         if len(times):
             left_out = self._left_out.setdefault(reason, LeftOut(int(times[0]), int(times[-1])))

@@ -1,6 +1,5 @@
 """The options and the output that the commands on a deployed community share."""
 
-import os
 import re
 import sys
 from collections.abc import Sequence
@@ -60,11 +59,10 @@ Rpc = Annotated[
 def open_desk(deployment: Path, rpc: str | None) -> "Desk":
     from commonwatt.admin.desk import Desk
 
-    url = rpc or os.environ.get(RPC_VARIABLE)
     if not sys.stderr.isatty():
-        return Desk(deployment, url)
+        return Desk(deployment, rpc)
     with progress_bar() as progress:
-        return Desk(deployment, url, progress)
+        return Desk(deployment, rpc, progress)
 
 
 def unlock(key: Path | None, beside: Path) -> "Key":

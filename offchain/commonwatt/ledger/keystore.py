@@ -3,6 +3,7 @@
 import getpass
 import json
 import logging
+import math
 import os
 import stat
 import sys
@@ -90,10 +91,12 @@ def _read(path: Path) -> dict[str, Any]:
         keystore: dict[str, Any] = json.loads(decode(path, read_bytes(path, _LIMIT_BYTES)))
         # Some wallets write "Crypto".
         costs = (keystore.get("crypto") or keystore["Crypto"])["kdfparams"]
-        scrypt_work = int(costs.get("n", 0)) * int(costs.get("r", 1)) * int(costs.get("p", 1))
+        scrypt_work = math.prod(int(costs.get(name, 1)) for name in "nrp")
         too_dear = scrypt_work > _MOST_SCRYPT_WORK or int(costs.get("c", 0)) > _MOST_PBKDF2_ROUNDS
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         raise _no_keystore(path) from None
+    if scrypt_work < 1:
+        raise _no_keystore(path)
     if too_dear:
         raise InputError(
             f"{path}: it asks for far more work to unlock than any wallet does: restore a backup"

@@ -49,9 +49,9 @@ def add(
     desk = shared.open_desk(deployment, rpc)
     path = community or deployment.parent / shared.COMMUNITY
     stated = members.Application(member, first_day, member_address, meter_address, capacity_kw)
-    applicant, label = members.complete(desk, stated, path if community or path.exists() else None)
-    members.admit(desk, shared.unlock(key, deployment), applicant, label)
-    since = desk.moment(desk.slots.time_of(applicant.meter.first_slot))
+    admission = members.complete(desk, stated, path if community or path.exists() else None)
+    members.admit(desk, shared.unlock(key, deployment), admission)
+    since = desk.moment(desk.slots.time_of(admission.applicant.meter.first_slot))
     print(f"{member} is member {desk.number_of(member)}, from {since}.")
     print(f"{deployment} now holds its name: pass the file on to whoever has a copy.")
 

@@ -1,0 +1,57 @@
+"""Whether a deployment's contracts are the ones that this version ships.
+
+Their code alone does not tell: a constructor can leave the right code behind, and with it a forged
+balance or the address of another community. So the transactions that created them are compared.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from commonwatt.ledger.abi import interface
+
+if TYPE_CHECKING:
+    from commonwatt.ledger.deployment import Deployment
+
+
+def foreign_contracts(deployment: "Deployment") -> list[str]:
+    """The names of those that were not created from the shipped code, for this community."""
+    arguments, linked_in = _constructor_arguments(deployment)
+    created = dict(_creations(deployment, linked_in))
+    return [
+        contract.name
+        for address, contract in deployment.contracts.items()
+        if contract.name not in arguments
+        or created.get(address) != interface(contract.name).creation(*arguments[contract.name]).data
+    ]
+
+
+def _constructor_arguments(deployment: "Deployment") -> tuple[dict[str, tuple[Any, ...]], int]:
+    """As the logs state them, and the block in which the contracts were linked."""
+    node, community = deployment.node, deployment.address
+    arguments: dict[str, tuple[Any, ...]] = dict.fromkeys(
+        ("OrderBook", "Settlement", "GenomePool"), (community,)
+    )
+    head, addresses = node.block().number, [community, deployment.links.accounts]
+    for log in node.logs(addresses, deployment.first_block, head):
+        match interface(deployment.contracts[log.address].name).event(log):
+            case "Founded", stated:
+                arguments["Community"] = stated
+            case "PaymentTerms", stated:
+                arguments["Accounts"] = (community, *stated)
+            case "Linked", _:
+                return arguments, log.block
+    return {}, deployment.first_block
+
+
+def _creations(deployment: "Deployment", last_block: int) -> Iterator[tuple[str | None, bytes]]:
+    """The address and the input of each contract that a transaction created."""
+    node = deployment.node
+    for number in range(deployment.first_block, last_block + 1):
+        block = node.request("eth_getBlockByNumber", hex(number), True)
+        for transaction in block["transactions"] if block else ():
+            if not transaction.get("to") and (receipt := node.receipt(_bytes(transaction["hash"]))):
+                yield receipt.created, _bytes(transaction.get("input") or transaction["data"])
+
+
+def _bytes(value: bytes | str) -> bytes:
+    return bytes(value) if isinstance(value, bytes) else bytes.fromhex(value.removeprefix("0x"))

@@ -1,0 +1,71 @@
+"""A community's books as its parties know them, kept apart from the chain and held against it."""
+
+from collections import Counter
+
+import numpy as np
+
+from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
+from commonwatt.model.rule import settle
+from commonwatt.model.units import total
+
+
+class Bookkeeper:
+    def __init__(self, world, token):
+        self._world, self._token = world, token
+        self.paid_nano = Counter()
+        """By account: all that came in, less all that went out."""
+        self.earned_nano, self.gaps = {}, {}
+        """By period: each account's credit, and the members that owe a reading."""
+        self.final = set()
+
+    @property
+    def accounts(self):
+        return [*range(len(self._world.keys)), GRID_ACCOUNT, COMMUNITY_ACCOUNT]
+
+    def balance_nano(self, account, periods=None):
+        periods = self.earned_nano if periods is None else periods
+        return self.paid_nano[account] + sum(self.earned_nano[p][account] for p in periods)
+
+    def lacks_readings(self, account):
+        return any(account in members for members in self.gaps.values())
+
+    def book(self, period, tariff, readings, trades, enrolled):
+        bills = settle(self._world.terms.rule, tariff, readings, trades)
+        earned = Counter(dict(enumerate((-total(bills.charge_nano, axis=1)).tolist())))
+        earned[GRID_ACCOUNT] = total(bills.grid_nano)
+        earned[COMMUNITY_ACCOUNT] = total(bills.community_nano)
+        self.earned_nano[period] = earned
+        self.gaps[period] = set(np.flatnonzero((enrolled & ~readings.present).any(axis=1)).tolist())
+
+    def check_promises(self, tally, tariff, readings):
+        """Of the contract's own tally, and with no help from the rule."""
+        rule, buy, sell = self._world.terms.rule, tariff.import_micro, tariff.export_micro
+        demand, supply = readings.import_wh.sum(axis=0), readings.export_wh.sum(axis=0)
+        shared = np.minimum(demand, supply) * (buy - tariff.fee_micro >= sell)
+        grid_nano = int(((demand - shared) * buy - (supply - shared) * sell).sum())
+        assert tally.grid_nano == (grid_nano if rule.grid_billed_by == "community" else 0)
+        if not rule.tie_line_micro and (rule.exponent, rule.grid_billed_by) == (1, "community"):
+            alone_nano = (readings.import_wh * buy - readings.export_wh * sell).sum(axis=1)
+            assert (tally.bill_nano <= alone_nano).all()
+        assert not np.array(tally.bill_nano)[~readings.present.any(axis=1)].any()
+
+    def check(self):
+        held = self._world.deployment.balances()
+        balances = [*held.member_nano, held.grid_nano, held.community_nano]
+        assert sum(balances) + held.cash_nano == 0
+        assert balances == [self.balance_nano(account) for account in self.accounts]
+        if self._token is not None:
+            self._check_solvency()
+
+    def _check_solvency(self):
+        contract, erc20 = self._world.deployment.accounts, self._token.erc20
+        purses = {account: contract.read("purseOf", account) for account in self.accounts}
+        collected_nano = contract.read("collectedNano")
+        assert sum(claim for _, claim, _ in purses.values()) == collected_nano >= 0
+        deposits_nano = sum(deposit for deposit, _, _ in purses.values())
+        assert erc20.balance_of(contract.address) == erc20.units(deposits_nano + collected_nano)
+        for account, (deposit_nano, claim_nano, _) in purses.items():
+            assert deposit_nano + claim_nano == self.balance_nano(account, self.final)
+            # Nothing but its own final bills and its own withdrawals eats into a deposit.
+            spent_nano = sum(max(-self.earned_nano[p][account], 0) for p in self.final)
+            assert deposit_nano >= max(self.paid_nano[account] - spent_nano, 0)

@@ -1,0 +1,35 @@
+from functools import cache
+from pathlib import Path
+
+from commonwatt.ledger.abi import Call, Interface
+from commonwatt.ledger.dev_nodes import fund
+from commonwatt.ledger.keys import Key
+from commonwatt.ledger.token import Token
+from commonwatt.ledger.wallet import Wallet
+from scripts.build_contracts import compile_contracts
+from tests.tools import require
+
+
+@cache
+def _interface():
+    require("node")
+    return Interface(compile_contracts([Path(__file__).with_name("MockToken.sol")])["MockToken"])
+
+
+class MockToken:
+    def __init__(self, node, decimals):
+        issuer = Key.simulated(0, "issuer")
+        if node.ether(issuer.address) == 0:
+            fund(node, issuer.address)
+        self._wallet = Wallet(node, issuer, estimate=False)
+        self.address = self._wallet.send(_interface().creation(decimals)).created
+        self.erc20 = Token(node, self.address)
+
+    def mint(self, holder, units):
+        self._send("mint", holder, units)
+
+    def charge(self, fee_percent=0, surcharge_percent=0):
+        self._send("charge", fee_percent, surcharge_percent)
+
+    def _send(self, function, *arguments):
+        self._wallet.send(Call(self.address, _interface().encode(function, arguments)))
