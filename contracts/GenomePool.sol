@@ -6,6 +6,10 @@ import {Signed} from "./Signed.sol";
 import {Meter, Role, Signature, Terms} from "./Types.sol";
 import {Calendar} from "./libraries/Calendar.sol";
 
+// Immutables are in capitals, like constants. Loops call only views of this deployment's own
+// contracts, which no member can make fail for another.
+// slither-disable-start naming-convention,calls-loop
+
 /// @notice Where the islands of the genetic dispatch exchange genomes, in a contest for each slot.
 ///
 /// The contract cannot run a power flow, so it ranks nothing and believes no cost. It logs all that
@@ -101,7 +105,7 @@ contract GenomePool is Signed {
 
     Community public immutable COMMUNITY;
 
-    /// @notice How many network models have been published. A contest uses the latest at its opening.
+    /// @notice How many network models were published. A contest uses the latest at its opening.
     uint32 public networks;
     uint16[] private _islands;
     mapping(uint16 member => Standing) public standingOf;
@@ -298,7 +302,8 @@ contract GenomePool is Signed {
         view
         returns (uint256 count)
     {
-        for (uint256 i = 0; i < _islands.length; ++i) {
+        uint256 islands = _islands.length;
+        for (uint256 i = 0; i < islands; ++i) {
             if (belongs(terms, period, slot, _islands[i])) ++count;
         }
     }
@@ -337,3 +342,4 @@ contract GenomePool is Signed {
         return terms.clearBy(period) - (terms.revealLead - terms.clearLead) / MARGINS;
     }
 }
+// slither-disable-end naming-convention,calls-loop

@@ -54,6 +54,7 @@ def crowded(net: Net, seed: int = 0) -> Net:
 def least_curtailment_w(feeder: FeederModel, load_va: Complexes, curtailable_w: Floats) -> float:
     """By `runopp`. `load_va` is each member's, before any curtailment."""
     net = copy.deepcopy(feeder.net)
+    net.sgen["controllable"] = False
     pp.create_loads(net, feeder.buses, (load_va.real + curtailable_w) / 1e6, load_va.imag / 1e6)
     for bus, watts in zip(feeder.buses, curtailable_w, strict=True):
         if watts:

@@ -32,8 +32,9 @@ class Confirmation:
     def holds(self, load_va: Complexes) -> bool:
         """Whether `runpp` converges within every limit. Its results stay in `net`."""
         net = self.net
-        net.load.loc[self._loads, "p_mw"] = load_va.real / 1e6
-        net.load.loc[self._loads, "q_mvar"] = load_va.imag / 1e6
+        loads = self._loads[: len(load_va)]
+        net.load.loc[loads, "p_mw"] = load_va.real / 1e6
+        net.load.loc[loads, "q_mvar"] = load_va.imag / 1e6
         try:
             with quietly():
                 # Compiling pandapower's kernels would take longer than it saves.

@@ -75,6 +75,8 @@ class Reference:
 def opf_case(path: Path, net: Net) -> OpfCase:
     """`path` names the net in messages."""
     net = copy.deepcopy(net)
+    # The tolerances of `runopp` are in per unit.
+    net.sn_mva = 1
     # SimBench leaves limits as objects, which `runopp` cannot compute with.
     for table in ("bus", "ext_grid", "sgen", *RATED_TABLES):
         for column in net[table].filter(regex="^(min|max)_"):

@@ -67,12 +67,17 @@ class PowerFlow:
         self._limits, self._weights = limits[self._limited], weights[self._limited]
 
     def solve(self, load_va: Complexes) -> Flows:
-        """`load_va` is [case, connection], and positive where power is drawn."""
-        network, cases = self.network, len(load_va)
+        """`load_va` is [case, connection], and positive where power is drawn.
+
+        It may leave out the last connections: those of members who are yet to be admitted.
+        """
+        network, (cases, connections) = self.network, load_va.shape
         load = np.tile(network.fixed_load, (cases, 1))
         voltage = np.empty_like(load)
         loading, loss = np.empty((cases, network.branches)), np.empty(cases)
-        _connect(np.ascontiguousarray(load_va) / BASE_VA, network.connection_node, load)
+        _connect(
+            np.ascontiguousarray(load_va) / BASE_VA, network.connection_node[:connections], load
+        )
         _iterate(self._factors, self._unloaded, load, voltage)
         _load_branches(
             network.ends, network.admittance, network.loading_per_current, voltage, loading, loss

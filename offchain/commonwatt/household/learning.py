@@ -13,16 +13,22 @@ STRATEGIES = _MARK_UPS * _SLOPES
 _LEAST_PROPENSITY = 0.01
 
 
+def mark_up_percent(strategy: int) -> tuple[int, int]:
+    """The flat and the rising share."""
+    flat, rising = divmod(strategy, _SLOPES)
+    return 100 * flat // _MARK_UPS, 100 * rising // _SLOPES
+
+
 def marked_up(cost: CostCurve, strategy: int, max_wh: int, ceiling_micro: int) -> CostCurve:
     """The curve that a strategy asks. Strategy 0 asks the cost, and none asks less.
 
     Of the room between the cost and the ceiling, a strategy adds a share to the linear coefficient,
     and a share of the rest, reached at full output, to the quadratic one.
     """
-    mark_up, slope = divmod(strategy, _SLOPES)
+    flat_percent, rising_percent = mark_up_percent(strategy)
     room_micro = max(ceiling_micro - cost.average_micro(max_wh), 0)
-    flat_micro = room_micro * mark_up // _MARK_UPS
-    rising_micro = (room_micro - flat_micro) * slope // _SLOPES
+    flat_micro = room_micro * flat_percent // 100
+    rising_micro = (room_micro - flat_micro) * rising_percent // 100
     return CostCurve(
         cost.fixed_nano,
         cost.linear_micro + flat_micro,

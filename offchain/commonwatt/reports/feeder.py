@@ -86,7 +86,11 @@ def _facts(run: FeederRun) -> list[Fact]:
     return [
         Fact("Slots beyond a limit", f"{outcome.violated.sum():,}", f"of {run.timeline.slots:,}"),
         Fact("Highest loading", NO_VALUE if peak is None else f"{peak:.0%}", when),
-        Fact("Voltage", NO_VALUE if low is None else f"{low:.1%} to {high:.1%}", "of nominal"),
+        Fact(
+            "Voltage",
+            NO_VALUE if low is None or high is None else f"{100 * low:.1f}–{high:.1%}",
+            "of nominal",
+        ),
         Fact("Losses", f"{kwh(run.loss_wh)} kWh", "in lines and transformers"),
     ]
 
@@ -145,9 +149,10 @@ def _charts(run: FeederRun) -> list[Figure]:
         )
     if outcome.violated.any():
         broken = Series("Beyond a limit", axis.sum(outcome.violated), charts.RED)
-        figures.append(
-            charts.stacked_chart("When a limit was broken", "slots", axis.labels, [broken])
-        )
+        when = charts.stacked_chart("When a limit was broken", "slots", axis.labels, [broken])
+        when["layout"]["height"] = 150
+        when["layout"]["yaxis"]["tickvals"] = [0, int(axis.sum(outcome.violated).max())]
+        figures.append(when)
     return figures
 
 

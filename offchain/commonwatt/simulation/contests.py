@@ -71,7 +71,7 @@ class Contests:
 
         self.held += 1
         if winner is None:
-            self._note_infeasible(period, slot)
+            self.note_infeasible(period, slot)
         transcript = Transcript(
             slot,
             task.to_bytes(),
@@ -94,7 +94,7 @@ class Contests:
         self.decided, self._newcomers = {}, []
         return replace(clearing, exchanges=(*clearing.exchanges, exchange))
 
-    def _note_infeasible(self, period: Period, slot: int) -> None:
+    def note_infeasible(self, period: Period, slot: int) -> None:
         self.infeasible += 1
         if self.infeasible == 1:
             _LOG.warning(

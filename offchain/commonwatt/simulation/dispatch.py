@@ -9,11 +9,14 @@ import numpy as np
 from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.household.generator_owner import Offer, Owner
-from commonwatt.household.learning import Learner
+from commonwatt.household.learning import Learner, mark_up_percent
 from commonwatt.markets.dispatch.task import SetPoints
 from commonwatt.markets.dispatch.trading import make_trades, market_task, order_with_bid
 from commonwatt.model.dispatch import Bid
 from commonwatt.model.trading import Orders
+from commonwatt.reports.section import Section, Table
+from commonwatt.reports.wording import count, money
+from commonwatt.simulation.batteries import Batteries
 from commonwatt.simulation.contests import Contests
 from commonwatt.simulation.feeder import Feeder
 from commonwatt.simulation.generators import KIND as GENERATORS
@@ -31,9 +34,10 @@ class DispatchMarket(Market):
 
     def __init__(self, scenario: Scenario, stages: Sequence[Stage]) -> None:
         members = scenario.roster.members
-        self._members = members
+        self._members, self._currency = members, scenario.settings.currency
         self._households = Households(scenario)
         self._feeder = next((stage for stage in stages if isinstance(stage, Feeder)), None)
+        self._batteries = next((stage for stage in stages if isinstance(stage, Batteries)), None)
         if self._feeder:
             self._contests = self._feeder.contests
         else:
@@ -76,6 +80,10 @@ class DispatchMarket(Market):
         self._set_points = SetPoints.none(len(self._members))
         if task.owners:
             self._set_points = self._contests.hold(period, 0, task)
+            if self._batteries:
+                # The winner is safe only together with the loads that it was found for.
+                planned_wh = self._batteries.planned_wh[:, period.span]
+                plan = self._batteries.adopt(period, plan, planned_wh)
         trades = make_trades(period.timeline.start, period.tariff, orders, task, self._set_points)
         load_wh = plan.device_wh[GENERATORS] - self._set_points.generated_wh[:, None]
         return Clearing(plan.with_device(GENERATORS, load_wh), orders, trades)
@@ -97,6 +105,21 @@ class DispatchMarket(Market):
     def summary(self) -> dict[str, Any]:
         profits = {self._members[member]: nano for member, nano in self._profit_nano.items()}
         return {"dispatch": {"contests": self._contests.held, "bid_profit_nano": profits}}
+
+    def sections(self) -> list[Section]:
+        rows = []
+        for member, owner in self._owners.items():
+            flat, rising = mark_up_percent(int(np.argmax(owner.learner.memory.propensities)))
+            profit = money(self._profit_nano[member])
+            rows.append((self._members[member], profit, f"{flat}%", f"{rising}%"))
+        header = ("Owner", f"Profit, {self._currency}", "Flat mark-up", "Rising mark-up")
+        story = (
+            "The owners' genetic algorithm chose among the bids in "
+            f"{count(self._contests.held, 'slot')}. The table shows what each owner's bids earned "
+            "above their running cost, and the bid that it had come to favour. A mark-up is a "
+            "share of the room between the owner's cost and the grid's price."
+        )
+        return [Section("Learned bids", [story], tables=[Table(header, rows)])] if rows else []
 
     def _orders(self, period: Period, plan: Plan) -> tuple[Orders, list[Bid]]:
         """Loads take any price in the band, unless a device of theirs has a limit of its own."""

@@ -10,7 +10,7 @@ from commonwatt.grid.feeder import open_feeder
 from commonwatt.grid.power_flow import Flows, PowerFlow
 from commonwatt.grid.stress import Stress
 from commonwatt.household.generation import curtailable_wh
-from commonwatt.markets.dispatch.task import Task
+from commonwatt.markets.dispatch.task import Task, curtailing_can_help
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import MAX_WH, Ints
 from commonwatt.reports.feeder import FeederRun, feeder_section, feeder_summary
@@ -63,18 +63,16 @@ class Feeder(Stage):
         self._planned.add(span, self._solve(net_wh, self._reactive_varh))
 
         exports_wh = _generated_exports_wh(plan)
-        relievable = self._planned.violated[span] & exports_wh.any(axis=0)
-        for slot in sorted(set(np.flatnonzero(relievable).tolist()) - decided.keys()):
-            seconds = period.timeline.slot_seconds
-            task = Task.curtailment(seconds, net_wh[:, slot], exports_wh[:, slot])
-            self.contests.hold(period, slot, task)
+        for slot in np.flatnonzero(self._planned.violated[span]).tolist():
+            if slot not in decided:
+                self._relieve(period, slot, net_wh[:, slot], exports_wh[:, slot])
 
         self._export_cap_wh = np.full(net_wh.shape, MAX_WH)
         for slot, contest in decided.items():
             cut_wh[:, slot] = contest.set_points.curtailed_wh
             self._export_cap_wh[:, slot] = contest.set_points.export_cap_wh
-        if cut_wh.any():
-            clearing = replace(clearing, plan=self._curtailed(span, plan, cut_wh, bid_wh))
+        if GENERATORS in plan.device_wh:
+            clearing = replace(clearing, plan=self._throttled(span, plan, cut_wh, bid_wh))
         return self.contests.conclude(clearing)
 
     def deliver(self, period: Period, clearing: Clearing, readings: Readings) -> Readings:
@@ -84,7 +82,8 @@ class Feeder(Stage):
         self._curtailed_wh[:, span] += cut_wh
         readings = readings.with_load(cut_wh)
         # A missing reading is not a zero, and the plan is the best that is known of it.
-        net_wh = np.where(readings.present, readings.net_wh, clearing.plan.net_wh * period.enrolled)
+        planned_wh = np.maximum(clearing.plan.net_wh, -self._export_cap_wh) * period.enrolled
+        net_wh = np.where(readings.present, readings.net_wh, planned_wh)
         self._unmeasured[span] = (period.enrolled & ~readings.present).any(axis=0)
         self._outcome.add(span, self._solve(net_wh, self._reactive_varh))
         if period.span.stop == self._scenario.span.stop and self._outcome.violated.any():
@@ -101,17 +100,19 @@ class Feeder(Stage):
     def sections(self) -> list[Section]:
         return [feeder_section(self._run())]
 
-    def _curtailed(self, span: slice, plan: Plan, cut_wh: Ints, bid_wh: Ints) -> Plan:
+    def _relieve(self, period: Period, slot: int, net_wh: Ints, exports_wh: Ints) -> None:
+        task = Task.curtailment(period.timeline.slot_seconds, net_wh, exports_wh)
+        if curtailing_can_help(self._flow, task):
+            self.contests.hold(period, slot, task)
+        else:
+            self.contests.note_infeasible(period, slot)
+
+    def _throttled(self, span: slice, plan: Plan, cut_wh: Ints, bid_wh: Ints) -> Plan:
         """A generator that runs for its owner gives way before the sun does, as it burns fuel."""
-        if GENERATORS in plan.device_wh:
-            load_wh = plan.device_wh[GENERATORS]
-            throttled_wh = np.minimum(cut_wh, -load_wh - bid_wh)
-            self._curtailed_wh[:, span] += throttled_wh
-            plan, cut_wh = (
-                plan.with_device(GENERATORS, load_wh + throttled_wh),
-                cut_wh - throttled_wh,
-            )
-        return plan.with_device("curtailment", cut_wh)
+        load_wh = plan.device_wh[GENERATORS]
+        throttled_wh = np.minimum(cut_wh, -load_wh - bid_wh)
+        self._curtailed_wh[:, span] += throttled_wh
+        return plan.with_device(GENERATORS, load_wh + throttled_wh)
 
     def _solve(self, net_wh: Ints, reactive_varh: Ints) -> Flows:
         seconds = self._scenario.timeline.slot_seconds

@@ -7,8 +7,8 @@ import numpy as np
 from commonwatt.household.generation import Generator
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
-from commonwatt.model.units import NANO, decimal_text, round_div
 from commonwatt.reports.section import Section, Table
+from commonwatt.reports.wording import kwh, money
 from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.steps import Clearing, Period, Plan, Stage
 
@@ -68,7 +68,7 @@ class Generators(Stage):
             return []
         header = ("Owner", "Generated, kWh", f"Running cost, {self._scenario.settings.currency}")
         rows = [
-            (member, f"{made_wh / 1000:,.1f}", decimal_text(round_div(fuel_nano, NANO // 100), 2))
+            (member, kwh(made_wh), money(fuel_nano))
             for member, made_wh, fuel_nano in self._totals()
         ]
         note = "Owners pay their generators' running costs themselves: no bill here includes them."

@@ -9,7 +9,8 @@ from pydantic import Field, StrictInt, StrictStr
 from commonwatt.inputs.settings.base import Price, Section
 from commonwatt.model.dispatch import MAX_ROUNDS
 
-MAX_UNIT_KW = 100_000
+# An hour of it still fits a reading.
+_MAX_UNIT_KW = 8000
 
 
 class GridSettings(Section):
@@ -40,8 +41,8 @@ class GeneratorSettings(Section):
     """An hour at `p` kW costs `cost_fixed + cost_linear × p + cost_quadratic × p²`, if `p > 0`."""
 
     member: str
-    power_kw: Annotated[Decimal, Field(gt=0, le=MAX_UNIT_KW, decimal_places=3)]
-    reactive_kvar: Annotated[Decimal, Field(ge=0, le=MAX_UNIT_KW, decimal_places=3)] = Decimal(0)
+    power_kw: Annotated[Decimal, Field(gt=0, le=_MAX_UNIT_KW, decimal_places=3)]
+    reactive_kvar: Annotated[Decimal, Field(ge=0, le=_MAX_UNIT_KW, decimal_places=3)] = Decimal(0)
     """The most that it can feed or draw."""
     cost_fixed: Annotated[Price, Field(ge=0)] = Decimal(0)
     cost_linear: Annotated[Price, Field(ge=0)]

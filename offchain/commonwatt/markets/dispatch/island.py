@@ -25,6 +25,7 @@ _SWITCHERS = 0.1
 _WIDEST_MUTATION, _NARROWEST_MUTATION = 0.3, 0.003
 # With more islands than this, each refines only now and then: together they do it this often.
 _REFINERS = 6
+_TRIED_SWITCHES = 3
 
 _DEAP_RANDOM = threading.Lock()
 
@@ -92,10 +93,19 @@ class Island:
     def _refine(self) -> None:
         best = tools.selBest(self._population, 1)[0]
         if best.violation > 0 or is_cheaper(best.cost_nano, self._refined_nano):
-            children, at_rest = refine(self.problem, np.array(best, np.int64), self._rng)
-            self._admit(self._born(children))
-            if at_rest and self._population[0].violation == 0:
-                self._refined_nano = self._population[0].cost_nano
+            self._walk_from(np.array(best, np.int64))
+        # Starting or stopping a unit with a fixed cost pays only once the others have adjusted.
+        genes = self.problem.genes
+        for unit in self._rng.permutation(np.flatnonzero(genes.switched))[:_TRIED_SWITCHES]:
+            parent = np.array(tools.selBest(self._population, 1)[0], np.int64)
+            parent[unit] = 0 if parent[unit] else genes.least_running[unit]
+            self._walk_from(parent)
+
+    def _walk_from(self, parent: Ints) -> None:
+        children, at_rest = refine(self.problem, parent, self._rng)
+        self._admit(self._born(children))
+        if at_rest and self._population[0].violation == 0:
+            self._refined_nano = self._population[0].cost_nano
 
     def _breed(self) -> None:
         population = self._population

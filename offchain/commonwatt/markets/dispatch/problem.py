@@ -56,6 +56,11 @@ class Genes:
     """What the units would do if nobody dispatched them."""
 
     @property
+    def switched(self) -> Bools:
+        """Where there is a gap between standing still and running."""
+        return self.least_running > 1
+
+    @property
     def resting(self) -> Ints:
         return np.clip(0, self.low, self.high)
 

@@ -41,10 +41,9 @@ class _Walk:
 
     def __init__(self, problem: Problem, parent: Ints) -> None:
         genes = problem.genes
-        # Whether a unit with a least output runs at all is for crossover and mutation to decide.
-        switched = genes.least_running > 1
-        low = np.where(switched & (parent > 0), genes.least_running, genes.low)
-        high = np.where(switched & (parent == 0), 0, genes.high)
+        # No slope says whether a unit with a least output should run, so it stays as it is.
+        low = np.where(genes.switched & (parent > 0), genes.least_running, genes.low)
+        high = np.where(genes.switched & (parent == 0), 0, genes.high)
         self._problem, self._parent = problem, parent
         self._movable = np.flatnonzero(high > low)
         self._low, self._range = low[self._movable], (high - low)[self._movable]

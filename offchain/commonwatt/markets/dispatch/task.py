@@ -115,10 +115,10 @@ class SlotProblem(Problem):
     """Curtail as little as the limits allow, and then meet the load as cheaply as the bids do."""
 
     def __init__(self, flow: PowerFlow, task: Task) -> None:
-        """Raises ValueError if the task is for another community than the network."""
-        members = len(flow.network.connection_node)
-        if len(task.net_wh) != members:
-            raise ValueError(f"it has {len(task.net_wh)} members, and the network {members}")
+        """Raises ValueError if the task has members that the network lacks."""
+        members, connections = len(task.net_wh), len(flow.network.connection_node)
+        if members > connections:
+            raise ValueError(f"it has {members} members, and the network only {connections}")
         super().__init__(flow, _genes(task))
         self.task = task
         self._idle_wh = task.net_wh + task.curtailable_wh
@@ -156,6 +156,14 @@ class SlotProblem(Problem):
         )
         unsold = (dear_wh - task.demand_wh - 0.5) / min(task.demand_wh + 1000, 100_000)
         return Assessment(pieces, unsold[:, None])
+
+
+def curtailing_can_help(flow: PowerFlow, task: Task) -> bool:
+    """False where a first small cut eases no broken limit, as when demand is the cause."""
+    net_wh = task.net_wh + np.outer((0, 0.01), task.curtailable_wh)
+    before, after = flow.excess(flow.solve(flow.metered_va(net_wh, 0, task.slot_seconds)))
+    eased = np.isnan(before) | ((before > 0) & (after < before))
+    return bool(task.curtailable_wh.any() and eased.any())
 
 
 def _genes(task: Task) -> Genes:
