@@ -1,7 +1,6 @@
 """`statement`, and the dashboard's view, on the folder of a real run."""
 
 import csv
-import json
 import shutil
 from decimal import Decimal
 from pathlib import Path
@@ -102,12 +101,14 @@ def test_a_failed_audit_is_on_every_page_and_in_the_status(run, cli, tmp_path):
     assert ["Do not rely on these figures" in page for page in pages] == [True] * 16
 
 
-def test_the_dashboards_feeder_is_the_reports(run):
-    feeder = View("", is_live=False).sections(audit_folder(run))["feeder"]
-    facts = {fact.label: fact.value for fact in feeder.facts}
-    grid = json.loads((run / "summary.json").read_text())["grid"]
-    assert facts["Voltage"] == f"{grid['min_voltage_pu']:.1%} to {grid['max_voltage_pu']:.1%}"
-    assert float(facts["Losses"].split()[0]) == pytest.approx(grid["loss_wh"] / 1000, abs=0.05)
+def test_the_dashboard_of_a_run_agrees_with_its_report(run):
+    sections = View("", is_live=False).sections(audit_folder(run))
+    report = text_of((run / "report.html").read_text())
+    facts = [fact for key in ("totals", "prices", "feeder") for fact in sections[key].facts]
+    assert len(facts) >= 10
+    for fact in facts:
+        assert f"{fact.label} {fact.value} {fact.note}" in report
+    assert {row[-1] for row in sections["members"].tables[0].rows} == {"Member"}
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,8 @@ def line_chart(title: str, unit: str, x: Steps, series: Sequence[Series]) -> Fig
     traces = [
         {
             "type": "scatter",
-            "mode": "lines",
+            "mode": "lines" if len(x) > 1 else "markers",
+            "marker": {"color": one.colour},
             "line": {"color": one.colour, "width": 2, "dash": "dash" if one.dashed else "solid"},
         }
         for one in series
@@ -112,4 +113,7 @@ def _over_x(
         "hovermode": "x unified",
         "yaxis": {"title": {"text": unit}, "hoverformat": ",.4~r"},
     }
+    if len(x) == 1:
+        # Else Plotly draws an axis of milliseconds around a single date.
+        layout["xaxis"] = {"type": "category"}
     return {"data": data, "layout": layout}

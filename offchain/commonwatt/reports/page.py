@@ -6,12 +6,11 @@ import json
 import re
 from collections.abc import Sequence
 from functools import cache
-from importlib import resources
+from importlib import metadata, resources
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-import commonwatt
 from commonwatt.reports.charts import PALETTE
 from commonwatt.reports.plain_figure import plain_figure
 from commonwatt.reports.section import Figure, Section, Table
@@ -49,7 +48,7 @@ def templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals |= {"asset": asset, "version": commonwatt.__version__}
+    environment.globals |= {"asset": asset, "version": metadata.version("commonwatt")}
     environment.filters |= {
         "caption": _caption,
         "height": _height,

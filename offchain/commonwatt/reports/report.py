@@ -68,8 +68,8 @@ def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict 
     bill_nano = sum(member.bill_nano for member in totals)
     grid_only_nano = sum(member.grid_only_nano for member in totals)
     story = (
-        f"All together, members {outcome(bill_nano)} for their electricity. With the grid alone "
-        f"they would have {outcome(grid_only_nano)}."
+        f"All together, members {outcome(bill_nano)} for their electricity. For the same meter "
+        f"readings with the grid alone, they would have {outcome(grid_only_nano)}."
     )
     if wording.cents(kept_nano := total(results.bills.community_nano)) > 0:
         story += (

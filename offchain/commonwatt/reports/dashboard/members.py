@@ -41,6 +41,8 @@ def _balances(books: Books, totals: Sequence[MemberTotals]) -> Table:
     paid_nano: Counter[int] = Counter()
     for paid in books.mirror.payments:
         paid_nano[paid.account] += paid.amount_nano
+    # When a run ends so does every membership, which is not the same as leaving.
+    last_stop_slot = max((member.meter.stop_slot for member in books.mirror.members), default=0)
 
     def row(member: int, sums: MemberTotals) -> list[str]:
         credit, paid = credits_nano.get(member, 0), paid_nano[member]
@@ -50,7 +52,7 @@ def _balances(books: Books, totals: Sequence[MemberTotals]) -> Table:
             wording.kwh(sums.shared_in_wh),
             wording.kwh(sums.shared_out_wh),
             f"{sums.missing_slots:,}",
-            _standing(books, member, credit),
+            _standing(books, member, credit, last_stop_slot),
         ]
 
     currency = books.mirror.description.currency
@@ -87,11 +89,11 @@ def _latest_bills(books: Books) -> Table:
     )
 
 
-def _standing(books: Books, member: int, credit_nano: int) -> str:
+def _standing(books: Books, member: int, credit_nano: int, last_stop_slot: int) -> str:
     mirror = books.mirror
     meter, terms = mirror.members[member].meter, mirror.terms
     slot = max((books.closing.time - terms.genesis) // terms.slot_seconds, 0)
-    if slot >= meter.stop_slot:
+    if slot >= meter.stop_slot and meter.stop_slot < last_stop_slot:
         return "Has left"
     if slot < meter.first_slot:
         return "Joins later"

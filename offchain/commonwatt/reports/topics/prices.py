@@ -41,7 +41,7 @@ def prices_section(results: Results, axis: TimeAxis) -> Section:
     figure = charts.line_chart(f"Average price in each {axis.step}", unit, axis.labels, series)
     for trace in figure["data"][2:]:
         # A step with sharing between two without would otherwise not show.
-        trace |= {"mode": "lines+markers", "marker": {"size": 4}}
+        trace |= {"mode": "lines+markers", "marker": trace["marker"] | {"size": 4}}
     figure["layout"]["yaxis"] |= {"rangemode": "tozero", "hoverformat": ".4f"}
     return Section(
         "Prices", _explanation(results), [figure], facts=_facts(results, traded_nano + pooled_nano)
