@@ -20,7 +20,7 @@ SETTINGS = {
     # With no hash of the sources in the code, a changed comment changes no deployment.
     "metadata": {"appendCBOR": False},
 }
-OUTPUTS = ["abi", "evm.bytecode.object", "evm.deployedBytecode"]
+OUTPUTS = ["abi", "evm.bytecode.object"]
 
 
 def compile_contracts(sources: Iterable[Path]) -> dict[str, dict[str, Any]]:
@@ -43,21 +43,10 @@ def compile_contracts(sources: Iterable[Path]) -> dict[str, dict[str, Any]]:
     if warnings:
         raise SystemExit("".join(warnings))
     return {
-        name: _artifact(contract)
+        name: {"abi": contract["abi"], "creation_code": contract["evm"]["bytecode"]["object"]}
         for contracts in output["contracts"].values()
         for name, contract in contracts.items()
         if contract["evm"]["bytecode"]["object"]
-    }
-
-
-def _artifact(contract: dict[str, Any]) -> dict[str, Any]:
-    runtime = contract["evm"]["deployedBytecode"]
-    immutables = (place for places in runtime["immutableReferences"].values() for place in places)
-    return {
-        "abi": contract["abi"],
-        "creation_code": contract["evm"]["bytecode"]["object"],
-        "runtime_code": runtime["object"],
-        "immutable_offsets": sorted(place["start"] for place in immutables),
     }
 
 
@@ -75,7 +64,7 @@ def main() -> None:
     COMPILED.mkdir(exist_ok=True)
     for name, text in shipped_files(sys.argv[1:] or ("*",)).items():
         (COMPILED / name).write_text(text)
-        print(f"{name}: {len(json.loads(text)['runtime_code']) // 2:,} bytes of code")
+        print(f"{name}: {len(json.loads(text)['creation_code']) // 2:,} bytes of code")
 
 
 if __name__ == "__main__":

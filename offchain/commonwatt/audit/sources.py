@@ -9,6 +9,7 @@ from commonwatt.audit.books import Books
 from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.labels import Labels
 from commonwatt.ledger.ledger_file import Damage, read_header, read_records
+from commonwatt.ledger.provenance import foreign_contracts
 from commonwatt.ledger.records import Record
 from commonwatt.model.progress import Progress, silent
 
@@ -67,7 +68,7 @@ class NodeAudit:
         self._notes = tuple(
             f"The code of {name} is not what this version of commonwatt ships. Its records were "
             "checked all the same, but deposits and keys are only as safe as that code."
-            for name in deployment.foreign_contracts()
+            for name in foreign_contracts(deployment)
         )
 
     def poll(self, progress: Progress = silent) -> Audit:

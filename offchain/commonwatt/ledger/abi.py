@@ -64,13 +64,6 @@ class Interface:
             *eth_abi.abi.decode(types[indexed:], log.data),
         )
 
-    def is_build_of(self, code: bytes) -> bool:
-        """Whether deployed code is this contract, whatever its constructor filled in."""
-        blanked = bytearray(code)
-        for offset in self._artifact["immutable_offsets"]:
-            blanked[offset : offset + 32] = bytes(32)
-        return bool(blanked.hex() == self._artifact["runtime_code"])
-
 
 @cache
 def interface(contract: str) -> Interface:

@@ -142,14 +142,6 @@ class Deployment:
             versions=versions,
         )
 
-    def foreign_contracts(self) -> list[str]:
-        """The names of those whose code is not the one that this version ships."""
-        return [
-            contract.name
-            for contract in self.contracts.values()
-            if not interface(contract.name).is_build_of(self.node.code(contract.address))
-        ]
-
 
 def deploy(
     node: Node,

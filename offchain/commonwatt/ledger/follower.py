@@ -8,7 +8,9 @@ from commonwatt.ledger.node import Block
 from commonwatt.ledger.records import Record
 from commonwatt.model.progress import Progress, silent
 
-_STEP_BLOCKS = 128
+# A chain may make a block every two seconds, most of them empty, or put a whole day into each.
+_FIRST_STEP_BLOCKS = 32
+_STEP_BYTES = 2**21
 
 
 class Follower:
@@ -34,8 +36,9 @@ class Follower:
             self._last = None
             start_again()
         first = origin if self._last is None else self._last.number + 1
+        step = _FIRST_STEP_BLOCKS
         while first <= head.number:
-            until = head if first + _STEP_BLOCKS > head.number else node.block(first + _STEP_BLOCKS)
+            until = head if first + step > head.number else node.block(first + step)
             logs = list(node.logs(list(self._deployment.contracts), first, until.number))
             if not all(self._stands(block, node.block()) for block in (self._last, until) if block):
                 raise UnreachableError(
@@ -44,6 +47,8 @@ class Follower:
             for record in self._deployment.records_in(logs):
                 take(record)
             self._last, first = until, until.number + 1
+            sparse = sum(len(log.data) for log in logs) < _STEP_BYTES
+            step = step * 2 if sparse else step // 2 + 1
             progress("Reading the chain", first - origin, head.number + 1 - origin)
         return head
 

@@ -17,8 +17,6 @@ from commonwatt.ledger.abi import Call, Log, decode_error
 from commonwatt.ledger.errors import RefusedError, RevertedError, UnreachableError
 from commonwatt.ledger.transport import UrlProvider
 
-_LOG_BLOCKS = 256
-
 
 @dataclass(frozen=True)
 class Block:
@@ -43,7 +41,7 @@ class Node:
     def __init__(self, provider: BaseProvider, name: str) -> None:
         self.name = name
         self._web3 = Web3(provider, middleware=[])
-        self._log_blocks = _LOG_BLOCKS
+        self._log_blocks = 2**32
 
     @classmethod
     def at(cls, url: str, timeout_seconds: float = 120) -> Self:
@@ -112,6 +110,13 @@ class Node:
             logs=tuple(map(_log, receipt["logs"])),
             created=created.lower() if created else None,
         )
+
+    def creations(self, block: int) -> Iterator[tuple[str | None, bytes]]:
+        """The address and the input of each contract that a block's transactions created."""
+        found = self.request("eth_getBlockByNumber", hex(block), True)
+        for transaction in found["transactions"] if found else ():
+            if not transaction.get("to") and (receipt := self.receipt(_bytes(transaction["hash"]))):
+                yield receipt.created, _bytes(transaction.get("input") or transaction["data"])
 
     def logs(self, addresses: Sequence[str], first: int, last: int) -> Iterator[Log]:
         """The logs of some blocks, in order. A query's range shrinks to what the node allows."""
