@@ -35,7 +35,7 @@ def sections() -> list[Section]:
 def _three_cases() -> Section:
     cases = {
         "1: holding the set point": (_tie_line_w(_HELD), "0%", "0.0%"),
-        "2: each answers a price alone": (_price_takers_w(), "between 1 and 3", "6.7%"),
+        "2: each answers a price alone": (_price_takers_w(), "less than case 3", "6.7%"),
         "3: the game, exponent 2": (_tie_line_w(_own_bill(2)), "almost 60%", "6.9%"),
         "The game on the community's cost": (_tie_line_w(_TOWN), "–", "–"),
     }

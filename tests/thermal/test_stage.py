@@ -115,7 +115,7 @@ def test_heat_is_bought_hours_before_the_price_rises(tmp_path):
     made = community(tmp_path, hours=24, thermostats=heavy, settlement={})
     made.tariff.import_micro[17 * 4 : 20 * 4] = 600_000
     made.tariff.export_micro[:] = made.tariff.import_micro
-    record = run(made).stage.record
+    record = run(made, forecast="perfect").stage.record
     assert record.room_c[0, 17 * 12 - 1] > 20.9  # a degree above its lower edge lasts three hours
     assert (
         record.load_wh[0, 17 * 4 : 20 * 4].sum() < 0.02 * record.hold_wh[0, 17 * 4 : 20 * 4].sum()

@@ -127,8 +127,9 @@ def test_settings_choose_the_column_and_the_zone(tmp_path):
         (TABLES["plain"].replace("15T12", "17T12"), "missing from 2025-01-15 10:00"),
         (TABLES["plain"].replace("2025", "2024"), "missing from 2025-01-15 10:00"),
         (TABLES["home assistant"].replace("out,0", "in,20"), "one outdoor sensor"),
+        (TABLES["plain"].replace(",-5", ",").replace(",0", ","), "holds temperatures"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_faulty_table_is_refused(tmp_path, table, message):
     with pytest.raises(InputError, match=f"w.csv.*{message}"):

@@ -49,6 +49,8 @@ def _refuse_several_places(table: Table) -> None:
 
 def _temperature_column(table: Table, times: TimeColumns) -> Column:
     numeric = [column for column in table.columns if column not in times and holds_numbers(column)]
+    if not numeric:
+        raise table.source.error(f"none of {table.headings} holds temperatures: check the download")
     named = [column for column in numeric if _TEMPERATURE.search(column.heading)]
     if len(named or numeric) != 1:
         raise table.source.error(

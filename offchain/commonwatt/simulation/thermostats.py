@@ -120,7 +120,7 @@ class Thermostats(Stage):
     ) -> Floats:
         """[room, stage]. The rooms of those who are not members hold their set point."""
         site = self._site
-        plays = period.enrolled.any(axis=1)[site.owner] & (site.settings.objective != "setpoint")
+        plays = period.enrolled[site.owner].any(axis=1) & (site.settings.objective != "setpoint")
         power_w = wanted_w if plays.all() else self._rooms.hold_w(start_c, expected.outdoor_c)
         if plays.any():
             kept = np.flatnonzero(plays)
