@@ -28,7 +28,7 @@ _COUNTED: dict[type[Record], str] = {
     records.TariffPublished: "tariffs",
     records.Committed: "commitments",
     records.Revealed: "orders",
-    records.ReadingPosted: "readings",
+    records.ReadingPosted: "signed readings",
     records.Settled: "settlements",
     records.Paid: "payments",
     records.KeysReplaced: "key changes",

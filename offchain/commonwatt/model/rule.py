@@ -23,6 +23,11 @@ class Rule:
     exponent: int = 1
     grid_billed_by: Literal["community", "retailer"] = "community"
 
+    def pool_price_micro(self, tariff: Tariff) -> Ints:
+        """What a seller gets for pooled energy that a neighbour takes."""
+        spread_micro = tariff.ceiling_micro - tariff.floor_micro
+        return tariff.floor_micro + spread_micro * self.seller_share // 100
+
 
 @dataclass(frozen=True)
 class Bills:
@@ -69,7 +74,7 @@ def settle(rule: Rule, tariff: Tariff, readings: Readings, trades: Trades) -> Bi
     imports, exports = import_left_wh.astype(exact), export_left_wh.astype(exact)
     demand, supply = imports.sum(axis=0), exports.sum(axis=0)
     matched = np.where(tariff.is_open, np.minimum(demand, supply), 0)
-    pool_price = sell + (buy - fee - sell) * rule.seller_share // 100
+    pool_price = rule.pool_price_micro(tariff).astype(exact)
     tie_line = rule.tie_line_micro * (demand - supply) ** 2 // 1000
     buyers_pot = matched * (pool_price + fee) + np.where(demand > supply, tie_line, 0)
     sellers_pot = matched * pool_price - np.where(supply > demand, tie_line, 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, Ints, Money, round_div, total
-from commonwatt.reports.pricing import has_use_charges, pool_price_micro
+from commonwatt.reports.pricing import has_use_charges
 from commonwatt.reports.wording import CENT_NANO, cents
 
 
@@ -139,7 +139,7 @@ def value_nano(energy_uwh: Ints, price_micro: Ints) -> Money:
 def _sides(
     results: Results, party: Ints, shared_uwh: Ints, metered_wh: Ints, grid_micro: Ints
 ) -> list[_Side]:
-    trades, pool_micro = results.trades, pool_price_micro(results)
+    trades, pool_micro = results.trades, results.rule.pool_price_micro(results.tariff)
     # All of it at the pool's price, and then what each direct trade paid beyond that.
     shared_nano = value_nano(shared_uwh, pool_micro)
     beyond_micro = trades.price_micro - pool_micro[trades.slot]

@@ -6,7 +6,7 @@ from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, Floats
 from commonwatt.reports import charts, wording
 from commonwatt.reports.charts import Series
-from commonwatt.reports.pricing import has_use_charges, pool_price_micro
+from commonwatt.reports.pricing import has_use_charges
 from commonwatt.reports.section import Fact, Section
 from commonwatt.reports.time_axis import TimeAxis
 
@@ -20,7 +20,7 @@ def prices_section(results: Results, axis: TimeAxis) -> Section:
         trades.slot, bills.delivered_wh * trades.price_micro.astype(float), slots
     )
     pooled_wh = (bills.shared_wh - traded_wh).astype(np.float64)
-    pooled_nano = pooled_wh * pool_price_micro(results)
+    pooled_nano = pooled_wh * results.rule.pool_price_micro(results.tariff)
 
     # A slot with no members may have no tariff either.
     in_use = np.asarray(results.enrolled.any(axis=0))
