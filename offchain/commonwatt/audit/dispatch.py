@@ -19,7 +19,7 @@ from commonwatt.ledger.signing import Signing
 from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
 from commonwatt.markets.dispatch.task import SetPoints, SlotProblem, Task
 from commonwatt.markets.dispatch.trading import make_trades, market_task
-from commonwatt.model.dispatch import ContestClock, Entry
+from commonwatt.model.dispatch import ContestClock
 
 
 @dataclass(frozen=True)
@@ -192,7 +192,8 @@ class DispatchAudit:
                 f"its genome is the cheapest true one of {where}, but did not win", true[0].author
             )
         if self._mirror.description.market == "dispatch":
-            self._decided[record.period] = _outcome(problem, winner if winner in true else None)
+            genes = problem.genes_of(winner if winner in true else None)
+            self._decided[record.period] = problem.task, problem.task.set_points(genes)
 
     def _check_trades(self, record: records.TradesPosted) -> Iterator[Fault]:
         mirror, period = self._mirror, record.period
@@ -201,7 +202,8 @@ class DispatchAudit:
             return
         if (period, 0) in self._open:
             yield Fault("trades were posted before the contest was closed")
-        task, set_points = self._decided.pop(period, None) or (
+        decided = self._decided.pop(period, None)
+        task, set_points = decided or (
             market_task(mirror.terms.slot_seconds, tariff, orders, self._book.bids(period)),
             SetPoints.none(len(orders.wh)),
         )
@@ -214,7 +216,3 @@ class DispatchAudit:
 
     def _is_signed(self, member: int, digest: bytes, signature: bytes) -> bool:
         return signer_of(digest, signature) == self._mirror.members[member].key
-
-
-def _outcome(problem: SlotProblem, winner: Entry | None) -> tuple[Task, SetPoints]:
-    return problem.task, problem.task.set_points(problem.genes_of(winner))

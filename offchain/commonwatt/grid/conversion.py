@@ -36,7 +36,7 @@ def convert(
     case = net._ppc["internal"]
     bus, branch = case["bus"], case["branch"]
     node_of = live_nodes(net)
-    dead = ~pd.Series(connection_buses, connection_buses).isin(node_of.index)
+    dead = ~pd.Index(list(connection_buses)).to_series().isin(node_of.index)
     refuse(path, net, "bus", dead, "is cut off from the supply: close a switch, or use another bus")
 
     rebase = case["baseMVA"] * 1e6 / BASE_VA

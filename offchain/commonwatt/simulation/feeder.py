@@ -42,7 +42,9 @@ class Feeder(Stage):
         self._planned, self._outcome = (Stress(self._model.network, slots) for _ in range(2))
         self._curtailed_wh = np.zeros((len(members), slots), np.int32)
         self._unmeasured = np.zeros(slots, np.bool_)
-        self._export_cap_wh = self._reactive_varh = np.zeros((len(members), 0), np.int64)
+        # Both are [member, slot] of the period that has been checked.
+        self._export_cap_wh: Ints = np.zeros((len(members), 0), np.int64)
+        self._reactive_varh: Ints = np.zeros((len(members), 0), np.int64)
 
     def set_up(self, stagehand: "Stagehand") -> None:
         self.contests.set_up(stagehand)

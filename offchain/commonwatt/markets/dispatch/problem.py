@@ -62,7 +62,7 @@ class Genes:
 
     @property
     def resting(self) -> Ints:
-        return np.clip(0, self.low, self.high)
+        return np.asarray(np.clip(0, self.low, self.high))
 
     def nearest(self, wanted: Floats) -> Ints:
         """[genome, gene]: the closest that the units can do."""

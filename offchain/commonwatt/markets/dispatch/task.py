@@ -47,7 +47,7 @@ class Task:
     @property
     def owners(self) -> list[int]:
         """[unit]"""
-        return [bid.member for bid in self.bids] + self.curtailable_members.tolist()
+        return [*(bid.member for bid in self.bids), *self.curtailable_members.tolist()]
 
     def set_points(self, genes: Ints) -> "SetPoints":
         bidders = [bid.member for bid in self.bids]
@@ -108,7 +108,8 @@ class SetPoints:
 
     @classmethod
     def none(cls, members: int) -> Self:
-        return cls(*np.zeros((3, members), np.int64), np.full(members, MAX_WH))
+        nothing = np.zeros(members, np.int64)
+        return cls(nothing, nothing, nothing, np.full(members, MAX_WH))
 
 
 class SlotProblem(Problem):
