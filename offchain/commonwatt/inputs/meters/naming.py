@@ -115,12 +115,14 @@ def _are_one_meter(files: Sequence[MeterFile], member: str) -> bool:
     return True
 
 
-def _agree(one: Channel, other: Channel) -> bool:
-    """Where both have a reading. A later download may have corrected a few."""
-    _, here, there = np.intersect1d(one.starts, other.starts, return_indices=True)
-    ones, others = one.energy_wh[here], other.energy_wh[there]
-    flowing = ones + others > 0
-    return bool((np.isclose(ones, others) & flowing).sum() >= 0.75 * flowing.sum())
+def _agree(one: Channel, other: Channel, at_least: int = 0) -> bool:
+    """In the readings that both have, if not zero. A later download may have corrected a few."""
+    order = np.argsort(other.starts, kind="stable")
+    nearest = order[np.searchsorted(other.starts[order], one.starts).clip(max=len(order) - 1)]
+    ones, others = one.energy_wh, other.energy_wh[nearest]
+    compared = (one.starts == other.starts[nearest]) & (ones + others > 0)
+    same = int((np.isclose(ones, others) & compared).sum())
+    return same >= max(at_least, 0.75 * int(compared.sum()))
 
 
 def _named_direction(name: str) -> Direction | None:
@@ -156,11 +158,9 @@ def _tell_of_split_households(files: Sequence[MeterFile]) -> None:
     """Two downloads of one meter under two names would become two members."""
     if not files:
         return
-    for neighbours in _by_likeness(files):
-        one, other = (file.channels[0] for file in neighbours)
-        common = np.intersect1d(one.starts[one.energy_wh > 0], other.starts[other.energy_wh > 0])
-        if len(common) > 20 and _agree(one, other):
-            _tell_of_split(*neighbours, "it has the same readings as")
+    for first, second in _by_likeness(files):
+        if _agree(first.channels[0], second.channels[0], at_least=20):
+            _tell_of_split(first, second, "it has the same readings as")
     early = min(files, key=lambda file: int(file.channels[0].ends.max()))
     late = max(files, key=lambda file: int(file.channels[0].starts.min()))
     if early.channels[0].ends.max() <= late.channels[0].starts.min():

@@ -85,7 +85,8 @@ def merge(channels: Sequence[Channel], name: str, zone: tzinfo) -> Series:
     origin = channels[0].origin
     stated_kw = max((c.origin.entry.max_power_kw or 0 for c in channels), default=0)
     if origin.cumulative:
-        times = np.unique(starts)
+        times = np.sort(starts)
+        times = times[np.diff(times, prepend=0) > 0]
         last_start = int(times[-2:][0])
         step = _step(times[:-1], times[1:])
         rows = _differences(rows, float(stated_kw) * 1000, step or 3600)

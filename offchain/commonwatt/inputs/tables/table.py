@@ -21,7 +21,8 @@ Texts = Any
 HEAD_ROWS = 200
 """How far down a header is looked for, and how many cells tell what a column holds."""
 
-_UNIT_CELL = r"[(\[]?(|[-–%€£$]|eur|([a-z€£]+/)?[km]?(wh?|varh?)|°?[cf]|[dmyhs]{2,4}([-/.: ][dmyhs]{2,4})+)[)\]]?"
+_UNITS = r"([a-z€£]+/)?[km]?(wh?|varh?)|°?[cf]|[-–%€£$]|eur|[dmyhs]{2,4}([-/.: ][dmyhs]{2,4})+"
+_UNIT_CELL = rf"[(\[]?({_UNITS})?[)\]]?"
 _TOTAL = r"(grand)? (total|totale|totaal|totals|sum|summe|somme|suma|gesamt|gesamtsumme)"
 
 
