@@ -1,6 +1,6 @@
 """The FPGA design's figures: agreement, cycles, area, frequency and projected throughput.
 
-It takes about a quarter of an hour, and longer the first time, when the tools compile themselves.
+It takes many minutes, and more the first time, when the tools compile themselves.
 """
 
 import json

@@ -70,8 +70,8 @@ class AuctionMarket(Market):
             f"to {count(self._settings.auction.rounds, 'round')}. Of "
             f"{count(figures['auctions'], 'auction')}, {figures['at_rest']:,} ended because nobody "
             "wanted to move any more. What was not traded there went through the pool.",
-            "With hindsight, the member with the most to gain from a different last offer could "
-            f"have gained {mean} per kWh in the average auction, and {most} in the worst. "
+            "With hindsight, no member could have gained more from a different last offer than "
+            f"{mean} per kWh in the average auction, and {most} in the worst. "
             "This is called ε: the smaller it is, the less there is to regret.",
         ]
         return [Section("The auction", paragraphs)]
