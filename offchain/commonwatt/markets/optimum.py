@@ -48,7 +48,7 @@ class Plant:
 
 
 class Rooms(Protocol):
-    """`next = retention × room + drift_c + gain_c_per_wh × (heat_wh − cool_wh)`, by room."""
+    """`next = retention × room + drift_c + gain_c_per_wh × (heat_wh − cool_wh)`, by room and step."""
 
     @property
     def owner(self) -> Ints: ...
@@ -73,6 +73,8 @@ class Devices:
     stores: Sequence[Store] = ()
     plants: Sequence[Plant] = ()
     rooms: Rooms | None = None
+    steps_per_slot: int = 1
+    """Of the rooms."""
 
     @property
     def room_owners(self) -> list[int]:
@@ -100,7 +102,7 @@ def optimum(rule: Rule, tariff: Tariff, recorded: Readings, devices: Devices) ->
     by_meter = bool(_import_surcharge(tariff).any())
     if not by_meter:
         devices = replace(devices, stores=_gathered(devices.stores, recorded))
-    linked = len(devices.stores) + len(devices.room_owners)
+    linked = len(devices.stores) + len(devices.room_owners) * devices.steps_per_slot
     if not linked and not devices.plants:
         bill_nano = total(settle(rule, tariff, recorded, Trades.of()).bill_nano)
         return Optimum(bill_nano - rounding_nano, 0, 0, recorded, 1)
@@ -183,7 +185,7 @@ class _Stretch:
     def solve(self, devices: Devices) -> _Solved | None:
         stored = [flow for store in devices.stores for flow in self._add_store(store)]
         made = [self._add_plant(plant) for plant in devices.plants]
-        heating = self._add_rooms(devices.rooms) if devices.rooms else []
+        heating = self._add_rooms(devices.rooms, devices.steps_per_slot) if devices.rooms else []
         flows = stored + made + heating
         self._add_net(flows)
         fixed_cost = self._add_imports(flows)
@@ -220,21 +222,20 @@ class _Stretch:
         made = self._programme.variables(len(most_kwh), (0, most_kwh), *costs)
         return self._flow(plant.member, -1, made)
 
-    def _add_rooms(self, rooms: Rooms) -> list[_Flow]:
-        programme, drift_c = self._programme, rooms.drift_c[:, self._span]
-        ends = np.s_[:, self._span.start : self._span.stop + 1]
-        room_c = programme.variables(
-            rooms.low_c[ends].shape, (rooms.low_c[ends], rooms.high_c[ends])
-        )
-        steps = programme.equal(
-            [(1, room_c[:, 1:]), (-rooms.retention[:, None], room_c[:, :-1])], drift_c
-        )
+    def _add_rooms(self, rooms: Rooms, steps_per_slot: int) -> list[_Flow]:
+        programme, slots = self._programme, len(self._zeros)
+        first, stop = (steps_per_slot * slot for slot in (self._span.start, self._span.stop))
+        low_c, high_c = rooms.low_c[:, first : stop + 1], rooms.high_c[:, first : stop + 1]
+        room_c = programme.variables(low_c.shape, (low_c, high_c))
+        cooling_off = [(1, room_c[:, 1:]), (-rooms.retention[:, None], room_c[:, :-1])]
+        steps = programme.equal(cooling_off, rooms.drift_c[:, first:stop])
         flows = []
         for warming, most_wh in ((1, rooms.max_heat_wh), (-1, rooms.max_cool_wh)):
             for room in np.flatnonzero(most_wh).tolist():
-                drawn = programme.variables(len(self._zeros), (0, most_wh[room] / 1000))
+                drawn = programme.variables(stop - first, (0, most_wh[room] / 1000))
                 programme.add_to(steps[room], -warming * 1000 * rooms.gain_c_per_wh[room], drawn)
-                flows.append(self._flow(int(rooms.owner[room]), 1, drawn))
+                owner = int(rooms.owner[room])
+                flows += (self._flow(owner, 1, step) for step in drawn.reshape(slots, -1).T)
         return flows
 
     def _add_net(self, flows: Sequence[_Flow]) -> None:

@@ -1,6 +1,7 @@
 """A sparse convex programme with a separable quadratic cost, written in arrays of variables."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,10 @@ from commonwatt.model.units import Floats, Ints
 
 Term = tuple[ArrayLike, Ints]
 """Coefficients and variables. Leading axes that the constraint's bounds lack are summed over."""
+
+# At full speed PIQP now and then takes a feasible programme for infeasible. Shorter steps and more
+# regularisation mend that.
+_ATTEMPTS: tuple[dict[str, float], ...] = ({}, {"tau": 0.9}, {"tau": 0.8, "reg_lower_limit": 1e-7})
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Programme:
         self._count = 0
         self._columns: list[Floats] = []
         self._further_costs: list[Term] = []
+        self._forbidden = np.zeros(0, np.int64)
         self._equations = _Rows()
         self._limits = _Rows()
 
@@ -70,6 +76,10 @@ class Programme:
     def add_cost(self, variables: Ints, linear: ArrayLike) -> None:
         self._further_costs.append((linear, variables))
 
+    def forbid(self, variables: Ints) -> None:
+        """Hold them at zero."""
+        self._forbidden = np.append(self._forbidden, variables)
+
     def equal(self, terms: Sequence[Term], value: Floats) -> Ints:
         """Returns the equations' places, for `add_to` and among the shadow prices."""
         return self._equations.add(terms, value)
@@ -85,27 +95,33 @@ class Programme:
         low, high, linear, quadratic = np.hstack(self._columns)
         for cost, variables in self._further_costs:
             linear[variables] += cost
+        low[self._forbidden] = high[self._forbidden] = 0
         # An interior-point method needs room between a variable's bounds.
         pinned = np.flatnonzero(low >= high)
-        self.equal([(1, pinned)], low[pinned])
+        equations = deepcopy(self._equations)
+        equations.add([(1, pinned)], low[pinned])
         low[pinned], high[pinned] = -np.inf, np.inf
-        solver = piqp.SparseSolver()
-        solver.setup(
+        problem = (
             sparse.diags(2 * quadratic, format="csc"),
             linear,
-            self._equations.matrix(self._count),
-            np.concatenate(self._equations.bounds),
+            equations.matrix(self._count),
+            np.concatenate(equations.bounds),
             self._limits.matrix(self._count),
             np.full(self._limits.count, -np.inf),
             np.concatenate(self._limits.bounds),
             low,
             high,
         )
-        if solver.solve() != piqp.PIQP_SOLVED:
-            return None
-        result = solver.result
-        bound = min(result.info.primal_obj, result.info.dual_obj)
-        return Solution(np.array(result.x), -np.array(result.y), bound)
+        for settings in _ATTEMPTS:
+            solver = piqp.SparseSolver()
+            for name, value in settings.items():
+                setattr(solver.settings, name, value)
+            solver.setup(*problem)
+            if solver.solve() == piqp.PIQP_SOLVED:
+                result = solver.result
+                bound = min(result.info.primal_obj, result.info.dual_obj)
+                return Solution(np.array(result.x), -np.array(result.y), bound)
+        return None
 
 
 def add_storage(

@@ -1,5 +1,6 @@
 """The batteries' stage: each plans at the gate, and corrects itself slot by slot in delivery."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from commonwatt.household.battery_control import Course, Flows
 from commonwatt.household.battery_nowcast import Nowcast
 from commonwatt.household.bidding import Bidder, night_slots
 from commonwatt.model.readings import Readings
-from commonwatt.model.units import Ints
+from commonwatt.model.units import Floats, Ints
 from commonwatt.reports.section import Section
 from commonwatt.simulation.battery_fleet import look_ahead, make_fleet
 from commonwatt.simulation.battery_log import BatteryLog
@@ -66,17 +67,32 @@ class Batteries(Stage):
         self._adopted = True
         return plan.with_device(KIND, self._by_member(load_wh))
 
+    def check(self, period: Period, clearing: Clearing) -> Clearing:
+        """Plan again with the trades that were won, so that the feeder checks what is meant."""
+        for unit, course in zip(self.units, self._courses, strict=True):
+            course.hold(clearing.trades, unit.member, period.timeline.slots)
+        if self._adopted or self._scenario.options.market == "pool":
+            return clearing
+        flows = Flows.of(period.tariff, period.enrolled, _without_batteries_wh(clearing.plan))
+        stored_wh = [self.charge_at_gate_wh(place, period) for place in range(len(self.units))]
+        load_wh = self.planned_wh[:, period.span] = self._answers(flows, stored_wh)
+        return replace(clearing, plan=clearing.plan.with_device(KIND, self._by_member(load_wh)))
+
     def deliver(self, period: Period, clearing: Clearing, readings: Readings) -> Readings:
-        if self._adopted and self._perfect:
-            # Nothing was unforeseen, so there is nothing to correct.
-            agreed_wh = self.planned_wh[:, period.span]
-            for place, unit in enumerate(self.units):
-                wanted_wh = agreed_wh[place] * readings.present[unit.member]
-                stored_wh = self.log.charge_wh[place, period.span.start]
-                self.log.record(place, period.span, unit.battery.follow(stored_wh, wanted_wh))
+        stored_wh = self.log.charge_wh[:, period.span.start].tolist()
+        if self._perfect and (self._adopted or self._scenario.settings.grid):
+            # A market or the feeder relies on this plan, and nothing unforeseen has happened.
+            wanted_wh = self.planned_wh[:, period.span]
+            load_wh = np.array(
+                [
+                    unit.battery.follow(stored, wanted * readings.present[unit.member])
+                    for unit, stored, wanted in zip(self.units, stored_wh, wanted_wh, strict=True)
+                ]
+            )
         else:
-            self._correct(period, clearing, readings)
-        return readings.with_load(self._by_member(self.log.load_wh[:, period.span]))
+            load_wh = self._answers(self._foreseen(period, clearing.plan, readings), stored_wh)
+        self.log.record(period.span, load_wh)
+        return readings.with_load(self._by_member(load_wh))
 
     def settled(self, outcome: Outcome) -> None:
         self.log.add_bills(outcome.bills)
@@ -87,18 +103,23 @@ class Batteries(Stage):
     def sections(self) -> list[Section]:
         return self.log.sections()
 
-    def _correct(self, period: Period, clearing: Clearing, readings: Readings) -> None:
-        """Each slot as the batteries foresee it from the one before, and their answer to it."""
-        expected_wh = (clearing.plan.net_wh - clearing.plan.device_wh[KIND]).astype(np.float64)
-        measured_wh = np.where(readings.present, readings.net_wh, expected_wh)
-        seen_wh = measured_wh if self._perfect else self._nowcast.measure(expected_wh, measured_wh)
+    def _foreseen(self, period: Period, plan: Plan, readings: Readings) -> Flows:
+        """Each slot as the batteries foresee it from the one before."""
+        expected_wh = _without_batteries_wh(plan)
+        seen_wh = np.where(readings.present, readings.net_wh, expected_wh)
+        if not self._perfect:
+            seen_wh = self._nowcast.measure(expected_wh, seen_wh)
         # That a meter falls silent in a slot stops its own battery, but no other can know it yet.
-        now = replace(Flows.of(period.tariff, period.enrolled, seen_wh), available=readings.present)
-        for place, (unit, course) in enumerate(zip(self.units, self._courses, strict=True)):
-            course.hold(clearing.trades, unit.member, period.timeline.slots)
-            load_wh = course.correct(0, now, self.log.charge_wh[place, period.span.start])
-            self.log.record(place, period.span, load_wh)
-            now = now.with_load(unit.member, load_wh)
+        return replace(
+            Flows.of(period.tariff, period.enrolled, seen_wh), available=readings.present
+        )
+
+    def _answers(self, flows: Flows, stored_wh: Sequence[float]) -> Ints:
+        loads_wh = []
+        for unit, course, stored in zip(self.units, self._courses, stored_wh, strict=True):
+            loads_wh.append(course.correct(0, flows, stored))
+            flows = flows.with_load(unit.member, loads_wh[-1])
+        return np.array(loads_wh)
 
     def _is_final(self, period: Period) -> bool:
         """Whether the view ahead is known to reach the end of the run."""
@@ -109,3 +130,7 @@ class Batteries(Stage):
         by_member = np.zeros((len(self._scenario.roster.members), load_wh.shape[1]), np.int64)
         np.add.at(by_member, [unit.member for unit in self.units], load_wh)
         return by_member
+
+
+def _without_batteries_wh(plan: Plan) -> Floats:
+    return (plan.net_wh - plan.device_wh[KIND]).astype(np.float64)

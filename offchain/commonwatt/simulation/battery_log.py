@@ -28,10 +28,12 @@ class BatteryLog:
         """At the start of each slot, and after the last."""
         self._bills_nano = np.zeros(len(units), object)
 
-    def record(self, place: int, span: slice, load_wh: Ints) -> None:
-        self.load_wh[place, span] = load_wh
-        charge_wh = self._units[place].battery.charge_wh(self.charge_wh[place, span.start], load_wh)
-        self.charge_wh[place, span.start + 1 : span.stop + 1] = charge_wh
+    def record(self, span: slice, load_wh: Ints) -> None:
+        self.load_wh[:, span] = load_wh
+        for unit, load, charge in zip(self._units, load_wh, self.charge_wh, strict=True):
+            charge[span.start + 1 : span.stop + 1] = unit.battery.charge_wh(
+                charge[span.start], load
+            )
 
     def add_bills(self, bills: Bills) -> None:
         self._bills_nano += total(bills.bill_nano[[unit.member for unit in self._units]], axis=1)

@@ -1,6 +1,10 @@
 """A scenario's devices as the central programme sees them."""
 
-from commonwatt.markets.optimum import Devices, Optimum, Plant, Store, optimum
+from dataclasses import replace
+
+from commonwatt.markets.optimum import Devices, Optimum, Plant, Rooms, Store, optimum
+from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
+from commonwatt.model.timeline import Timeline
 from commonwatt.simulation.battery_fleet import make_fleet
 from commonwatt.simulation.generators import generators_of
 from commonwatt.simulation.scenario import Scenario
@@ -23,18 +27,30 @@ def optimum_of(scenario: Scenario) -> Optimum | None:
         for unit in generators_of(scenario)
         if unit.max_wh
     ]
-    rooms = None
-    if scenario.settings.thermostats:
-        from commonwatt.simulation.thermostat_model import linear_rooms
-
-        rooms = linear_rooms(scenario)
     span = scenario.span
     return optimum(
         scenario.settings.settlement.rule,
         scenario.tariff.at(span),
         scenario.recorded.window(span.start, span.stop),
-        Devices(stores, plants, rooms),
+        Devices(stores, plants, *_rooms(scenario)),
     )
+
+
+def _rooms(scenario: Scenario) -> tuple[Rooms | None, int]:
+    """The rooms in the thermostats' own stages, where those fit the slots, and how many do."""
+    if not scenario.settings.thermostats:
+        return None, 1
+    from commonwatt.simulation.thermostat_model import linear_rooms
+
+    timeline, span = scenario.timeline, scenario.span
+    steps = 1 if timeline.slot_seconds % STAGE_SECONDS else timeline.slot_seconds // STAGE_SECONDS
+    stages = Timeline(timeline.start, timeline.slot_seconds // steps, timeline.slots * steps)
+    in_stages = replace(
+        scenario,
+        community=replace(scenario.community, timeline=stages),
+        span=slice(span.start * steps, span.stop * steps),
+    )
+    return linear_rooms(in_stages), steps
 
 
 def optimum_notes(scenario: Scenario, best: Optimum) -> tuple[str, ...]:
@@ -45,10 +61,8 @@ def optimum_notes(scenario: Scenario, best: Optimum) -> tuple[str, ...]:
         "The optimum leaves out the feeder: it keeps no limits, and curtails nothing.": (
             settings.grid is not None
         ),
-        "The optimum steers each room slot by slot and returns it to its set point at the end. "
-        "Thermostats act every five minutes, so a market can come out a little below it.": bool(
-            settings.thermostats
-        ),
+        "The optimum ends each room exactly at its set point, and counts fractions of a Wh. "
+        "A market that does neither can come out a hair below it.": bool(settings.thermostats),
         "The optimum spreads a generator's fixed cost over its full output, so no schedule may "
         "quite reach it.": any(unit.cost_fixed for unit in settings.generators),
         "Where export pays more than import costs, the optimum lets a meter do both at once, so "

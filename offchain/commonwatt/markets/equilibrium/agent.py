@@ -5,7 +5,15 @@ from dataclasses import astuple
 
 import numpy as np
 
-from commonwatt.markets.equilibrium.game import Link, Prosumer, Storage, Strategy, Terms, links_of
+from commonwatt.markets.equilibrium.game import (
+    BOUND_MARGIN_KWH,
+    Link,
+    Prosumer,
+    Storage,
+    Strategy,
+    Terms,
+    links_of,
+)
 from commonwatt.markets.equilibrium.local_step import (
     EXPORT,
     FIRST_LINK,
@@ -15,7 +23,7 @@ from commonwatt.markets.equilibrium.local_step import (
     Store,
     respond,
 )
-from commonwatt.markets.equilibrium.messages import BOUND_MARGIN_KWH, Call, Offer, Report
+from commonwatt.markets.equilibrium.messages import Call, Offer, Report
 from commonwatt.model.units import Floats
 
 # Step sizes, in units of the search's stiffness. A change of trade weighs 1, and then convergence
@@ -24,6 +32,9 @@ _DEVICE = 0.1
 _GRID = 0.3
 _LINK_PRICE = 0.49
 _BOUND_SHIFT = 0.49
+
+# As a share of the price scale. It must be above the unrest at which the search ends.
+_CALM = 1e-3
 
 _NO_STORAGE = Storage(0, 0, 1, 0, 0)
 
@@ -36,7 +47,8 @@ class Agent:
         self.member = prosumer.member
         self._terms, self._prosumer = terms, prosumer
         self._rows = {link.other(self.member): row for row, link in enumerate(own_links)}
-        self._store = Store._make(map(float, (*astuple(prosumer.storage or _NO_STORAGE), 0)))
+        sizes = map(float, astuple(prosumer.storage or _NO_STORAGE))
+        self._store = Store._make((*sizes, 0.0, np.zeros(terms.slots)))
         self._call: Call | None = None
         slots = terms.slots
 
@@ -77,7 +89,7 @@ class Agent:
         self._call = call
         weight = self._weights(call)
         store = self._store._replace(stiffness=float(weight[GENERATOR]))
-        supply_kwh, stored_kwh = respond(
+        supply_kwh, stored_kwh, gain_kwh = respond(
             self._ramps(call, weight), self._prosumer.load_kwh, store, self._stored_kwh
         )
         self._unrest = max(
@@ -85,6 +97,7 @@ class Agent:
             float(np.abs(stored_kwh - self._stored_kwh).max()) * store.stiffness,
         )
         self._supply_kwh, self._stored_kwh = supply_kwh, stored_kwh
+        self._stop_waste(gain_kwh)
         self._last_grid_kwh = self._grid_kwh
         self._grid_kwh = supply_kwh[IMPORT] + supply_kwh[EXPORT]
         return [
@@ -148,6 +161,15 @@ class Agent:
         slope = 1 / weight
         slope[GENERATOR] = 1 / (weight[GENERATOR] + 2 * unit.quadratic)
         return Ramps(start, slope, self._least_kwh, self._most_kwh, terms.fee)
+
+    def _stop_waste(self, gain_kwh: Floats) -> None:
+        """Once nearly at rest, hold each wasteful slot to one side. That stirs it up again."""
+        storage, calm = self._prosumer.storage, _CALM * self._terms.price_scale
+        if storage and self._unrest < calm:
+            sides = storage.sides(self._stored_kwh, gain_kwh)
+            if sides.any():
+                self._store.side[:] += sides
+                self._unrest = calm
 
     def _close_links(self, call: Call) -> None:
         for other in self.neighbours:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.markets.equilibrium.game import Link, Prosumer, Strategy, Terms
+from commonwatt.markets.equilibrium.game import BOUND_MARGIN_KWH, Link, Prosumer, Strategy, Terms
 from commonwatt.markets.programme import Programme, Solution, add_storage
 from commonwatt.model.units import Floats, Ints
 
@@ -30,13 +30,14 @@ def solve_centrally(
     """
     programme, zeros = Programme(), np.zeros(terms.slots)
     choices = [_add_household(programme, terms, prosumer) for prosumer in prosumers]
-    bounds = (terms.grid_min_kwh, terms.grid_max_kwh)
+    margin_kwh = BOUND_MARGIN_KWH * len(prosumers)
+    bounds = (terms.grid_min_kwh + margin_kwh, terms.grid_max_kwh - margin_kwh)
     aggregate = programme.variables(terms.slots, bounds, quadratic=terms.tie_line / 2)
     programme.equal([(-1, aggregate), *((1, own.grid) for own in choices)], zeros)
 
     if links is None:
         pool = programme.equal([(-1, own.bought) for own in choices], zeros)
-        if (found := programme.solve()) is None:
+        if (found := _solve_without_waste(programme, prosumers, choices)) is None:
             return None
         price = found.shadow_prices[pool][None]
         return [_strategy(found, own, found.values[own.bought][None], price) for own in choices]
@@ -50,7 +51,7 @@ def solve_centrally(
     for link, flow in zip(links, flows, strict=True):
         programme.add_to(nodes[link.ends[0]], 1, flow)
         programme.add_to(nodes[link.ends[1]], -1, flow)
-    if (found := programme.solve()) is None:
+    if (found := _solve_without_waste(programme, prosumers, choices)) is None:
         return None
     ends = np.array([link.ends for link in links], np.int64).reshape(-1, 2)
     at_ends = np.array([[nodes[end] for end in link.ends] for link in links], np.int64)
@@ -61,6 +62,23 @@ def solve_centrally(
         bought_kwh = found.values[flows[rows]] * (1 - 2 * side)[:, None]
         strategies.append(_strategy(found, own, bought_kwh, prices[rows]))
     return strategies
+
+
+def _solve_without_waste(
+    programme: Programme, prosumers: Sequence[Prosumer], choices: Sequence[_Choices]
+) -> Solution | None:
+    """Hold each slot in which a battery wastes energy to one side, and solve again."""
+    while found := programme.solve():
+        barred = [np.zeros(0, np.int64)]
+        for prosumer, own in zip(prosumers, choices, strict=True):
+            if unit := prosumer.storage:
+                draw, feed = found.values[own.draw], found.values[own.feed]
+                sides = unit.sides(draw - feed, draw * unit.efficiency - feed / unit.efficiency)
+                barred += [own.feed[sides > 0], own.draw[sides < 0]]
+        if not np.concatenate(barred).size:
+            break
+        programme.forbid(np.concatenate(barred))
+    return found
 
 
 def _add_household(programme: Programme, terms: Terms, prosumer: Prosumer) -> _Choices:

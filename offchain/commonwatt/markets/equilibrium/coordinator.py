@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from commonwatt.markets.equilibrium.game import Terms
-from commonwatt.markets.equilibrium.messages import BOUND_MARGIN_KWH, Call, Report, Verdict
+from commonwatt.markets.equilibrium.game import BOUND_MARGIN_KWH, Terms
+from commonwatt.markets.equilibrium.messages import Call, Report, Verdict
 from commonwatt.model.units import Floats
 
 # The search is over when every household's trades agree within a Wh, and no difference in price
@@ -14,7 +14,6 @@ _GAP_KWH = 0.001
 _UNREST = 1e-4
 
 _LEAST_SIZE_KWH = 0.1
-_LEAST_PRICE = 0.01
 # The step sizes are retuned now and then, and at last left alone so that the search converges.
 _RETUNING = range(20, 1001, 20)
 _MOST_RETUNED = 1.5
@@ -26,7 +25,6 @@ class Coordinator:
 
     def __init__(self, terms: Terms, members: Sequence[int], max_rounds: int) -> None:
         self._terms, self._max_rounds = terms, max_rounds
-        self._price = max(float(np.abs(terms.import_price).mean()), _LEAST_PRICE)
         self.call = Call(0, np.zeros(terms.slots), tuple(members), (), 0.0, "searching")
         """Opens the round whose reports it waits for. Round 0 needs no call."""
 
@@ -59,14 +57,14 @@ class Coordinator:
         """The worst gap and the worst unrest, each as a multiple of what is tolerated."""
         return (
             max(report.gap_kwh for report in reports) / _GAP_KWH,
-            max(report.unrest for report in reports) / (_UNREST * self._price),
+            max(report.unrest for report in reports) / (_UNREST * self._terms.price_scale),
         )
 
     def _stiffness(self, reports: Sequence[Report]) -> float:
         """Stiffer steps move prices faster and energy slower: favour whichever lags."""
         if self.call.round == 0:
             size_kwh = float(np.abs([report.grid_kwh for report in reports]).mean())
-            return self._price / 2 / max(size_kwh, _LEAST_SIZE_KWH)
+            return self._terms.price_scale / 2 / max(size_kwh, _LEAST_SIZE_KWH)
         if self.call.round not in _RETUNING:
             return self.call.stiffness
         gap, unrest = (max(residual, 1e-6) for residual in self._residuals(reports))

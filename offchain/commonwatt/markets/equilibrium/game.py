@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,12 @@ import numpy as np
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.units import MICRO, Bools, Floats
+
+BOUND_MARGIN_KWH = 0.002
+"""Each household keeps so far inside its part of a bound, so that whole Wh still keep it."""
+
+_WASTE_KWH = 1e-5
+_LEAST_PRICE = 0.01
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,11 @@ class Terms:
     def slots(self) -> int:
         return len(self.import_price)
 
+    @cached_property
+    def price_scale(self) -> float:
+        """What tolerances and step sizes are measured against."""
+        return max(float(np.abs(self.import_price).mean()), _LEAST_PRICE)
+
     @property
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.grid_min_kwh) or np.isfinite(self.grid_max_kwh))
@@ -81,6 +93,15 @@ class Storage:
     initial_kwh: float
     final_kwh: float
     """The least charge at the end. Without it a battery would be emptied for free."""
+
+    def sides(self, stored_kwh: Floats, gain_kwh: Floats) -> Floats:
+        """For each slot that wastes energy, the side to hold it to: 1 draws and −1 feeds. Else 0.
+
+        A convex programme lets a battery draw and feed at once. Where energy costs less than
+        nothing it would, to lose some, and a real battery following that plan would overfill.
+        """
+        honest_kwh = np.minimum(stored_kwh * self.efficiency, stored_kwh / self.efficiency)
+        return np.where(stored_kwh < 0, -1.0, 1.0) * (honest_kwh - gain_kwh > _WASTE_KWH)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from commonwatt.model.units import Floats
+from commonwatt.model.units import Floats, Ints
 
 IMPORT, EXPORT, GENERATOR, FIRST_LINK = range(4)
 # Stands in for a vertical stretch of a polyline, in currency per kWh.
@@ -41,13 +41,15 @@ class Store(NamedTuple):
     initial_kwh: float
     final_kwh: float
     stiffness: float
+    side: Floats
+    """[slot]: 1 if it may only draw, −1 if it may only feed, else 0."""
 
 
 @njit(cache=True)
 def respond(
     ramps: Ramps, load_kwh: Floats, store: Store, last_stored_kwh: Floats
-) -> tuple[Floats, Floats]:
-    """Each source's supply, [source, slot], and the battery's load."""
+) -> tuple[Floats, Floats, Floats]:
+    """Each source's supply, [source, slot], the battery's load, and its gain in charge."""
     sources, slots = ramps.start.shape
     prices = np.empty((slots, 4 * sources + 6))
     supplies = np.empty_like(prices)
@@ -58,19 +60,18 @@ def respond(
         for knot in range(knots[slot]):
             supplies[slot, knot] -= load_kwh[slot]
 
-    stored_kwh = np.zeros(slots)
+    stored_kwh, gain_kwh = np.zeros(slots), np.zeros(slots)
     if store.power_kwh > 0:
         lines = np.empty((slots, 3, 2 * prices.shape[1] + 8))
         corners = np.empty(slots, np.int64)
         for slot in range(slots):
             price, spare = prices[slot, : knots[slot]], supplies[slot, : knots[slot]]
-            corners[slot] = _charge_line(price, spare, store, last_stored_kwh[slot], lines[slot])
+            corners[slot] = _charge_line(price, spare, store, slot, last_stored_kwh, lines[slot])
         worth = _worth_of_charge(lines, corners, store)
         for slot in range(slots):
-            line = lines[slot, :, : corners[slot]]
-            stored_kwh[slot] = _along(
-                line[0], line[2], min(max(worth[slot], line[0, 0]), line[0, -1])
-            )
+            right = np.searchsorted(lines[slot, 0, : corners[slot]], worth[slot])
+            gain_kwh[slot] = _before(lines[slot], 1, corners[slot], right, worth[slot])
+            stored_kwh[slot] = _before(lines[slot], 2, corners[slot], right, worth[slot])
 
     supply_kwh = np.empty((sources, slots))
     for slot in range(slots):
@@ -79,7 +80,7 @@ def respond(
         for source in range(sources):
             paid = price if source < FIRST_LINK else offered
             supply_kwh[source, slot] = _supply(ramps, slot, source, source + 1, paid)
-    return supply_kwh, stored_kwh
+    return supply_kwh, stored_kwh, gain_kwh
 
 
 @njit(cache=True, inline="always")
@@ -153,16 +154,19 @@ def _supply_line(ramps: Ramps, slot: int, prices: Floats, supplies: Floats) -> t
 
 
 @njit(cache=True)
-def _charge_line(prices: Floats, spare: Floats, store: Store, last_kwh: float, line: Floats) -> int:
+def _charge_line(
+    prices: Floats, spare: Floats, store: Store, slot: int, last_stored_kwh: Floats, line: Floats
+) -> int:
     """Fill `line` with corners of (worth of charge, gain in charge, load), and count them."""
-    power = store.power_kwh
-    load = -power
+    side, last_kwh = store.side[slot], last_stored_kwh[slot]
+    least, most = -store.power_kwh * (side <= 0), store.power_kwh * (side >= 0)
+    load = least
     cost = _along(spare, prices, load) + store.stiffness * (load - last_kwh)
-    count = _add_corner(store, load, cost, line, 0)
+    count = _add_corner(store, side, load, cost, line, 0)
     for knot in range(len(prices) + 1):
         if knot == len(prices):
-            next_load, price = power, _along(spare, prices, power)
-        elif -power <= spare[knot] <= power:
+            next_load, price = most, _along(spare, prices, most)
+        elif least <= spare[knot] <= most:
             next_load, price = spare[knot], prices[knot]
         else:
             continue
@@ -173,24 +177,25 @@ def _charge_line(prices: Floats, spare: Floats, store: Store, last_kwh: float, l
             to_free = cost / (cost - next_cost) if cost * next_cost < 0 else 2.0
             load = 0.0 if to_rest <= to_free else load + to_free * (next_load - load)
             cost = 0.0 if to_free <= to_rest else cost + to_rest * (next_cost - cost)
-            count = _add_corner(store, load, cost, line, count)
+            count = _add_corner(store, side, load, cost, line, count)
         load, cost = next_load, next_cost
-        count = _add_corner(store, load, cost, line, count)
+        count = _add_corner(store, side, load, cost, line, count)
     return count
 
 
-@njit(cache=True, inline="always")
-def _add_corner(store: Store, load: float, cost: float, line: Floats, count: int) -> int:
-    """Where energy costs less than nothing, the battery loses all it can by drawing and feeding."""
+@njit(cache=True)
+def _add_corner(
+    store: Store, side: float, load: float, cost: float, line: Floats, count: int
+) -> int:
+    """Where energy costs less than nothing, a battery on no side wastes all that it can."""
     efficiency = store.efficiency
-    if cost <= 0:
+    if side == 0 and cost <= 0:
         mean, loss = (1 / efficiency + efficiency) / 2, (1 / efficiency - efficiency) / 2
-        count = _append(
-            line, count, cost / mean - _NARROW, load * mean - store.power_kwh * loss, load
-        )
-    if cost >= 0 and load <= 0:
+        gain = load * mean - store.power_kwh * loss
+        count = _append(line, count, cost / mean - _NARROW, gain, load)
+    if side < 0 or (side == 0 and cost >= 0 and load <= 0):
         count = _append(line, count, cost * efficiency, load / efficiency, load)
-    if cost >= 0 and load >= 0:
+    if side > 0 or (side == 0 and cost >= 0 and load >= 0):
         count = _append(line, count, cost / efficiency, load * efficiency, load)
     return count
 
@@ -204,7 +209,7 @@ def _append(line: Floats, count: int, worth: float, gain: float, load: float) ->
 
 
 @njit(cache=True)
-def _worth_of_charge(lines: Floats, corners: Floats, store: Store) -> Floats:
+def _worth_of_charge(lines: Floats, corners: Ints, store: Store) -> Floats:
     """The charge after each slot is a polyline in the worth, cut off at empty and at full."""
     slots = len(lines)
     so_far = np.empty((2, corners.sum() + 2 * slots + 2))
@@ -245,21 +250,21 @@ def _add_lines(one: Floats, ones: int, other: Floats, others: int, summed: Float
         place = at_one + at_other
         if at_other == others or (at_one < ones and one[0, at_one] <= other[0, at_other]):
             x = one[0, at_one]
-            y = one[1, at_one] + _before(other, others, at_other, x)
+            y = one[1, at_one] + _before(other, 1, others, at_other, x)
             at_one += 1
         else:
             x = other[0, at_other]
-            y = other[1, at_other] + _before(one, ones, at_one, x)
+            y = other[1, at_other] + _before(one, 1, ones, at_one, x)
             at_other += 1
         summed[0, place], summed[1, place] = x, y
     return ones + others
 
 
 @njit(cache=True, inline="always")
-def _before(line: Floats, count: int, right: int, x: float) -> float:
-    """The value at an `x` that lies just before the corner `right`."""
+def _before(line: Floats, row: int, count: int, right: int, x: float) -> float:
+    """A row's value at an `x` that lies just before the corner `right`."""
     if right == 0 or right == count:
-        return float(line[1, min(right, count - 1)])
+        return float(line[row, min(right, count - 1)])
     width = line[0, right] - line[0, right - 1]
     back = (line[0, right] - x) / width if width > 0 else 0.0
-    return float(line[1, right] - back * (line[1, right] - line[1, right - 1]))
+    return float(line[row, right] - back * (line[row, right] - line[row, right - 1]))

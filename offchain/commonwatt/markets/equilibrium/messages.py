@@ -6,9 +6,6 @@ from commonwatt.model.units import Floats
 
 Verdict = Literal["searching", "converged", "failed"]
 
-BOUND_MARGIN_KWH = 0.002
-"""Each household keeps so far inside its part of a bound, so that whole Wh still keep it."""
-
 
 class Call(NamedTuple):
     """From the coordinator to everyone: it opens a round, or ends the search."""
