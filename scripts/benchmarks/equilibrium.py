@@ -77,7 +77,7 @@ def gain_on_the_bill(
         table[row] = bill(rule, moved_wh, trades, member)
 
     made_kwh = np.linspace(0, unit.max_kwh, 41)[:, None]
-    gains_kwh = loads_kwh = np.zeros(1)
+    loads_kwh: Floats = np.zeros(1)
     levels, start, least = 1, 0, 0
     if store:
         step_kwh = store.initial_kwh / 200

@@ -169,7 +169,6 @@ def test_nobody_gains_by_deviating_alone_from_the_nash_equilibrium(wardrop):
     for prosumer, own in zip(prosumers, found, strict=True):
         cost = own_cost(terms, prosumer, own) + terms.tie_line * total @ own.grid_kwh
         gains.append(cost - best_alone(terms, prosumer, own, total - own.grid_kwh))
-    print(gains)
     # The Wardrop equilibrium shows that this check can fail.
     assert max(gains) > 0.005 if wardrop else max(np.abs(gains)) < 0.0005
 

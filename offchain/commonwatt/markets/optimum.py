@@ -17,7 +17,7 @@ from typing import Protocol
 
 import numpy as np
 
-from commonwatt.markets.programme import Programme, add_storage
+from commonwatt.markets.programme import Programme, Term, add_storage
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
@@ -48,7 +48,7 @@ class Plant:
 
 
 class Rooms(Protocol):
-    """`next = retention × room + drift_c + gain_c_per_wh × (heat_wh − cool_wh)`, by room and step."""
+    """Each step, `next = retention × room + drift_c + gain_c_per_wh × (heat_wh − cool_wh)`."""
 
     @property
     def owner(self) -> Ints: ...
@@ -131,7 +131,8 @@ def optimum(rule: Rule, tariff: Tariff, recorded: Readings, devices: Devices) ->
 
 def _import_surcharge(tariff: Tariff) -> Floats:
     """What a kWh costs for passing through a meter, beyond its part in the community's net."""
-    return np.minimum(tariff.fee_micro, tariff.import_micro - tariff.export_micro) / MICRO
+    spread_micro = tariff.import_micro - tariff.export_micro
+    return np.asarray(np.minimum(tariff.fee_micro, spread_micro) / MICRO)
 
 
 def _gathered(stores: Sequence[Store], recorded: Readings) -> list[Store]:
@@ -198,8 +199,10 @@ class _Stretch:
         running_micro = 0.0
         for plant, flow in zip(devices.plants, made, strict=True):
             made_kwh = found.values[flow.variables]
-            running_micro += (plant.linear_micro + plant.quadratic_pico * made_kwh) @ made_kwh
-        heating_kwh = sum(flow.sign @ found.values[flow.variables] for flow in heating)
+            running_micro += float(
+                (plant.linear_micro + plant.quadratic_pico * made_kwh) @ made_kwh
+            )
+        heating_kwh = sum(float(flow.sign @ found.values[flow.variables]) for flow in heating)
         return _Solved(found.lower_bound + fixed_cost, running_micro / MICRO, heating_kwh, load_kwh)
 
     def _flow(self, member: int, sign: int, variables: Ints) -> _Flow:
@@ -227,9 +230,9 @@ class _Stretch:
         first, stop = (steps_per_slot * slot for slot in (self._span.start, self._span.stop))
         low_c, high_c = rooms.low_c[:, first : stop + 1], rooms.high_c[:, first : stop + 1]
         room_c = programme.variables(low_c.shape, (low_c, high_c))
-        cooling_off = [(1, room_c[:, 1:]), (-rooms.retention[:, None], room_c[:, :-1])]
+        cooling_off: list[Term] = [(1, room_c[:, 1:]), (-rooms.retention[:, None], room_c[:, :-1])]
         steps = programme.equal(cooling_off, rooms.drift_c[:, first:stop])
-        flows = []
+        flows: list[_Flow] = []
         for warming, most_wh in ((1, rooms.max_heat_wh), (-1, rooms.max_cool_wh)):
             for room in np.flatnonzero(most_wh).tolist():
                 drawn = programme.variables(stop - first, (0, most_wh[room] / 1000))

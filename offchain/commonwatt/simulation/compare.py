@@ -82,11 +82,14 @@ def compare(community: Community, study: Study, progress: Progress = silent) -> 
     if None in done.values():
         left_out[OPTIMUM] = "its solver failed: try a shorter range."
     span, zone = scenario.span, community.settings.timezone
-    days = (scenario.timeline.local(slot, zone).date() for slot in (span.start, span.stop - 1))
+    first_day, last_day = (
+        scenario.timeline.local(slot, zone).date() for slot in (span.start, span.stop - 1)
+    )
     return Comparison(
         community.settings.name,
         community.settings.currency,
-        *days,
+        first_day,
+        last_day,
         forecast=study.options.forecast,
         trials=trials,
         left_out=left_out,
@@ -113,7 +116,7 @@ def _run(
 
 
 def _member_slots(scenario: Scenario) -> int:
-    return len(scenario.roster.members) * (scenario.span.stop - scenario.span.start)
+    return len(scenario.roster.members) * int(scenario.span.stop - scenario.span.start)
 
 
 def _too_slow(scenario: Scenario) -> dict[str, str]:

@@ -25,7 +25,7 @@ _DURATION_POINTS = 201
 
 @dataclass(frozen=True)
 class Job:
-    """Small beside the community's readings, which are sent to a worker only once."""
+    """All that differs between cases. The readings do not, so a cluster gets them only once."""
 
     name: str
     settings: Settings

@@ -13,7 +13,7 @@ from commonwatt.markets.equilibrium.graph import open_links
 from commonwatt.markets.equilibrium.trades import match_orders, order_of
 from commonwatt.model.units import Ints
 from commonwatt.reports import wording
-from commonwatt.reports.section import Fact, Section
+from commonwatt.reports.section import Fact, Section, Tone
 from commonwatt.simulation import batteries, generators
 from commonwatt.simulation.ordering import Households
 from commonwatt.simulation.scenario import Scenario
@@ -100,7 +100,7 @@ class EquilibriumMarket(Market):
                 f"No equilibrium was found for {wording.count(len(self._pooled), 'day')}, first "
                 f"{self._pooled[0]}. All energy of such a day went to the pool."
             )
-        tone = "caution" if self._pooled or self._slots_beyond_bounds else "plain"
+        tone: Tone = "caution" if self._pooled or self._slots_beyond_bounds else "plain"
         return [Section("The equilibrium", paragraphs, facts=facts, tone=tone)]
 
     def _battery_places(self, period: Period) -> dict[int, int]:

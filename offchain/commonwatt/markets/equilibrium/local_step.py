@@ -65,8 +65,8 @@ def respond(
         lines = np.empty((slots, 3, 2 * prices.shape[1] + 8))
         corners = np.empty(slots, np.int64)
         for slot in range(slots):
-            price, spare = prices[slot, : knots[slot]], supplies[slot, : knots[slot]]
-            corners[slot] = _charge_line(price, spare, store, slot, last_stored_kwh, lines[slot])
+            at, spare = prices[slot, : knots[slot]], supplies[slot, : knots[slot]]
+            corners[slot] = _charge_line(at, spare, store, slot, last_stored_kwh, lines[slot])
         worth = _worth_of_charge(lines, corners, store)
         for slot in range(slots):
             right = np.searchsorted(lines[slot, 0, : corners[slot]], worth[slot])
