@@ -270,6 +270,11 @@ def test_a_title_units_and_a_total(read):
     assert "line 7 is a total" in found.warnings
 
 
+def test_a_space_before_a_quoted_cell_is_dropped_and_one_inside_it_is_kept(read):
+    found = read(quarters("start, member, import_kwh", ' "Rossi, ""Anna""", "0,5"'))
+    assert found.imports('Rossi, "Anna"') == [500]
+
+
 def test_several_sheets_must_be_chosen_from(read):
     book = workbook(
         **{n: [["start", "import_wh"], ["2024-01-20 10:00", len(n)]] for n in ("a", "bb")}

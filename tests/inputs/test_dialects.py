@@ -135,7 +135,7 @@ def test_random_readings_in_a_random_dialect(read, seed):
 @pytest.mark.parametrize("name", ["meters.csv", "meters.csv.gz"])
 def test_the_plain_file_is_read_as_it_was_written(read, tmp_path, name):
     rng = np.random.default_rng(1)
-    members, timeline = ("=1+1", 'Ana "A", <b>', "ben;b"), Timeline(1_729_980_000, 900, 100)
+    members, timeline = ("=1+1", 'Ana, "A" <b>', "ben;b"), Timeline(1_729_980_000, 900, 100)
     readings = Readings(*rng.integers(0, 5000, (2, 3, 100)), np.ones((3, 100), np.bool_))
     readings = readings.only(rng.random((3, 100)) < 0.9)
     write_plain_file(tmp_path / name, members, timeline, readings, ZoneInfo("Europe/Vienna"))

@@ -199,7 +199,7 @@ def test_import_and_export_files_are_joined_by_their_names(read, names):
     assert (found.members, found.imports(), found.exports()) == (["ana"], [1, 2], [3, 4])
 
 
-@pytest.mark.parametrize("name", ["ExportData_settembre.csv", "meter_export.csv"])
+@pytest.mark.parametrize("name", ["ExportData_settembre.csv", "meter_export.csv", "out.csv"])
 def test_a_download_that_is_called_export_is_not_export(read, name):
     assert read({name: download(1, 2)}).imports() == [1, 2]
 

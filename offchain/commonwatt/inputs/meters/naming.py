@@ -19,7 +19,7 @@ from commonwatt.model.timeline import DAY_SECONDS
 
 # Portals call any download an export.
 _DOWNLOAD = any_word("export data|data export|daten export|csv export")
-_JUST_EXPORT = any_word("exports?|exported")
+_JUST_EXPORT = any_word("exports?|exported|out")
 _EDITION = re.compile(
     r"[ _.-]*(\(\d+\)|(?<!\d)20\d\d([-_.]?\d\d){0,2}(?!\d)|\b(copy|kopie|copia)\b)"
 )

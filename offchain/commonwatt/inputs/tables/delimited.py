@@ -26,8 +26,7 @@ def read_delimited(source: Source, text: bytes) -> Sheet:
         raise source.error("the file is empty: download it again")
     unquoted = [re.sub(rb'"[^"]*"', b"", line) for line in head]
     separator = _separator(unquoted)
-    if any(separator + b' "' in line for line in head):
-        text = text.replace(separator + b' "', separator + b'"')
+    text = _without_spaces_before_quotes(text, b"\n".join(head), separator)
     width = Counter(line.count(separator) + 1 for line in unquoted).most_common(1)[0][0]
     lines = text.count(b"\n") + (not text.endswith(b"\n"))
     try:
@@ -46,6 +45,13 @@ def _separator(lines: list[bytes]) -> bytes:
         if 2 * count[mark] > max(count.values()):
             return mark
     return b"|" if count[b"|"] >= max(count[b","], 1) else b","
+
+
+def _without_spaces_before_quotes(text: bytes, head: bytes, separator: bytes) -> bytes:
+    """Arrow takes a quote for one only at the very start of a cell. Quoted text stays as it is."""
+    quoted_or_spaces = re.compile(rb'("[^"]*")|(?<=[%b]) +(?=")' % separator)
+    needed = quoted_or_spaces.sub(rb"\1", head) != head
+    return quoted_or_spaces.sub(rb"\1", text) if needed else text
 
 
 def _split(source: Source, text: bytes, separator: str, width: int, lines: int) -> list[Texts]:

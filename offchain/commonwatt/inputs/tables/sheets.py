@@ -58,7 +58,7 @@ def any_header(source: Source, sheets: Sequence[Sheet]) -> tuple[Sheet, int]:
     if found is None:
         raise source.error(
             "it has no header above rows with a date and a number: check that it is the right "
-            "file, and name its columns in a first line such as time,member,import_kwh,export_kwh"
+            "file, and name its columns in a first line, one of them time"
         )
     return found
 
