@@ -222,7 +222,7 @@ def test_a_meter_is_waited_for_and_overruled_only_where_it_differs(site):
 def test_a_new_file_is_read_like_those_that_the_settings_name(site):
     def write(name, day):
         rows = (
-            f"2024-10-0{day} {hour:02}:00,AT{n},{100 * n + hour % 4}"
+            f"2024-10-0{day} {hour:02}:00,AT{n},{n * (300 if hour % 2 else 20)}"
             for hour in range(24)
             for n in (1, 2)
         )
@@ -234,7 +234,7 @@ def test_a_new_file_is_read_like_those_that_the_settings_name(site):
     (site.folder / "community.toml").write_text(SETTINGS.replace('file = "first.csv"', keys))
     site.run(f"deploy community.toml --rpc {site.url}")
     assert "read with the unit of [[meters]]" in site.run("correct second.csv").err
-    assert site.posted(1).import_wh[:, 3].tolist() == [103, 203]
+    assert site.posted(1).import_wh[:, 3].tolist() == [300, 600]
 
 
 def test_retailers_bill_the_grid_and_a_member_states_its_own_tariff(site):

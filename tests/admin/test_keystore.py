@@ -42,7 +42,9 @@ def test_a_key_is_never_overwritten_nor_written_through_a_link(cli, stored, tmp_
     assert not (tmp_path / "elsewhere.json").exists()
 
 
-@pytest.mark.parametrize(("given", "cause"), [(None, "no passphrase"), ("", "is empty")])
+@pytest.mark.parametrize(
+    ("given", "cause"), [(None, "no passphrase"), ("", "is empty"), ("\udcff", "not UTF-8")]
+)
 def test_a_new_key_needs_a_passphrase(cli, tmp_path, monkeypatch, given, cause):
     monkeypatch.delenv("COMMONWATT_PASSPHRASE")
     if given is not None:
@@ -96,6 +98,7 @@ def test_a_simulations_key_is_refused(tmp_path):
         ('"scrypt"', '"rot13"'),
         ('"n": 16', '"n": 15'),
         ('"n": 16', '"n": 1099511627776'),
+        ('"dklen": 32', '"dklen": 1099511627776'),
         ('"p": 1', '"p": 0'),
         ('"r": 8', '"r": 0'),
         ('"iv": "', '"iv": "zz'),

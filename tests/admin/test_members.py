@@ -1,8 +1,12 @@
 import json
 import re
 
+import pandapower
 import pytest
 
+from commonwatt.grid.feeder import open_feeder
+from commonwatt.inputs.load import load_settings
+from commonwatt.ledger.genome_book import GenomeBook
 from commonwatt.ledger.relay import Relay
 from tests.admin.site import DAY, MEMBERS, local, usual_wh
 
@@ -132,4 +136,37 @@ def test_an_operator_hands_on_its_role_with_the_members_that_it_acts_for(site, a
     assert [one["address"] for one in listed["members"]] == [ana.address, new.address, new.address]
     site.refused("member add dan", "only the operator")
     site.run("member add dan --key new.json")
+    site.assert_clean()
+
+
+def test_a_new_tenant_takes_over_a_meter(site):
+    site.deploy(first="2024-11-04", stop="2024-11-05")
+    site.run("member remove ben")
+    site.run("member add dan --from 2024-11-06")
+    site.wait(4 * DAY)
+    site.download("shared.csv", "2024-11-05", "2024-11-07")
+    site.download("later.csv", "2024-11-07", "2024-11-08")
+    site.run("correct shared.csv")
+    site.settings('[[meters]]\nfile = "shared.csv"\nmember = { ben = "dan" }')
+    site.run("correct shared.csv")
+    assert "left out" not in site.run("correct later.csv").err
+    present = [site.posted(period).present.all(axis=1)[[1, 3]].tolist() for period in (1, 2, 3)]
+    assert present == [[True, False], [False, True], [False, True]]
+
+
+def test_the_feeders_model_is_published_with_a_connection_for_each_member(site):
+    net = pandapower.create_empty_network()
+    buses = pandapower.create_buses(net, 2, 0.4)
+    pandapower.create_ext_grid(net, buses[0])
+    pandapower.create_line(net, *buses, 0.1, "NAYY 4x50 SE")
+    pandapower.to_json(net, str(site.folder / "feeder.json"))
+    grid = '[grid]\nfile = "feeder.json"\n[grid.buses]\nana = 1\nben = 1\ncal = 0\n'
+    site.deploy(grid)
+    site.refused("member add dan", "'dan' has no bus")
+    site.settings(grid + "dan = 1")
+    site.run("member add dan")
+    networks = GenomeBook(site.desk().mirror).networks()
+    path = site.folder / "community.toml"
+    expected = open_feeder(load_settings(path).grid, path, EVERYONE).network.to_bytes()
+    assert (len(networks), networks[2]) == (2, expected)
     site.assert_clean()

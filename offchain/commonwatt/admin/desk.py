@@ -16,7 +16,7 @@ from commonwatt.ledger.keys import NO_ADDRESS, Key
 from commonwatt.ledger.mirror import Mirror
 from commonwatt.ledger.records import Founded, Record
 from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.terms import RoleName
+from commonwatt.ledger.terms import NO_END, RoleName
 from commonwatt.model.errors import InputError, ServiceError
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.timeline import Timeline
@@ -74,6 +74,12 @@ class Desk:
     @property
     def member_ids(self) -> list[str]:
         return [self.deployed.labels.member(n).id for n in range(len(self.mirror.members))]
+
+    @property
+    def staying_ids(self) -> list[str]:
+        """Of the members whose membership has no end."""
+        named = zip(self.member_ids, self.mirror.members, strict=True)
+        return [name for name, member in named if member.meter.stop_slot == NO_END]
 
     def number_of(self, member: str) -> int:
         ids = self.member_ids

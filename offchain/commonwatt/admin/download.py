@@ -35,7 +35,7 @@ class Download:
 def read_download(
     files: Sequence[Path], path: Path, settings: Settings, known: Collection[str]
 ) -> Download:
-    """`path` is the community's settings, and `known` are the ids of its members."""
+    """`path` is the community's settings, and `known` are the ids of its present members."""
     zone, slot_seconds = settings.timezone, settings.interval_minutes * 60
     entries = [
         (file, entry if entry in settings.meters else _like_the_others(file, entry, settings))

@@ -4,11 +4,10 @@ import logging
 import unicodedata
 from dataclasses import dataclass
 
-from eth_hash.auto import keccak
-
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.settling import finalise_closed
 from commonwatt.ledger.errors import RevertedError
+from commonwatt.ledger.hashing import keccak
 from commonwatt.ledger.keys import NO_ADDRESS, Key
 from commonwatt.ledger.provenance import foreign_contracts
 from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleName

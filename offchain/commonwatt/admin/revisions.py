@@ -185,4 +185,4 @@ class _Layer:
             left_out = self._left_out.setdefault(reason, LeftOut(int(times[0]), int(times[-1])))
             left_out.last_time = int(times[-1])
             left_out.readings += int(chosen.sum())
-            left_out.members |= {names[row] for row in np.flatnonzero(chosen.any(axis=1))}
+            left_out.members |= {names[int(row)] for row in np.flatnonzero(chosen.any(axis=1))}

@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import os
+import re
 import stat
 import sys
 from pathlib import Path
@@ -92,10 +93,11 @@ def _read(path: Path) -> dict[str, Any]:
         # Some wallets write "Crypto".
         costs = (keystore.get("crypto") or keystore["Crypto"])["kdfparams"]
         scrypt_work = math.prod(int(costs.get(name, 1)) for name in "nrp")
+        key_bytes = int(costs["dklen"])
         too_dear = scrypt_work > _MOST_SCRYPT_WORK or int(costs.get("c", 0)) > _MOST_PBKDF2_ROUNDS
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         raise _no_keystore(path) from None
-    if scrypt_work < 1:
+    if scrypt_work < 1 or not 32 <= key_bytes <= 1024:
         raise _no_keystore(path)
     if too_dear:
         raise InputError(
@@ -109,7 +111,10 @@ def _given_passphrase(file: Path | None) -> str | None:
     if file is None and os.environ.get(PASSPHRASE_FILE_VARIABLE):
         file = Path(os.environ[PASSPHRASE_FILE_VARIABLE])
     if file is None:
-        return os.environ.get(PASSPHRASE_VARIABLE)
+        passphrase = os.environ.get(PASSPHRASE_VARIABLE)
+        if passphrase is not None and re.search("[\ud800-\udfff]", passphrase):
+            raise InputError(f"{PASSPHRASE_VARIABLE} is not UTF-8: set it again")
+        return passphrase
     first_line = decode(file, read_bytes(file, _LIMIT_BYTES)).partition("\n")[0]
     _warn_if_open(file)
     return first_line

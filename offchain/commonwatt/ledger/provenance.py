@@ -4,19 +4,17 @@ Their code alone does not tell: a constructor can leave the right code behind, a
 balance or the address of another community. So the transactions that created them are compared.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from commonwatt.ledger.abi import interface
-
-if TYPE_CHECKING:
-    from commonwatt.ledger.deployment import Deployment
+from commonwatt.ledger.deployment import Deployment
 
 
-def foreign_contracts(deployment: "Deployment") -> list[str]:
+def foreign_contracts(deployment: Deployment) -> list[str]:
     """The names of those that were not created from the shipped code, for this community."""
     arguments, linked_in = _constructor_arguments(deployment)
-    created = dict(_creations(deployment, linked_in))
+    blocks = range(deployment.first_block, linked_in + 1)
+    created = dict(pair for block in blocks for pair in deployment.node.creations(block))
     return [
         contract.name
         for address, contract in deployment.contracts.items()
@@ -25,7 +23,7 @@ def foreign_contracts(deployment: "Deployment") -> list[str]:
     ]
 
 
-def _constructor_arguments(deployment: "Deployment") -> tuple[dict[str, tuple[Any, ...]], int]:
+def _constructor_arguments(deployment: Deployment) -> tuple[dict[str, tuple[Any, ...]], int]:
     """As the logs state them, and the block in which the contracts were linked."""
     node, community = deployment.node, deployment.address
     arguments: dict[str, tuple[Any, ...]] = dict.fromkeys(
@@ -41,17 +39,3 @@ def _constructor_arguments(deployment: "Deployment") -> tuple[dict[str, tuple[An
             case "Linked", _:
                 return arguments, log.block
     return {}, deployment.first_block
-
-
-def _creations(deployment: "Deployment", last_block: int) -> Iterator[tuple[str | None, bytes]]:
-    """The address and the input of each contract that a transaction created."""
-    node = deployment.node
-    for number in range(deployment.first_block, last_block + 1):
-        block = node.request("eth_getBlockByNumber", hex(number), True)
-        for transaction in block["transactions"] if block else ():
-            if not transaction.get("to") and (receipt := node.receipt(_bytes(transaction["hash"]))):
-                yield receipt.created, _bytes(transaction.get("input") or transaction["data"])
-
-
-def _bytes(value: bytes | str) -> bytes:
-    return bytes(value) if isinstance(value, bytes) else bytes.fromhex(value.removeprefix("0x"))

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import gcd
 
-from eth_hash.auto import keccak
-
 from commonwatt.ledger.abi import Call
 from commonwatt.ledger.errors import RevertedError
+from commonwatt.ledger.hashing import keccak
 from commonwatt.ledger.node import Node
 from commonwatt.model.units import NANO
 

@@ -40,9 +40,8 @@ def correct(
     path = community or deployment.parent / shared.COMMUNITY
     settings = load_settings(path)
     desk.require_same_community(path, settings)
-    plan = plan_correction(
-        desk, read_download(files, path, settings, desk.member_ids), path, settings
-    )
+    download = read_download(files, path, settings, desk.staying_ids)
+    plan = plan_correction(desk, download, path, settings)
     _show(desk, plan, files[0])
     if dry_run:
         print("Nothing was posted: this was a dry run.")
