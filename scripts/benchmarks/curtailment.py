@@ -43,7 +43,7 @@ def _reference_kwh(community: Community, tasks: list[Task]) -> float:
     return sum(least_curtailment_w(feeder, *load) for load in loads) * seconds / 3.6e6
 
 
-def measure_week(name: str, community: Community, options: Options) -> None:
+def measure_week(community: Community, options: Options) -> None:
     scenario = make_scenario(community, options)
     market, stages = assemble(scenario)
     tasks = [
@@ -55,7 +55,7 @@ def measure_week(name: str, community: Community, options: Options) -> None:
     ]
     grid = stages[-1].summary()["grid"]
     line = (
-        f"{name}, {options.forecast}: {grid['planned_violation_slots']} violations planned, "
+        f"{options.forecast}: {grid['planned_violation_slots']} violations planned, "
         f"{grid['violation_slots']} left, transformer up to "
         f"{grid['max_transformer_loading_percent']:.1f}%, {grid['curtailed_wh'] / 1000:.1f} kWh cut"
     )
@@ -76,12 +76,8 @@ def _year_seconds(community: Community) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         rural1 = _example(Path(scratch), "1-LV-rural1--2-sw")
-        for name, community in (
-            ("batteries", rural1),
-            ("no batteries", _without(rural1, "batteries")),
-        ):
-            measure_week(name, community, _WEEK)
-            measure_week(name, community, replace(_WEEK, forecast="history"))
+        measure_week(rural1, _WEEK)
+        measure_week(rural1, replace(_WEEK, forecast="history"))
         rural3 = _without(_example(Path(scratch), "1-LV-rural3--2-sw"), "batteries")
         added = _year_seconds(rural3) - _year_seconds(_without(rural3, "grid"))
         print(f"both checks of a year of {len(rural3.members)} members: {added:.1f} s of CPU")

@@ -47,7 +47,7 @@ def measure(name: str, net: Net) -> None:
         gaps = (costs - reference.cost) / abs(reference.cost)
         print(
             f"  {variant:<11} feasible {np.isfinite(costs).sum()}/{len(SEEDS)}  gap: median "
-            f"{np.nanmedian(gaps):.3%}, worst {np.nanmax(gaps):.3%}  {seconds:.2f} s of CPU each",
+            f"{np.nanmedian(gaps):z.3%}, worst {np.nanmax(gaps):z.3%}  {seconds:.2f} s of CPU each",
             flush=True,
         )
 

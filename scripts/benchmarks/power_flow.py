@@ -1,6 +1,7 @@
 """The batched power flow against pandapower's `runpp`: its error, and its time for each case."""
 
 import time
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -16,16 +17,15 @@ _CASES, _COMPARED = 2000, 20
 
 
 def measure(name: str, net: Net) -> None:
-    """Each load is drawn afresh, from its peak down to feeding half as much."""
+    """Each load is drawn from its peak down to feeding half as much. Times are the best of 20."""
     peak_va = (net.load.p_mw + 1j * net.load.q_mvar).to_numpy() * 1e6
     load_va = peak_va * np.random.default_rng(0).uniform(-0.5, 1, (_CASES, len(peak_va)))
     net.load[["p_mw", "q_mvar"]] = 0.0
     network, _ = convert(Path(name), net, net.load.bus.tolist())
     nodes, flow = live_nodes(net), PowerFlow(network)
-    flow.solve(load_va)
-    started = time.process_time()
     flows = flow.solve(load_va)
-    ours_seconds = (time.process_time() - started) / _CASES
+    timer = timeit.Timer(lambda: flow.solve(load_va), timer=time.process_time)
+    ours_seconds = min(timer.repeat(_COMPARED, 1)) / _CASES
 
     error_pu, seconds = 0.0, []
     for case in range(_COMPARED):
@@ -36,8 +36,7 @@ def measure(name: str, net: Net) -> None:
         seconds.append(time.process_time() - started)
         apart_pu = net.res_bus.vm_pu[nodes.index] - flows.voltage_pu[case, nodes]
         error_pu = max(error_pu, apart_pu.abs().max())
-    # The median leaves out the first call, in which pandapower compiles its kernels.
-    theirs_seconds = np.median(seconds)
+    theirs_seconds = min(seconds)
     print(
         f"{name:<22}{network.nodes:>6}{error_pu:>11.0e}{theirs_seconds * 1e3:>10.1f}"
         f"{ours_seconds * 1e6:>10.1f}{theirs_seconds / ours_seconds:>9,.0f}",

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from eth_hash.auto import keccak
-
 from commonwatt.ledger.abi import Call
 from commonwatt.ledger.deployment import Deployment
 from commonwatt.ledger.gas import batches
 from commonwatt.ledger.genomes import Opened, pack_genes
+from commonwatt.ledger.hashing import keccak
 from commonwatt.ledger.keys import Key
 from commonwatt.ledger.messages import Domain
 from commonwatt.ledger.signing import Signing, signature_to_abi

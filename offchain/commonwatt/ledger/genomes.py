@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any
 
-from eth_hash.auto import keccak
 from pydantic import Field
 
 from commonwatt.ledger.fields import Blob, Signature, Uint16, Uint24, Uint32, Uint40
+from commonwatt.ledger.hashing import keccak
 from commonwatt.ledger.messages import hash_words
 from commonwatt.ledger.records import GenomeRecord
 from commonwatt.model.dispatch import MAX_ROUNDS, Bid, CostCurve, Entry, Flag

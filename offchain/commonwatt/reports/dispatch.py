@@ -48,6 +48,6 @@ def _verdict(solution: Solution, reference: Reference | None) -> list[str]:
     ]
     if solution.feasible and solution.cost is not None and reference and reference.cost:
         lines.append(
-            f"Gap:            {(solution.cost - reference.cost) / abs(reference.cost):+.3%}"
+            f"Gap:            {(solution.cost - reference.cost) / abs(reference.cost):+z.3%}"
         )
     return lines
