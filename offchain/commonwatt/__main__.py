@@ -1,3 +1,3 @@
-from commonwatt.cli.app import main
+from commonwatt.cli.app import start
 
-main()
+start()

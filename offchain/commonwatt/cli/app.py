@@ -1,8 +1,10 @@
 """The `commonwatt` command: finds the subcommands and turns failures into one message."""
 
 import importlib
+import io
 import logging
 import pkgutil
+import signal
 import sys
 from typing import Annotated
 
@@ -75,3 +77,13 @@ def main(arguments: list[str] | None = None) -> None:
         return
     print(f"error: {message}", file=sys.stderr)
     sys.exit(2)
+
+
+def start() -> None:
+    """The program's entry: `main`, in a process of its own."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A member's name may hold letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Leave by an exception, so that a private node is stopped and half-written files are removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    main()

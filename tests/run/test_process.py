@@ -1,0 +1,65 @@
+"""What only a process of its own shows."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from tests.run.communities import sunny_days, write_community
+from tests.tools import require
+
+COMMONWATT = [sys.executable, "-m", "commonwatt"]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_stops_its_node_and_leaves_nothing(tmp_path, stop):
+    require("anvil")
+    community = write_community(tmp_path / "c", sunny_days(24 * 400))
+    line = [
+        *COMMONWATT,
+        "run",
+        community,
+        "--out",
+        tmp_path / "out",
+        "--market",
+        "pool",
+        "--chain",
+        "anvil",
+    ]
+    run = psutil.Popen(line, stderr=subprocess.PIPE, text=True)
+    while not any(path.stat().st_size for path in tmp_path.glob(".*/*/ledger.jsonl")):
+        assert run.poll() is None
+        time.sleep(0.05)
+    nodes = run.children(recursive=True)
+    run.send_signal(stop)
+    _, said = run.communicate()
+
+    assert run.returncode == 128 + stop
+    assert "Traceback" not in said
+    assert nodes
+    _, alive = psutil.wait_procs(nodes, timeout=5)
+    assert [node for node in alive if node.status() != psutil.STATUS_ZOMBIE] == []
+    assert [path.name for path in tmp_path.iterdir()] == ["c"]
+
+
+def test_names_print_on_a_terminal_that_lacks_their_letters(tmp_path):
+    community = write_community(tmp_path, members=("jörg", "ben", "cal", "dee"))
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    shown = subprocess.run(
+        [*COMMONWATT, "meters", community], env=environment, capture_output=True, check=True
+    )
+    assert rb"j\xf6rg" in shown.stdout
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, commonwatt.cli.app as app; app.build_app(); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"numpy", "pandas", "pydantic", "numba", "web3", "jinja2"} & set(
+        loaded.stdout.split()
+    )
