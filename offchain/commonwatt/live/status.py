@@ -1,17 +1,17 @@
-"""Where a market stands, from the contracts' views alone: it costs the same after years."""
+"""Where a market stands, from the contracts' state and the latest logs alone."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 from commonwatt.ledger.deployment import Deployment
 from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.records import Founded
+from commonwatt.ledger.records import Founded, ReadingPosted
 from commonwatt.ledger.terms import Meter
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.schedule import Phase
 
-_PAST_PERIODS = 4
+_PAST_PERIODS = 2
 _ORDER_STAGES = ("none", "sealed", "revealed")
 
 
@@ -54,55 +54,79 @@ class Status:
 
 def read_status(deployment: Deployment, labels: Labels | None) -> Status:
     labels = labels or Labels(name=f"Community {deployment.address[:10]}")
-    founded = next(deployment.records(deployment.first_block, deployment.first_block), None)
-    if not isinstance(founded, Founded):
-        raise ServiceError(f"{deployment.node.name}: it has dropped old logs: use another node")
-    terms, block, description = deployment.terms, deployment.node.block(), founded.description
-    now = terms.market_time(block.time)
-    coming = max(terms.schedule.period_at(now) + 1, 0)
-    periods = list(range(max(coming - 1 - _PAST_PERIODS, 0), coming + 1))
-
-    def local(time: int) -> str:
-        return datetime.fromtimestamp(time, description.timezone).isoformat()
-
-    def read(contract: str, function: str, *arguments: Any) -> Any:
-        return getattr(deployment, contract).read(function, *arguments, block=block.number)
-
-    balances = deployment.balances(block.number).member_nano
-    meters = [Meter.from_abi(read("community", "meterOf", n)) for n in range(len(balances))]
-    posted = [
-        [period for period in periods[:-1] if read("settlement", "postedOf", period, number)[1]]
-        for number in range(len(meters))
-    ]
-    period_rows = [
-        PeriodStatus(
-            period,
-            local(terms.schedule.start(period)),
-            terms.schedule.phase(period, now),
-            has_tariff=bool(read("community", "tariffPublishedAt", period)),
-            cleared=read("order_book", "isCleared", period),
-            members=sum(bool(meter.tenure(period, terms.period_slots)) for meter in meters),
-            readings=sum(period in own for own in posted),
-            settled=bool(version),
-        )
-        for period, version in zip(periods, read("settlement", "versions", periods), strict=True)
-    ]
-    member_rows = []
-    for number, (meter, own, nano) in enumerate(zip(meters, posted, balances, strict=True)):
-        _, ordered_for, stage, _ = read("order_book", "orderOf", number)
-        order = _ORDER_STAGES[stage if ordered_for == coming else 0]
-        active = bool(meter.tenure(coming, terms.period_slots))
-        member_rows.append(
-            MemberStatus(labels.member(number).id, active, order, max(own, default=None), nano)
-        )
+    moment = _Moment(deployment)
     return Status(
         labels.name,
         deployment.address,
         deployment.node.chain_id,
-        description.market,
-        description.currency,
-        block.number,
-        local(now),
-        period_rows,
-        member_rows,
+        moment.description.market,
+        moment.description.currency,
+        moment.block,
+        moment.local(moment.now),
+        list(map(moment.period, moment.periods)),
+        [moment.member(n, labels.member(n).id) for n in range(len(moment.balances_nano))],
     )
+
+
+class _Moment:
+    """A deployment as of its latest block."""
+
+    def __init__(self, deployment: Deployment) -> None:
+        self._deployment, self._terms = deployment, deployment.terms
+        founded = next(deployment.records(deployment.first_block, deployment.first_block), None)
+        if not isinstance(founded, Founded):
+            raise ServiceError(f"{deployment.node.name}: it has dropped old logs: use another node")
+        head = deployment.node.block()
+        self.description, self.block = founded.description, head.number
+        self.now = self._terms.market_time(head.time)
+        coming = max(self._terms.schedule.period_at(self.now) + 1, 0)
+        self.periods = range(max(coming - 1 - _PAST_PERIODS, 0), coming + 1)
+        self.balances_nano = deployment.balances(self.block).member_nano
+        self._meters = [
+            Meter.from_abi(deployment.community.read("meterOf", number, block=self.block))
+            for number in range(len(self.balances_nano))
+        ]
+        self._posted = self._readings_since(self._terms.schedule.end(self.periods[0]))
+
+    def local(self, time: int) -> str:
+        return datetime.fromtimestamp(time, self.description.timezone).isoformat()
+
+    def period(self, period: int) -> PeriodStatus:
+        deployment, terms, block = self._deployment, self._terms, self.block
+        return PeriodStatus(
+            period,
+            self.local(terms.schedule.start(period)),
+            terms.schedule.phase(period, self.now),
+            has_tariff=bool(deployment.community.read("tariffPublishedAt", period, block=block)),
+            cleared=deployment.order_book.read("isCleared", period, block=block),
+            members=sum(bool(meter.tenure(period, terms.period_slots)) for meter in self._meters),
+            readings=sum(posted == period for posted, _ in self._posted),
+            settled=any(deployment.settlement.read("versions", [period], block=block)),
+        )
+
+    def member(self, number: int, member_id: str) -> MemberStatus:
+        coming = self.periods[-1]
+        _, period, stage, _ = self._deployment.order_book.read("orderOf", number, block=self.block)
+        return MemberStatus(
+            member_id,
+            active=bool(self._meters[number].tenure(coming, self._terms.period_slots)),
+            order=_ORDER_STAGES[stage if period == coming else 0],
+            last_reading=max((p for p, member in self._posted if member == number), default=None),
+            balance_nano=self.balances_nano[number],
+        )
+
+    def _readings_since(self, time: int) -> set[tuple[int, int]]:
+        """Each is a listed period and a member."""
+        deployment, node = self._deployment, self._deployment.node
+        first = bisect_left(
+            range(self.block + 1),
+            time,
+            lo=deployment.first_block,
+            key=lambda number: self._terms.market_time(node.block(number).time),
+        )
+        logs = node.logs([deployment.links.settlement], first, self.block)
+        return {
+            (record.period, record.member)
+            for record in deployment.records_in(logs)
+            if isinstance(record, ReadingPosted) and record.period in self.periods
+        }

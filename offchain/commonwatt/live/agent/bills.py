@@ -40,7 +40,12 @@ class Bookkeeper:
         self.balance_nano = 0
         """As the contract states it."""
         self._balance_fault: str | None = None
-        self._start_again()
+        self._rewinds = home.view.rewinds
+        self._checked: dict[int, int] = {}
+        """By period: how many of its versions."""
+        self._balanced: tuple[Sums, int] | None = None
+        """The bills, and the number of payments, with which the balance was last compared."""
+        self.sums, self._bill_fault = self._stored("1"), self._first_fault()
 
     @property
     def alarm(self) -> str | None:
@@ -62,11 +67,8 @@ class Bookkeeper:
         self._health.report("the bill", self.alarm and f"ALARM: {self.alarm}")
 
     def _start_again(self) -> None:
-        self._rewinds = self._view.rewinds
-        self._checked: dict[int, int] = {}
-        self._balanced: tuple[Sums, int] | None = None
-        self.sums = self._stored("1")
-        self._bill_fault = self._first_fault()
+        self._rewinds, self._checked, self._balanced = self._view.rewinds, {}, None
+        self.sums, self._bill_fault = self._stored("1"), self._first_fault()
 
     def _check(self, period: int, version: Version) -> None:
         number, inputs = self._home.number, version.inputs

@@ -35,7 +35,11 @@ class Memory:
         now = min(self._view.slot, int(slots[0]))
         first = now - self._depth
         past_wh, seen = self._table(_UNDISTURBED, first, now, columns=1)
-        return np.asarray(forecast_wh(past_wh, seen[None], slots - first, self.day)[0])
+        # The forecast leans on the last slot, so the past ends where the meter has got to.
+        known = np.s_[: len(np.trim_zeros(seen, "b"))]
+        return np.asarray(
+            forecast_wh(past_wh[:, known], seen[None, known], slots - first, self.day)[0]
+        )
 
     def without_battery_wh(self, slot: int) -> int | None:
         query = (

@@ -61,6 +61,10 @@ class _Draft:
     def net_wh(self) -> Ints:
         return self.forecast_wh + self.generator_wh + self.rooms_wh + self.battery_wh
 
+    @property
+    def battery_limit_micro(self) -> Ints | None:
+        return self.battery.limit_micro if self.battery else None
+
 
 class Planner:
     def __init__(
@@ -118,7 +122,7 @@ class Planner:
         elif home.market == "dispatch":
             draft, order = self._by_dispatch(draft)
         elif home.market == "auction":
-            order = self._order(draft, draft.net_wh, draft.battery and draft.battery.limit_micro)
+            order = self._order(draft, draft.net_wh, draft.battery_limit_micro)
         else:
             order = (nothing, nothing)
         self._conclude(draft, order)
@@ -201,7 +205,7 @@ class Planner:
         if generator := self._devices.generator:
             bidding = generator.offer(int(draft.net_wh[0]), tariff, draft.pool)
             draft = replace(draft, generator_wh=np.array([-bidding.own_wh]))
-        limit_micro = draft.battery and draft.battery.limit_micro
+        limit_micro = draft.battery_limit_micro
         if limit_micro is None and draft.net_wh[0] > 0:
             limit_micro = tariff.ceiling_micro
         wh, limit_micro = self._order(draft, draft.net_wh, limit_micro)

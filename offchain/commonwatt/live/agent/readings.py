@@ -61,7 +61,7 @@ class Poster:
         has_news = rank == 0 or (rank < PROVIDER_RANK and (own.present & ~held.present).any())
         if not (has_news and self._belongs(period)):
             self._close(period)
-        elif view.now >= view.terms.corrections_by(period, state.published_at):
+        elif self._has_closed(period):
             _log.warning("period %d: corrections have closed, so its reading is not posted", period)
             self._close(period)
         else:
@@ -77,6 +77,14 @@ class Poster:
             )
             post = partial(home.station.relay.post_readings, period, [signed])
             yield Job(f"post the reading of period {period}", post)
+
+    def _has_closed(self, period: int) -> bool:
+        """The view may have forgotten such a period. One with no tariff stays open for good."""
+        view = self._view
+        if view.now < view.terms.corrections_by(period, 0):
+            return False
+        published_at = view.deployment.community.read("tariffPublishedAt", period)
+        return bool(published_at and view.now >= view.terms.corrections_by(period, published_at))
 
     def _belongs(self, period: int) -> bool:
         return bool(self._home.meter.tenure(period, self._view.terms.period_slots))

@@ -14,7 +14,7 @@ from dsmr_parser.parsers import TelegramParser
 
 from commonwatt.live.meters.registers import Sample
 from commonwatt.live.runtime.health import Health
-from commonwatt.model.errors import InputError
+from commonwatt.model.errors import CommonwattError, InputError
 
 _SLOW_LINE = {"baudrate": 9600, "bytesize": 7, "parity": "E"}
 _FAST_LINE = {"baudrate": 115_200, "bytesize": 8, "parity": "N"}
@@ -92,7 +92,7 @@ class P1Port:
         while not self._closing.is_set():
             try:
                 self._read(take)
-            except (OSError, ValueError) as error:
+            except (OSError, ValueError, CommonwattError) as error:
                 problem = f"{self._place}: cannot read the meter ({error}): check meter.p1"
                 self._health.report("the P1 port", problem)
                 self._closing.wait(_RETRY_SECONDS)

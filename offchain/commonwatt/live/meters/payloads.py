@@ -1,10 +1,11 @@
 """Numbers and times in the MQTT messages of other people's devices."""
 
-import json
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
+
+from pydantic_core import from_json
 
 from commonwatt.inputs.household import Source
 
@@ -22,8 +23,9 @@ class Measurement(NamedTuple):
 def measurement_in(payload: bytes, source: Source, zone: ZoneInfo, near: int) -> Measurement:
     """Raises ValueError. A local time that a day has twice is the one nearer to `near`."""
     try:
-        document = json.loads(payload, parse_float=Decimal)
-    except (ValueError, RecursionError, InvalidOperation):
+        # Unlike json.loads it bounds the depth, whatever the interpreter's recursion limit is.
+        document = from_json(payload)
+    except ValueError:
         raise ValueError("it is neither a number nor JSON") from None
     value = _number(_at(document, source.path), source.path)
     if source.time is None:
@@ -48,7 +50,7 @@ def _at(document: Any, path: str | None) -> Any:
 
 def _number(value: Any, path: str | None) -> Decimal:
     try:
-        number = Decimal(str(value)) if isinstance(value, str | int | Decimal) else None
+        number = Decimal(str(value)) if isinstance(value, str | int | float) else None
     except InvalidOperation:
         number = None
     if number is None or not number.is_finite() or not -_LARGEST < number < _LARGEST:

@@ -106,6 +106,8 @@ class Operator:
             if grid:
                 _log.warning("%s: [grid] is not checked: it was deployed without one", self._path)
             return None
+        if not self._members:
+            raise InputError("the deployment has no member: admit one with `commonwatt member add`")
         from commonwatt.grid.network import Network
         from commonwatt.live.operations.umpire import Umpire
 

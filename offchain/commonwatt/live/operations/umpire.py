@@ -106,7 +106,7 @@ class Umpire:
         flows = flow.solve(flow.metered_va(net_wh.T, np.zeros_like(net_wh.T), seconds))
         breaks = ~flow.within_limits(flows)
         if breaks.any():
-            _log.warning("period %d: plans break a feeder limit in %d slots", period, breaks.sum())
+            _log.info("period %d: plans break a feeder limit in %d slots", period, breaks.sum())
         curtailable_wh *= breaks
         tariff = mirror.period(period).tariff
         if mirror.description.market == "dispatch" and tariff:

@@ -26,7 +26,7 @@ from commonwatt.live.runtime.station import NODE_TIMEOUT_SECONDS
 from commonwatt.live.topics import FEEDER_TOPIC, HomeTopics
 from commonwatt.model.errors import InputError, ServiceError
 from commonwatt.model.readings import Readings
-from commonwatt.model.units import Ints
+from commonwatt.model.units import Bools, Ints
 from commonwatt.simulation.generators import generators_of
 from commonwatt.simulation.scenario import Options, Scenario, make_scenario
 
@@ -81,14 +81,8 @@ class Plant:
                 self._publish_sensors()
 
     def _close_slot(self, slot: int) -> None:
-        timeline, recorded = self._timeline, self._scenario.recorded.window(slot, slot + 1)
-        problem = (
-            f"{self._scenario.community.path}: its meter files do not reach the market's time, so "
-            "the meters are silent: deploy with a clock that starts within them"
-        )
-        self._health.report("the meter files", None if 0 <= slot < timeline.slots else problem)
-        if not 0 <= slot < timeline.slots:
-            return
+        timeline, replayed = self._timeline, self._replayed(slot)
+        recorded = self._scenario.recorded.window(replayed, replayed + 1)
         flows = [
             home.close_slot(timeline.window(slot, slot + 1), _row_of(recorded, row))
             for row, home in enumerate(self._homes)
@@ -111,7 +105,7 @@ class Plant:
             self._health.measure(name, value)
         self._publish(FEEDER_TOPIC, {"within_limits": holds, **figures})
 
-    def _publish_meters(self, present: Ints) -> None:
+    def _publish_meters(self, present: Bools) -> None:
         for row in np.flatnonzero(present).tolist():
             home = self._homes[row]
             fields: dict[str, float] = {"import_wh": home.import_wh, "export_wh": home.export_wh}
@@ -134,7 +128,14 @@ class Plant:
 
     def _outdoor_c(self) -> float:
         assert self._weather is not None
-        return float(self._weather.at(np.array([self._time]))[0])
+        slot, seconds = divmod(self._time - self._timeline.start, self._timeline.slot_seconds)
+        time = self._timeline.time_of(self._replayed(slot)) + seconds
+        return float(self._weather.at(np.array([time]))[0])
+
+    def _replayed(self, slot: int) -> int:
+        """Beyond the meter files, their whole days repeat."""
+        slots, day = self._timeline.slots, self._timeline.slots_per_day
+        return slot if 0 <= slot < slots else slot % (slots // day * day or slots)
 
 
 def run_plant(options: PlantOptions) -> None:

@@ -15,7 +15,6 @@ from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
 from commonwatt.model.dispatch import ContestClock
 from commonwatt.model.errors import ServiceError
 
-_PATIENCE_SECONDS = 600
 _PAUSE_SECONDS = 0.02
 
 
@@ -75,8 +74,8 @@ class Conductor:
         )
 
 
-def wait_for(condition: Callable[[], object], complaint: str) -> None:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+def wait_for(condition: Callable[[], object], complaint: str, seconds: float = 300) -> None:
+    deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:
             raise ServiceError(complaint)

@@ -148,7 +148,7 @@ class Broker:
             return
         for handler in self._handlers[topics]:
             try:
-                handler(Delivery(message.topic, message.payload, bool(message.retain)))
+                handler(Delivery(message.topic, bytes(message.payload), bool(message.retain)))
             except Exception:
                 # Raised, it would end the connection's thread, and the daemon would go deaf.
                 _log.exception("could not handle a message on %r", message.topic)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from commonwatt.model.errors import InputError
+from commonwatt.model.errors import CommonwattError, InputError, ServiceError
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"CWat")
@@ -47,7 +47,7 @@ class Journal:
 
     def __init__(self, path: Path, owner: str) -> None:
         """`owner` names the daemon and its deployment, so that no other takes the file over."""
-        self._lock = threading.RLock()
+        self._path, self._lock = path, threading.RLock()
         try:
             # It holds orders that are still sealed.
             os.close(os.open(path, os.O_RDWR | os.O_CREAT, 0o600))
@@ -57,15 +57,10 @@ class Journal:
                 f"{path}: cannot write here ({error.strerror}): name another"
             ) from None
         try:
-            self._take_over(path, owner)
-        except InputError:
+            self._take_over(owner)
+        except CommonwattError:
             self._db.close()
             raise
-        except sqlite3.Error as error:
-            self._db.close()
-            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-                raise InputError(f"{path}: another daemon is using it: stop that one") from None
-            raise InputError(f"{path}: this is no journal ({error}): name another") from None
 
     def close(self) -> None:
         with self._lock:
@@ -74,7 +69,7 @@ class Journal:
     @contextmanager
     def atomically(self) -> Iterator[None]:
         """All that is written inside reaches the disk together, or not at all."""
-        with self._lock:
+        with self._held():
             self._db.execute("SAVEPOINT step")
             try:
                 yield
@@ -88,7 +83,7 @@ class Journal:
                     self._db.execute("RELEASE step")
 
     def run(self, statement: str, *values: object) -> list[Any]:
-        with self._lock:
+        with self._held():
             return self._db.execute(statement, values).fetchall()
 
     def column(self, query: str, *values: object) -> list[Any]:
@@ -96,7 +91,7 @@ class Journal:
 
     def sums(self, query: str) -> list[int]:
         """Each column's exact sum, without holding the rows."""
-        with self._lock:
+        with self._held():
             rows = self._db.execute(query)
             sums = [0] * len(rows.description)
             for row in rows:
@@ -115,7 +110,16 @@ class Journal:
         texts = self.column("SELECT json FROM notes WHERE kind = ? AND period = ?", kind, period)
         return model.model_validate_json(texts[0]) if texts else None
 
-    def _take_over(self, path: Path, owner: str) -> None:
+    @contextmanager
+    def _held(self) -> Iterator[None]:
+        with self._lock:
+            try:
+                yield
+            except sqlite3.Error as error:
+                raise _explained(self._path, error) from None
+
+    def _take_over(self, owner: str) -> None:
+        path = self._path
         self.run("PRAGMA locking_mode = EXCLUSIVE")
         (application,), (found,) = map(
             self.column, ("PRAGMA application_id", "PRAGMA user_version")
@@ -142,3 +146,12 @@ class Journal:
         self.run("INSERT INTO owner VALUES (?)", owner)
         self.run(f"PRAGMA application_id = {_APPLICATION}")
         self.run(f"PRAGMA user_version = {FORMAT}")
+
+
+def _explained(path: Path, error: sqlite3.Error) -> CommonwattError:
+    match getattr(error, "sqlite_errorname", None):
+        case "SQLITE_BUSY":
+            return InputError(f"{path}: another daemon is using it: stop that one")
+        case "SQLITE_NOTADB" | "SQLITE_CORRUPT":
+            return InputError(f"{path}: this is no journal, or it is damaged: move it away")
+    return ServiceError(f"{path}: cannot use the journal ({error}): check the disk")

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
-from eth_hash.auto import keccak
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from commonwatt.ledger.hashing import keccak
 from commonwatt.ledger.keys import Key, signer_of
 from commonwatt.ledger.messages import Domain
 from commonwatt.live.runtime.broker import Broker, Delivery

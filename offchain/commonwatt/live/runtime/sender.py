@@ -3,10 +3,9 @@
 import logging
 import time
 
-from eth_hash.auto import keccak
-
 from commonwatt.ledger.abi import Call
 from commonwatt.ledger.errors import RefusedError, RevertedError, UnreachableError
+from commonwatt.ledger.hashing import keccak
 from commonwatt.ledger.node import Receipt
 from commonwatt.ledger.wallet import Wallet
 
@@ -29,8 +28,7 @@ class InsistentSender:
         nonce, price = node.nonce(wallet.key.address), 0
         sent: set[bytes] = set()
         for _ in range(_ATTEMPTS):
-            # The estimate also ends the attempts, once the contract would no longer take the call.
-            gas = wallet.gas_for(call)
+            gas = self._gas_for(call)
             price = max(node.gas_price(), -(-price * 5 // 4))
             signed = wallet.sign(call, nonce, gas, price)
             try:
@@ -50,6 +48,15 @@ class InsistentSender:
             f"{node.name}: transaction {nonce} was not mined: check that the chain makes blocks, "
             "and that nothing else sends with this key"
         )
+
+    def _gas_for(self, call: Call) -> int:
+        """Raises, and so ends the attempts, once the contract would no longer take the call."""
+        try:
+            return self._wallet.gas_for(call)
+        except RevertedError:
+            # Some nodes estimate on top of what waits, which may be the very call to replace.
+            self._node.call(call, self._wallet.key.address)
+            return Wallet(self._node, self._wallet.key, estimate=False).gas_for(call)
 
     def _wait(self, sent: set[bytes]) -> Receipt | None:
         deadline, pause = time.monotonic() + self._patience_seconds, 0.01

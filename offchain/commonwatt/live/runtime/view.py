@@ -44,7 +44,7 @@ class View:
     @property
     def has_stepped_back(self) -> bool:
         """Whether an earlier block of this chain had a later time, as after a node's restart."""
-        return self.block.time < self._latest_time
+        return self.now < self._latest_time
 
     @property
     def now_or_later(self) -> int:
@@ -108,6 +108,8 @@ class View:
             raise UnreachableError(f"{self._node.name}: the chain changed while it was read")
         for period in {_period_of(record) for _, record in found}:
             self.recall(period)
+        times = [getattr(record, "time", 0) for _, record in found]
+        self._latest_time = max([self._latest_time, *times])
         # Empty blocks are seldom written down, which spares a memory card.
         if found or until.number // _STEP_BLOCKS > last.number // _STEP_BLOCKS:
             self._mark(until, {(_period_of(record), block) for block, record in found})
@@ -153,7 +155,7 @@ class View:
     def _mark(self, block: Block, places: Iterable[tuple[int, int]]) -> None:
         with self._journal.atomically():
             self._journal.run_each("REPLACE INTO blocks VALUES (?, ?)", places)
-            mark = (block.number, block.hash, max(self._latest_time, block.time))
+            mark = (block.number, block.hash, self._latest_time)
             self._journal.run("REPLACE INTO marks VALUES (?, ?, ?)", *mark)
             self._journal.run(
                 "DELETE FROM marks WHERE block <"
@@ -171,7 +173,8 @@ class View:
                 journal.run(f"DELETE FROM {table} WHERE period = ?", period)
 
     def _reach(self, block: Block) -> None:
-        self.block, self._latest_time = block, max(self._latest_time, block.time)
+        self.block = block
+        self._latest_time = max(self._latest_time, self.now)
         self._seen = (block, time.monotonic())
 
     def _stands(self, number: int, hash_: bytes, head: Block) -> bool:
