@@ -106,6 +106,14 @@ def test_sparse_open_graph_is_as_good_as_pooled_trades():
     assert found[0].link_price[0, 19] == pytest.approx(pooled[0].link_price[0, 19], abs=1e-4)
 
 
+@pytest.mark.parametrize("size", [0.1, 1, 100])
+def test_search_converges_where_only_the_aggregate_load_has_a_price(size):
+    terms = replace(make_terms(tie_line=0.01), import_price=np.zeros(24), export_price=np.zeros(24))
+    prosumers = [replace(one, load_kwh=size * (one.load_kwh + 5)) for one in sample_prosumers(6)]
+    found = search(terms, prosumers, open_links(range(6)), 1500).strategies
+    assert distance(found, solve_centrally(terms, prosumers, None), "grid_kwh") < 0.01
+
+
 def test_wardrop_is_another_equilibrium():
     prosumers, links = sample_prosumers(6), open_links(range(6))
     nash, wardrop = (make_terms(tie_line=0.004, wardrop=wanted) for wanted in (False, True))

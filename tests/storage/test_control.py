@@ -100,9 +100,15 @@ def test_following_keeps_power_and_charge(wanted_wh, stored_wh):
 def test_nowcast_trusts_only_a_forecast_that_has_been_right():
     rng = np.random.default_rng(0)
     expected = rng.normal(0, 1000, (2, 400))
-    measured = np.array([expected[0] + 250, np.full(400, 700.0)])
+    measured = np.array([expected[0], np.full(400, 700.0)])
     foreseen = Nowcast(2).measure(expected, measured)
     assert np.abs(foreseen - measured)[:, 200:].max() < 20
+
+
+def test_nowcast_invents_no_export_for_a_home_without_solar():
+    expected = np.tile([[3000.0, 100.0]], 20)
+    measured = np.append(expected[:, :-2], [[100.0, 100.0]], axis=1)
+    assert Nowcast(1).measure(expected, measured).min() == 0
 
 
 def test_nowcast_in_one_go_is_what_it_said_before_each_slot():

@@ -23,7 +23,7 @@ class Nowcast:
             return expected_wh
         last_expected_wh, last_wh = self._last
         trust = _trust(self._borne_out, self._foretold)
-        return last_wh + trust * (expected_wh - last_expected_wh)
+        return _moved(last_wh, trust * (expected_wh - last_expected_wh), expected_wh)
 
     def measure(self, expected_wh: Floats, measured_wh: Floats) -> Floats:
         """Take in some slots, [row, slot]. Returns what `foresee` said before each of them."""
@@ -35,8 +35,15 @@ class Nowcast:
         self._last = expected_wh[:, -1:], measured_wh[:, -1:]
         self._borne_out, self._foretold = borne_out[:, -1:], foretold[:, -1:]
         before_wh = np.hstack((last_wh, measured_wh[:, :-1]))
-        return before_wh + _trust(borne_out, foretold)[:, :-1] * foretold_wh
+        return _moved(before_wh, _trust(borne_out, foretold)[:, :-1] * foretold_wh, expected_wh)
 
 
 def _trust(borne_out: Floats, foretold: Floats) -> Floats:
     return np.asarray(np.clip(borne_out / np.maximum(foretold, 1), 0, 1))
+
+
+def _moved(last_wh: Floats, change_wh: Floats, expected_wh: Floats) -> Floats:
+    """Never an export where neither the meter nor the forecast shows one, nor such an import."""
+    moved_wh = last_wh + change_wh
+    supported = (moved_wh * last_wh > 0) | (moved_wh * expected_wh > 0)
+    return np.where(supported, moved_wh, 0.0)

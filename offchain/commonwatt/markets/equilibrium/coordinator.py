@@ -11,13 +11,14 @@ from commonwatt.model.units import Floats
 # The search is over when every household's trades agree within a Wh, and no difference in price
 # above this share of the import price still moves any.
 _GAP_KWH = 0.001
-_UNREST = 1e-4
+_UNREST = 3e-5
 
 _LEAST_SIZE_KWH = 0.1
 # The step sizes are retuned now and then, and at last left alone so that the search converges.
 _RETUNING = range(20, 1001, 20)
 _MOST_RETUNED = 1.5
-_GAP_WEIGHT = 5
+_LEAST_RETUNED = 0.05
+_GAP_WEIGHT = 15
 
 
 class Coordinator:
@@ -25,6 +26,7 @@ class Coordinator:
 
     def __init__(self, terms: Terms, members: Sequence[int], max_rounds: int) -> None:
         self._terms, self._max_rounds = terms, max_rounds
+        self._price, self._least_stiffness = terms.price_scale, 0.0
         self.call = Call(0, np.zeros(terms.slots), tuple(members), (), 0.0, "searching")
         """Opens the round whose reports it waits for. Round 0 needs no call."""
 
@@ -49,33 +51,37 @@ class Coordinator:
         verdict: Verdict = "searching" if last.round < self._max_rounds else "failed"
         if undisturbed and self._is_at_rest(heard, aggregate_kwh):
             verdict = "converged"
-        stiffness = self._stiffness(heard)
+        stiffness = self._stiffness(heard, aggregate_kwh)
         self.call = Call(last.round + 1, aggregate_kwh, members, cut, stiffness, verdict)
         return self.call
 
-    def _residuals(self, reports: Sequence[Report]) -> tuple[float, float]:
-        """The worst gap and the worst unrest, each as a multiple of what is tolerated."""
-        return (
-            max(report.gap_kwh for report in reports) / _GAP_KWH,
-            max(report.unrest for report in reports) / (_UNREST * self._terms.price_scale),
-        )
-
-    def _stiffness(self, reports: Sequence[Report]) -> float:
+    def _stiffness(self, reports: Sequence[Report], aggregate_kwh: Floats) -> float:
         """Stiffer steps move prices faster and energy slower: favour whichever lags."""
         if self.call.round == 0:
+            self._price += self._terms.tie_line * float(np.abs(aggregate_kwh).mean())
             size_kwh = float(np.abs([report.grid_kwh for report in reports]).mean())
-            return self._terms.price_scale / 2 / max(size_kwh, _LEAST_SIZE_KWH)
+            first = self._price / 2 / max(size_kwh, _LEAST_SIZE_KWH)
+            self._least_stiffness = first * _LEAST_RETUNED
+            return first
         if self.call.round not in _RETUNING:
             return self.call.stiffness
-        gap, unrest = (max(residual, 1e-6) for residual in self._residuals(reports))
+        gap, unrest = (max(residual, 1e-6) for residual in _residuals(reports, self._price))
         factor = np.clip(np.sqrt(_GAP_WEIGHT * gap / unrest), 1 / _MOST_RETUNED, _MOST_RETUNED)
-        return self.call.stiffness * float(factor)
+        return max(self.call.stiffness * float(factor), self._least_stiffness)
 
     def _is_at_rest(self, reports: Sequence[Report], aggregate_kwh: Floats) -> bool:
         # Closing the gaps, and rounding to whole Wh, must still leave the bounds kept.
         spare_kwh = sum(report.gap_kwh + BOUND_MARGIN_KWH / 2 for report in reports)
         return bool(
-            max(self._residuals(reports)) <= 1
+            max(_residuals(reports, self._terms.price_scale)) <= 1
             and aggregate_kwh.min() - spare_kwh >= self._terms.grid_min_kwh
             and aggregate_kwh.max() + spare_kwh <= self._terms.grid_max_kwh
         )
+
+
+def _residuals(reports: Sequence[Report], price: float) -> tuple[float, float]:
+    """The worst gap and the worst unrest, each as a multiple of what is tolerated."""
+    return (
+        max(report.gap_kwh for report in reports) / _GAP_KWH,
+        max(report.unrest for report in reports) / (_UNREST * price),
+    )
