@@ -119,6 +119,8 @@ contract Accounts is ReentrancyGuard {
         (int256[] calldata oldBills, uint256[] calldata oldGaps) =
             (previous.billNano, previous.gaps);
         for (uint256 member = 0; member < bills.length; ++member) {
+            // A member's number is below 2^16.
+            // forge-lint: disable-next-line(unsafe-typecast)
             Account storage account = accountOf[uint16(member)];
             int256 billNano = bills[member];
             bool hadGap = false;

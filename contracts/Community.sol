@@ -227,6 +227,8 @@ contract Community is Signed {
                 BadTariff(period, slot)
             );
         }
+        // The digest is cut on purpose, to share a word with the time.
+        // forge-lint: disable-next-line(unsafe-typecast)
         _tariffs[period] = Tariff({digest: bytes26(keccak256(tariff)), publishedAt: uint48(time)});
         emit TariffPublished(period, time, tariff);
     }
@@ -264,6 +266,7 @@ contract Community is Signed {
 
     function requireTariff(uint32 period, bytes32 tariffHash) external view {
         require(_tariffs[period].publishedAt != 0, NoTariff(period));
+        // forge-lint: disable-next-line(unsafe-typecast)
         require(_tariffs[period].digest == bytes26(tariffHash), NotTheTariff(period));
     }
 

@@ -136,6 +136,8 @@ contract OrderBook is Signed {
             bytes32 seal = keccak256(abi.encode(period, member, openings[i].salt, keccak256(row)));
             require(
                 order.stage == Stage.Sealed && order.period == period
+                    // An order keeps 26 bytes of its seal.
+                    // forge-lint: disable-next-line(unsafe-typecast)
                     && order.digest == bytes26(seal),
                 NotTheSealedOrder(member)
             );

@@ -232,6 +232,8 @@ contract Settlement is Signed {
 
         bytes32 root = Rows.root(row, Cells.READING * terms.partSlots);
         if (earlier == 0) {
+            // The root is cut on purpose, to make room for the member.
+            // forge-lint: disable-next-line(unsafe-typecast)
             arrival = bytes30(root) | bytes32(uint256(member));
         } else {
             _replacements[period][member] = root;
@@ -254,6 +256,7 @@ contract Settlement is Signed {
             arrivalsHash = Hashes.efficientKeccak256(arrivalsHash, root);
             uint16 member = uint16(uint256(root));
             if (statuses[member] & REPLACED != 0) root = _replacements[period][member];
+            // forge-lint: disable-next-line(unsafe-typecast)
             require(bytes30(roots[member]) == bytes30(root), NotTheReadings());
             roots[member] = BLANK_ROOT;
         }
@@ -283,8 +286,11 @@ contract Settlement is Signed {
             uint32 status = statuses[member];
             ranks[member] = status & RANK;
             if (status == 0) {
+                // A member's number is below 2^16.
+                // forge-lint: disable-start(unsafe-typecast)
                 (uint256 first, uint256 stop) =
                     terms.tenure(period, COMMUNITY.meterOf(uint16(member)));
+                // forge-lint: disable-end(unsafe-typecast)
                 if (first == stop) continue;
                 require(!waiting, NotDue(period, member));
             }
@@ -328,6 +334,8 @@ contract Settlement is Signed {
                     complete = complete && !enrolled;
                 } else if (!enrolled) {
                     revert OutsideMembership(member, slot);
+                    // The export is the cell's last 24 bits.
+                    // forge-lint: disable-next-line(unsafe-typecast)
                 } else if (cell >> 24 > capacityWh || uint24(cell) > capacityWh) {
                     revert AboveCapacity(member, slot);
                 }

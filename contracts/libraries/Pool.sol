@@ -40,6 +40,8 @@ library Pool {
     /// @notice One slot's Wh in a result of `totals`.
     function lane(uint256 sums, uint256 slotInGroup) internal pure returns (int256) {
         unchecked {
+            // The cast picks the lane's 48 bits.
+            // forge-lint: disable-next-line(unsafe-typecast)
             return int256(uint256(uint48(sums >> (48 * (GROUP - 1 - slotInGroup)))));
         }
     }

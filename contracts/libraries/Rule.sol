@@ -47,6 +47,8 @@ library Rule {
         }
         int256 roundingNano = tally.communityNano + earnedNano - leftNano;
         require(
+            // It is not negative where it is cast.
+            // forge-lint: disable-next-line(unsafe-typecast)
             roundingNano >= 0 && uint256(roundingNano) <= 2 * billNano.length * part.slots,
             MoneyNotConserved()
         );
