@@ -1,7 +1,7 @@
 """The experiments of Belgioioso et al., on made-up prosumers, because the paper's are not given.
 
 As in the paper, a day has 24 slots, everyone has a generator, and the grid has one price, which
-rises with the load of all.
+is proportional to the load of all.
 """
 
 from collections.abc import Sequence
@@ -29,8 +29,8 @@ from commonwatt.reports.section import Section, Table
 
 _HOURS = np.arange(24)
 _MAX_ROUNDS = 5000
-# The grid's price when it supplies nothing, and when it supplies everyone's mean load.
-_IDLE_PRICE, _MEAN_PRICE = 0.05, 0.162
+_MEAN_PRICE = 0.162
+"""The grid's, if it supplied everyone's mean load."""
 # Small homes, large homes and industry: mean load in kW, the hour of the peak, and cost per kWh.
 _KINDS = ((0.5, 19, 0.14), (1.5, 18, 0.12), (5.0, 14, 0.10))
 _STORED_HOURS = 4
@@ -49,10 +49,7 @@ def _storage(sizes: Sequence[int]) -> Section:
         terms, bare = _network(agents)
         plain, error = _equilibrium(terms, bare)
         errors.append(error)
-        series = [
-            Series("Load", np.sum([one.load_kwh for one in bare], axis=0), GREY, dashed=True),
-            Series("No storage", _supply_kw(plain)),
-        ]
+        series = [Series("No storage, and so the load", _supply_kw(plain), GREY)]
         for name, every, paper in zip(("Half", "All"), (2, 1), _PAPER[agents], strict=True):
             changes = []
             for refilled in (False, True):
@@ -74,8 +71,9 @@ def _storage(sizes: Sequence[int]) -> Section:
             "Small homes, large homes and industry in turn, each with a generator as large as its "
             "mean load. A store holds four hours of that load and starts half full. Storage "
             "flattens the supply and cuts the cost, as in the paper (Table I), whose sizes are not "
-            "given. But the paper lets a store end the day empty, and most of our saving is that "
-            "first charge, which nobody paid for. The product's stores must refill."
+            "given. But the paper lets a store end the day empty, and most of our saving is then "
+            "its first charge, which nobody paid for. So in the product every store has a final "
+            "charge."
         ],
         figures,
         [Table(header, rows, caption)],
@@ -103,10 +101,10 @@ def _connectivity(sizes: Sequence[int], graphs: int) -> Section:
         "Belgioioso: iterations against connectivity",
         [
             "The mean of random connected graphs, with half of the agents having storage. The "
-            "paper needs more iterations as links are added: its step for a trade must shrink with "
-            "the number of neighbours. Ours need not, so a sparse graph, along which prices spread "
-            "slowly, can take the most rounds. The offers sent do grow with the links, which is "
-            "why the product's own graph has at most six for each household."
+            "paper needs more iterations as links are added. Its step for a trade must shrink with "
+            "the number of neighbours, and ours need not. So a sparse graph, along which prices "
+            "spread slowly, takes the most rounds. Each link adds two offers to every round, which "
+            "is why the product's own graph has at most six for each household."
         ],
         [line_chart("Rounds by connectivity (Fig. 3)", "Rounds", _CONNECTIVITY, series)],
         [Table(("Connectivity", *header), rows)],
@@ -121,9 +119,8 @@ def _network(agents: int) -> tuple[Terms, list[Prosumer]]:
         shape *= rng.uniform(0.9, 1.1, len(_HOURS))
         generation = Generation(mean_kw, linear, quadratic=0.02 / mean_kw)
         prosumers.append(Prosumer(member, mean_kw * shape / shape.mean(), generation))
-    price, load_kw = np.full(len(_HOURS), _IDLE_PRICE), sum(p.load_kwh.mean() for p in prosumers)
-    tie_line = (_MEAN_PRICE - _IDLE_PRICE) / load_kw
-    return Terms(price, price, np.zeros_like(price), price > 0, tie_line), prosumers
+    zeros, load_kw = np.zeros(len(_HOURS)), sum(one.load_kwh.mean() for one in prosumers)
+    return Terms(zeros, zeros, zeros, zeros == 0, tie_line=_MEAN_PRICE / load_kw), prosumers
 
 
 def _with_storage(prosumers: Sequence[Prosumer], every: int, *, refilled: bool) -> list[Prosumer]:

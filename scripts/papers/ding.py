@@ -49,6 +49,12 @@ def _three_cases() -> Section:
         Series(name, np.abs(np.diff(tie_w, prepend=tie_w[0])).cumsum() / 1000)
         for name, (tie_w, _, _) in cases.items()
     ]
+    charts = [
+        line_chart("Tie-line power by hour of the day (Fig. 6)", "kW", hours, powers),
+        line_chart("Swing so far, by hour of the day (Fig. 7)", "kW", hours, swings),
+    ]
+    for chart in charts:
+        chart["data"][1]["visible"] = "legendonly"
     return Section(
         "Ding: tie-line swing in the three cases",
         [
@@ -60,11 +66,9 @@ def _three_cases() -> Section:
             "bill moves with its load, so it answers the pool's mean price and not the community's "
             "marginal cost: the equilibrium is not the optimum that the paper claims. Minimising "
             "the community's cost has neither fault, and reaches the paper's figure.",
+            "Case 2 would dwarf the others in the charts: click its name to show it.",
         ],
-        [
-            line_chart("Tie-line power by hour of the day (Fig. 6)", "kW", hours, powers),
-            line_chart("Swing so far, by hour of the day (Fig. 7)", "kW", hours, swings),
-        ],
+        charts,
         [Table(("Case", "Swing cut, paper", "Ours", "Cost cut, paper", "Ours"), rows)],
     )
 

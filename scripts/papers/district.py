@@ -85,7 +85,7 @@ def sums_of(district: District) -> Sums:
         astuple(_sums(community, run(community, options)))
         for community, options in _stretches(district)
     ]
-    return Sums(*map(sum, zip(*parts, strict=True)))
+    return Sums(*(np.sum(column, axis=0) for column in zip(*parts, strict=True)))
 
 
 def funds_gain(district: District, reference: Floats) -> float:

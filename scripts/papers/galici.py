@@ -15,7 +15,7 @@ from commonwatt.inputs.load import load_community
 from commonwatt.inputs.settings.grid import DispatchSettings
 from commonwatt.markets.dispatch.island import Search
 from commonwatt.markets.dispatch.standalone import ISLANDS, OpfProblem, solve
-from commonwatt.model.units import NANO, total
+from commonwatt.model.units import NANO, round_div, total
 from commonwatt.reports.charts import GREEN, GREY, Series, bar_chart, line_chart
 from commonwatt.reports.section import Figure, Section, Table
 from commonwatt.reports.wording import day, decimal
@@ -100,7 +100,18 @@ def three_users(community: Community, days: Sequence[date]) -> Section:
     ]
     return Section(
         "Galici: three users, with the market and without",
-        ["USERS"],
+        [
+            "The example village, with fuel counted and the saving in brackets (Table 6). Without "
+            "the market each owner runs its generator for its own forecast load, and deals with "
+            "the grid alone. The paper's headline of 40% is its user 5's saving: the sum of its "
+            "three users falls by more than all of it. Its loads, and the days that it sums, are "
+            "not given.",
+            "Ours save by sharing solar energy, and by generators that cost less than import and "
+            "more than export pays, and so run for the neighbours only if there is a market. A "
+            "part of an owner's saving is a fresher forecast: the market plans each slot just "
+            "ahead, and an owner on its own a day ahead. Sales come in bursts, because bidders who "
+            "have yet to learn draw their mark-ups almost at random.",
+        ],
         [_profile(node, number, *runs[0]) for number, node in enumerate(_PAPER_COSTS, 11)],
         [Table(("Cost, EUR: without → with", "Paper", *map(day, days)), rows)],
     )
@@ -122,7 +133,7 @@ def _cost_milli(done: Run, members: Sequence[str]) -> int:
     rows = [done.results.members.index(member) for member in members]
     units = done.summary["generators"]
     fuel_nano = sum(units[member]["running_cost_nano"] for member in members if member in units)
-    return round(1000 * (total(done.results.bills.bill_nano[rows]) + fuel_nano) / NANO)
+    return round_div(total(done.results.bills.bill_nano[rows]) + fuel_nano, NANO // 1000)
 
 
 def _before_and_after(before_milli: int, after_milli: int) -> str:

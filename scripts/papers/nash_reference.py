@@ -17,11 +17,11 @@ _STARTS = 6
 def largest_gain(payoffs: Floats, profile: Floats) -> float:
     """The most that any player gains by leaving the profile: zero where Eq. 16 holds."""
     gains = np.zeros(profile.shape)
-    players = np.arange(len(profile))
-    for played in product(*(np.flatnonzero(own > 1e-14) for own in profile)):
-        chance = profile[players, played].prod()
-        for player in players:
-            instead = payoffs[player, *played[:player], :, *played[player + 1 :]]
+    for played in product(*(np.flatnonzero(own > 1e-14).tolist() for own in profile)):
+        chance = profile[range(len(profile)), played].prod()
+        for player in range(len(profile)):
+            others = played[:player] + played[player + 1 :]
+            instead = np.moveaxis(payoffs[player], player, -1)[others]
             gains[player] += chance * (instead - payoffs[player, *played])
     return float(gains.max())
 

@@ -33,7 +33,7 @@ def rounds(district: District) -> Section:
         for most, price, one in zip(_ROUNDS, prices, districts, strict=True)
     ]
     series = [Series("The district", 100 * prices), Series("Random markets", 100 * random)]
-    calendar = district.calendar
+    calendar, unit = district.calendar, "% of the price at 20"
     return Section(
         "Siozios: cost against rounds",
         [
@@ -46,7 +46,7 @@ def rounds(district: District) -> Section:
             "lies near the price that it expects from the pool. In random markets, whose limits "
             "fill the whole tariff band, the fall is larger.",
         ],
-        [line_chart("Trades' price by the most rounds (Fig. 10)", "% of 20's", _ROUNDS, series)],
+        [line_chart("Trades' price by the most rounds (Fig. 10)", unit, _ROUNDS, series)],
         [Table(("Rounds", "Price against 20 rounds, paper", "Ours", *_COLUMNS), rows)],
     )
 
@@ -75,11 +75,10 @@ def lots_and_bidders(district: District) -> Section:
     return Section(
         "Siozios: cost against lots and bidders",
         [
-            "Trades are cheaper with 50 lots, as in the paper, but not because buyers bid more "
-            "calmly. With one lot only a need as large as the largest offer can trade, so few "
-            "trades are made, and mostly while energy is scarce. The rest goes through the pool, "
-            "and the price of all import hardly moves. All buildings have the same weather, so "
-            "most of it comes from the grid."
+            "Trades are cheaper with 50 lots, as in the paper, but the two rows do not price the "
+            "same energy. With one lot only a need as large as the largest offer can trade, so "
+            "hardly anything does, and the rest goes through the pool. The price of all import "
+            "barely moves: all buildings have the same weather, so most of it comes from the grid."
         ],
         [line_chart(title, "% of the grid's", _PARTICIPANTS, series)],
         [Table(("Lots", "Buildings", "Mean price, paper", *_COLUMNS), rows)],

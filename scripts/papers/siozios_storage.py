@@ -83,8 +83,8 @@ def capacity(district: District) -> Section:
             "its median over Fmincon's. Foreseen is the pool with perfect forecasts.",
             "A store that holds a tenth of a day's load, filled and emptied once a day, saves a "
             "tenth of that load times the tariff's spread: under 12% of the funds. The paper's 23% "
-            "needs two such cycles every day, or a wider spread, and it gives neither its prices "
-            "nor its loads.",
+            "would need two such cycles every day. Our gap to the optimum is the price of not "
+            "knowing the future: with perfect forecasts it closes.",
         ],
         [line_chart(title, "%", list(_PAPER), series)],
         [Table(header, rows)],
