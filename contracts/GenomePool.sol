@@ -188,8 +188,10 @@ contract GenomePool is Signed {
             require(slot < terms.periodSlots, BadSlot(slot));
             require(contestOf[period][slot].rounds == 0, AlreadyOpened(slot));
             bytes32 digest = keccak256(abi.encode(networks, keccak256(tasks[i].data)));
-            contestOf[period][slot] =
-                Contest({digest: bytes30(digest), rounds: rounds, closed: false});
+            // 240 bits are ample, and let a contest fit one word.
+            // forge-lint: disable-next-line(unsafe-typecast)
+            bytes30 short = bytes30(digest);
+            contestOf[period][slot] = Contest({digest: short, rounds: rounds, closed: false});
             emit Opened(period, time, networks, rounds, tasks[i]);
         }
     }
@@ -256,6 +258,8 @@ contract GenomePool is Signed {
     /// @dev For the rest of this period, and a day's periods after it.
     function ban(Terms memory terms, uint32 period, uint16 member) private {
         uint256 periodSeconds = uint256(terms.periodSlots) * terms.slotSeconds;
+        // A period has 32 bits, and a day has at most 1,440 of them.
+        // forge-lint: disable-next-line(unsafe-typecast)
         uint40 freeFrom = uint40(uint256(period) + 2 + (BAN_SECONDS - 1) / periodSeconds);
         standingOf[member].freeFrom = freeFrom;
         emit Banned(terms.time(), member, freeFrom);

@@ -48,6 +48,7 @@ FAULTS = {
     r"gen 0 \(diesel\) holds its bus's voltage": lambda net: pp.create_gen(
         net, 5, 0.01, name="diesel"
     ),
+    "f_hz is '50'": lambda net: net.update(f_hz="50"),
     "a table is damaged": lambda net: net.line.drop(columns="from_bus", inplace=True),
 }
 

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -129,6 +130,9 @@ def _check(path: Path, net: Net) -> None:
 
 
 def _check_numbers(path: Path, net: Net) -> None:
+    for key in ("f_hz", "sn_mva"):
+        if not (isinstance(net[key], Real) and 0 < net[key] < np.inf):
+            raise InputError(f"{path}: {key} is {net[key]!r}: set it to a number above 0")
     for table, columns in _POSITIVE.items():
         for column in columns:
             values = numbers(in_service(net, table), column, np.nan)
