@@ -2,6 +2,8 @@
 
 import json
 import socket
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -183,3 +185,13 @@ def test_a_scheduler_that_does_not_answer(cli, tmp_path, monkeypatch):
     assert done.status == 2
     assert "no Dask scheduler answers" in done.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_malformed_address_gives_one_message_even_at_exit(tmp_path):
+    pytest.importorskip("distributed")
+    arguments = ("compare", write(tmp_path), "--out", tmp_path / "out", "--scheduler", "no port")
+    done = subprocess.run(
+        (sys.executable, "-m", "commonwatt", *arguments), capture_output=True, text=True
+    )
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("error: --scheduler no port:")

@@ -22,6 +22,7 @@ from commonwatt.simulation.scenario import MarketName, Options, Scenario, make_s
 _MOST_SEARCHED_MEMBER_SLOTS = 400_000
 _MOST_CENTRAL_MEMBER_SLOTS = 5_000_000
 _MOST_DISPATCHED_SLOTS = 3_000
+_MOST_CONTESTED_SLOTS = 750
 # Below this, starting processes takes longer than the cases.
 _FEW_MEMBER_SLOTS = 10_000
 
@@ -122,9 +123,10 @@ def _member_slots(scenario: Scenario) -> int:
 def _too_slow(scenario: Scenario) -> dict[str, str]:
     central = scenario.settings.equilibrium.solver == "central"
     most = _MOST_CENTRAL_MEMBER_SLOTS if central else _MOST_SEARCHED_MEMBER_SLOTS
+    most_slots = _MOST_CONTESTED_SLOTS if scenario.settings.generators else _MOST_DISPATCHED_SLOTS
     slow = {
         "equilibrium": _member_slots(scenario) > most,
-        "dispatch": scenario.span.stop - scenario.span.start > _MOST_DISPATCHED_SLOTS,
+        "dispatch": scenario.span.stop - scenario.span.start > most_slots,
     }
     return {
         market: f"it is slow over so long a range. Shorten it, or ask with --market {market}."

@@ -1,5 +1,6 @@
 """Where a comparison's cases run: in this process, on the local cores, or on a Dask cluster."""
 
+import asyncio
 import multiprocessing
 import os
 import signal
@@ -58,6 +59,7 @@ def on_cluster(address: str, community: Community, jobs: Sequence[Job]) -> Finis
     from distributed import Client, KilledWorker, as_completed
 
     try:
+        asyncio.run(_knock(address))
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ServiceError(
@@ -83,3 +85,11 @@ def on_cluster(address: str, community: Community, jobs: Sequence[Job]) -> Finis
                 f"--scheduler {address}: the cluster lost a case: see its workers' logs, and check "
                 "that they have this version of commonwatt and enough memory"
             ) from None
+
+
+async def _knock(address: str) -> None:
+    """A client that fails to connect hangs at exit and prints a traceback, so try first."""
+    from distributed import Security, connect
+
+    secured = Security().get_connection_args("client")
+    await (await connect(address, timeout=_CONNECT_SECONDS, **secured)).close()
