@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from commonwatt.examples import village
 from commonwatt.inputs.load import load_community
 from commonwatt.reports.page import render_page
-from scripts.papers import belgioioso, ding, galici, siozios
+from scripts.papers import belgioioso, ding, galici, siozios, siozios_storage
 from scripts.papers.__main__ import app
 from scripts.papers.district import Calendar, District, sums_of
 
@@ -29,7 +29,9 @@ def number(cell):
     return float(cell.split("%")[0].replace("−", "-"))
 
 
-def test_siozios():
+def test_siozios(monkeypatch):
+    monkeypatch.setattr(siozios_storage, "_PAPER", {10: (23, 29)})
+    monkeypatch.setattr(siozios_storage, "_CLUSTERS", [8])
     *_, capacity, solvers, _ = tables_of(siozios.sections(TINY, games=1))
     assert all(0 < number(row[-1]) <= 100 for row in capacity.rows)
     assert all(row[2] == row[4] for row in solvers.rows)
@@ -65,6 +67,8 @@ def test_ding(monkeypatch):
     monkeypatch.setattr(ding, "_TOWN", replace(ding._TOWN, **small))
     monkeypatch.setattr(ding, "_HELD", replace(ding._HELD, **small))
     monkeypatch.setattr(ding, "_HOURS", [12])
+    monkeypatch.setattr(ding, "_LAST_HOUR", 7)
+    monkeypatch.setattr(ding, "_DAYLIGHT", slice(6 * 12, 7 * 12))
     cases, *_ = tables_of(ding.sections())
     assert number(cases.rows[0][-1]) == 0 < number(cases.rows[-1][-1])
 
