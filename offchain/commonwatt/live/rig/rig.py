@@ -98,6 +98,7 @@ class Rig:
             home = self.household(number).parent
             home.mkdir()
             own, meter = (self._new_key(home / name) for name in ("key.json", "meter.json"))
+            # An agent would ask for it, but sixteen at once would race for the node's nonce.
             fund(node, own.address)
             addresses[member] = MemberAddresses(member=own.address, meter=meter.address)
         charter = draft_charter(self.layout.community, self.layout.market, addresses=addresses)

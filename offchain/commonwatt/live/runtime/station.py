@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from commonwatt.admin.wallets import funded_wallet
 from commonwatt.ledger.abi import Call
 from commonwatt.ledger.deployment import Deployment
 from commonwatt.ledger.keys import NO_ADDRESS, Key
 from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.wallet import Wallet
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.live.runtime.loop import Loop
@@ -52,7 +52,7 @@ class Station:
         journal = open_journal(journal_path, health.role, deployment)
         cleanup.callback(journal.close)
         view = View(deployment, journal)
-        sender = InsistentSender(Wallet(deployment.node, key), pace.patience_seconds)
+        sender = InsistentSender(funded_wallet(deployment.node, key), pace.patience_seconds)
         loop = Loop(view, health, pace.poll_seconds)
         return cls(key, journal, view, Relay(deployment, sender), health, loop, pace)
 
