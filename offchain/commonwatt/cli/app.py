@@ -1,5 +1,6 @@
 """The `commonwatt` command: finds the subcommands and turns failures into one message."""
 
+import gc
 import importlib
 import io
 import logging
@@ -86,4 +87,8 @@ def start() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Leave by an exception, so that a private node is stopped and half-written files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # A long run makes millions of short-lived lists, and hardly a cycle.
+    gc.set_threshold(50_000)
+    # A thread that feeds a node would else wait 5 ms for its turn after every read and write.
+    sys.setswitchinterval(0.0005)
     main()
