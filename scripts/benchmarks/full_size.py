@@ -151,10 +151,8 @@ def at_ten_times_the_size(scratch: Path, source: Community) -> None:
         folder = scratch / f"week-{copies}"
         size = write_households(folder, source, SUMMER_DAY, 7, copies).present.size
         for market in ("pool", "auction"):
-            print(
-                f"  {copies * HOUSEHOLDS:,} members, {market}: {run(folder, size, market, 'anvil')}",
-                flush=True,
-            )
+            measured = run(folder, size, market, "anvil")
+            print(f"  {copies * HOUSEHOLDS:,} members, {market}: {measured}", flush=True)
 
 
 def main() -> None:

@@ -1,0 +1,61 @@
+"""Files as a release stored them. They are never rewritten: every later version must open them."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import commonwatt
+from commonwatt.inputs.household import HouseholdSettings
+from commonwatt.inputs.toml_file import read_toml
+from commonwatt.ledger.deployment_file import DeploymentFile
+from commonwatt.ledger.keystore import load_key
+from commonwatt.live.agent.plan import plan_of
+from commonwatt.live.runtime.journal import Journal
+
+
+@pytest.fixture
+def v1(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("v1"), tmp_path / "v1")
+
+
+def test_a_community_runs(v1):
+    members = commonwatt.run_market(v1 / "community.toml", v1 / "out", chain="none")["members"]
+    stored = json.loads((v1 / "auction/summary.json").read_text())["members"]
+    assert list(members) == ["ana", "ben", "cal", "dee", "hall"]
+    for key in ("import_wh", "export_wh", "missing_slots", "grid_only_nano"):
+        assert members["ben"][key] == stored["ben"][key]
+
+
+def test_a_runs_folder_audits_and_gives_statements(cli, v1):
+    verdict = commonwatt.audit_run(v1 / "auction")
+    assert verdict["findings"] == []
+    assert verdict["checked"]["trades"] > 0
+    assert cli("statement", v1 / "auction", "--month", "2025-06", "--out", v1 / "out").status == 0
+
+
+def test_a_ledger_with_genomes_audits(v1):
+    verdict = commonwatt.audit_run(v1 / "dispatch.jsonl")
+    assert verdict["findings"] == []
+    assert verdict["checked"]["winning genomes"] > 0
+
+
+def test_a_deployment_a_household_and_a_keystore_open(v1, monkeypatch):
+    assert DeploymentFile.read(v1 / "deployment.json").labels.member(4).owners == ("ana", "ben")
+    assert read_toml(v1 / "household.toml", HouseholdSettings).battery.capacity_kwh == 10
+    monkeypatch.setenv("COMMONWATT_PASSPHRASE", "specimen")
+    assert load_key(v1 / "key.json").address == "0x3ac8c3361fd5b57c3effd3779a0aef4e327c7929"
+
+
+def test_a_journal_opens_with_its_readings_and_sealed_orders(v1):
+    with closing(sqlite3.connect(v1 / "journal.sqlite")) as stored:
+        stored.executescript((v1 / "journal.sql").read_text())
+        (owner,) = stored.execute("SELECT name FROM owner").fetchone()
+        slots = stored.execute("SELECT slot, import_wh, export_wh FROM slots").fetchall()
+        (period,) = stored.execute("SELECT max(period) FROM notes WHERE kind = 'plan'").fetchone()
+    with closing(Journal(v1 / "journal.sqlite", owner)) as journal:
+        assert journal.run("SELECT slot, import_wh, export_wh FROM slots") == slots != []
+        assert len(plan_of(journal, period).order.salt) == 32
