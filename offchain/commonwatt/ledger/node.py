@@ -163,7 +163,7 @@ class TesterNode(Node):
 
         provider = EthereumTesterProvider()
         super().__init__(provider, "eth-tester")
-        self._tester = provider.ethereum_tester
+        self._tester: Any = provider.ethereum_tester
 
     def request(self, method: str, *parameters: Any) -> Any:
         from eth_tester.exceptions import BlockNotFound, TransactionFailed, ValidationError

@@ -26,7 +26,7 @@ class Rule:
     def pool_price_micro(self, tariff: Tariff) -> Ints:
         """What a seller gets for pooled energy that a neighbour takes."""
         spread_micro = tariff.ceiling_micro - tariff.floor_micro
-        return tariff.floor_micro + spread_micro * self.seller_share // 100
+        return np.asarray(tariff.floor_micro + spread_micro * self.seller_share // 100)
 
 
 @dataclass(frozen=True)

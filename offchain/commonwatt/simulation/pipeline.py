@@ -105,7 +105,9 @@ class Tally:
     def results(self) -> Results:
         scenario, settings = self._scenario, self._scenario.settings
         timeline = scenario.timeline.window(scenario.span.start, scenario.span.stop)
-        arrays = self._by_slot | {"delivered_wh": np.concatenate(self._delivered_wh)}
+        arrays: dict[str, Money] = self._by_slot | {
+            "delivered_wh": np.concatenate(self._delivered_wh)
+        }
         return Results(
             name=settings.name,
             zone=settings.timezone,

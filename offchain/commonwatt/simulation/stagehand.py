@@ -94,7 +94,7 @@ class Stagehand:
         period, signing = outcome.period.index, self.deployment.signing
         self.advance_to(self.deployment.terms.schedule.end(period))
         rows = cells.pack_readings(self._padded(outcome.readings))
-        enrolled = outcome.period.enrolled.any(axis=1)
+        enrolled = np.asarray(outcome.period.enrolled.any(axis=1))
         signed = [
             signing.sign_reading(self._meter_keys[member], period, member, rows[member])
             for member in np.flatnonzero(enrolled).tolist()
@@ -114,8 +114,8 @@ class Stagehand:
         self.advance_to(schedule.commit_from(period))
         self.relay.publish_tariff(period, tariff)
 
-        bidding = clearing.orders.wh.any(axis=1)
-        buying = (clearing.orders.wh > 0).any(axis=1).tolist()
+        bidding = np.asarray(clearing.orders.wh.any(axis=1))
+        buying = (clearing.orders.wh.max(axis=1) > 0).tolist()
         orders = Orders(clearing.orders.wh, clearing.orders.limit_micro * bidding[:, None])
         rows = cells.pack_orders(self._padded(orders))
         sealed = [

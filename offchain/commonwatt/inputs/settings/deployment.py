@@ -55,9 +55,9 @@ class MemberAddresses(Section):
 class DeploymentSettings(Section):
     """A role that is not named goes to the key that deploys."""
 
-    reading_window_seconds: _Seconds = Field(2 * 86_400, alias="reading_window")
-    correction_window_seconds: _Seconds = Field(90 * 86_400, alias="correction_window")
-    key_delay_seconds: _Seconds = Field(14 * 86_400, alias="key_delay")
+    reading_window_seconds: _Seconds = Field(default=2 * 86_400, alias="reading_window")
+    correction_window_seconds: _Seconds = Field(default=90 * 86_400, alias="correction_window")
+    key_delay_seconds: _Seconds = Field(default=14 * 86_400, alias="key_delay")
 
     min_price: Price | None = None
     max_price: Price | None = None
