@@ -19,6 +19,7 @@ from commonwatt.live.agent.bills import Bookkeeper
 from commonwatt.live.agent.devices import connect_devices
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.home_assistant import Announcer
+from commonwatt.live.agent.kernels import prepare_kernels
 from commonwatt.live.agent.memory import Memory, keep_history
 from commonwatt.live.agent.metering import Metering
 from commonwatt.live.agent.orders import Trader
@@ -65,7 +66,7 @@ class Agent:
         delay_seconds = _SETTLING_DELAY_SECONDS + _SETTLING_TURN_SECONDS * home.number
         self._settler = Settler(home.view, station.relay, delay_seconds)
         self._islander: Islander | None = None
-        if station.has_genome_pool and (settings.generator or settings.curtail):
+        if _is_island(settings, station):
             from commonwatt.live.agent import island
 
             self._islander = island.Islander(home)
@@ -131,8 +132,10 @@ def run_agent(path: Path) -> None:
             Health(role_of(number)),
             Pace(settings.poll_seconds, settings.patience_seconds),
         )
-        cleanup.enter_context(serving(health, settings.listen, f"{path}: listen"))
         station = Station.open(cleanup, deployment, key, folder / settings.journal, health, pace)
+        searches = station.view.mirror.description.market == "equilibrium"
+        prepare_kernels(settings, searches, _is_island(settings, station))
+        cleanup.enter_context(serving(health, settings.listen, f"{path}: listen"))
         while number >= len(station.view.mirror.members):
             station.view.tidy()
             station.view.refresh()
@@ -158,6 +161,10 @@ def run_agent(path: Path) -> None:
 
 def role_of(number: int) -> str:
     return f"agent {number}"
+
+
+def _is_island(settings: HouseholdSettings, station: Station) -> bool:
+    return station.has_genome_pool and bool(settings.generator or settings.curtail)
 
 
 def _number_of(deployment: Deployment, key: Key, meter_key: Key | None, path: Path) -> int:

@@ -20,7 +20,10 @@ from commonwatt.live.agent.memory import Memory
 from commonwatt.live.agent.metering import Metering
 from commonwatt.live.agent.plan import Bidding, Order, Plan, RoomsPlan, plan_of
 from commonwatt.live.runtime.messages import (
+    CALL,
     FORECAST,
+    OFFER,
+    OPENING,
     ROOMS_LOAD,
     Forecast,
     Load,
@@ -84,9 +87,8 @@ class Planner:
         if devices.battery:
             self._peers.listen(ROOMS_LOAD)
         if home.market == "equilibrium":
-            from commonwatt.live.agent.search import prepare
-
-            prepare(home)
+            for stream in (OPENING, CALL, OFFER):
+                self._peers.listen(stream)
 
     def act(self) -> None:
         view, period = self._view, self._view.period + 1

@@ -2,8 +2,6 @@
 
 import logging
 
-import numpy as np
-
 from commonwatt.household.equilibrium_player import Player
 from commonwatt.live.agent.home import Home
 from commonwatt.live.runtime import search_wire as wire
@@ -11,23 +9,12 @@ from commonwatt.live.runtime.messages import CALL, OFFER, OPENING, REPORT
 from commonwatt.live.runtime.peers import OPERATOR, Limit, Task, Turn
 from commonwatt.markets.equilibrium.agent import Agent
 from commonwatt.markets.equilibrium.game import Link, Strategy, Terms, links_of
-from commonwatt.markets.equilibrium.messages import Call
-from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
 
 # The operator waits three times as long as a household does for its neighbours.
 _OPERATOR_PATIENCE = 4
 
 _log = logging.getLogger(__name__)
-
-
-def prepare(home: Home) -> None:
-    for stream in (OPENING, CALL, OFFER):
-        home.peers.listen(stream)
-    # The solver is compiled at its first use, for longer than neighbours would wait.
-    terms = Terms.of(Tariff.flat(1, 2, 1), Rule(), (-np.inf, np.inf), wardrop=False)
-    agent = Agent(terms, Player(0, np.ones(1, np.int64)).prosumer(), [])
-    agent.propose(Call(1, np.ones(1), (0,), (), 1.0, "searching"))
 
 
 def search(
