@@ -34,6 +34,7 @@ class View:
         """Whether the last refresh reached the head."""
         self.rewinds = 0
         """How often blocks that had been read were dropped."""
+        self._latest_time: int = 0
         self._restore(self._node.block())
 
     @property
