@@ -209,6 +209,7 @@ def test_a_new_run_leaves_no_old_ledger_behind_and_keeps_other_files(cli, tmp_pa
         ([], '[[members]]\nid = "ana"\ncapacity_kw = 0.5\n', "capacity_kw"),
         ([], '[[members]]\nid = "ana"\nretail_import = 0.2\n', "grid_billed_by"),
         ([], '[settlement]\ngrid_billed_by = "retailer"\nexponent = 2\n', "exponent must be 1"),
+        ([], '[[members]]\nid = "ana"\nfunds = 1e400\n', "funds"),
         ([], "[auction]\nlots = 51\n", "lots"),
     ],
 )

@@ -44,8 +44,8 @@ class MemberSettings(Section):
     """Its first day."""
     left: date | None = None
     """Its last day."""
-    capacity_kw: Annotated[Decimal, Field(gt=0)] | None = None
-    funds: Decimal | None = None
+    capacity_kw: Annotated[Decimal, Field(gt=0, le=10**6)] | None = None
+    funds: Annotated[Decimal, Field(ge=-(10**15), le=10**15)] | None = None
     """What it can spend, from the start of the run."""
     solar_ask: Price | None = None
     wind_ask: Price | None = None
