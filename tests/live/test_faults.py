@@ -27,12 +27,12 @@ def running(tmp_path_factory):
     with ExitStack() as node, ExitStack() as rest:
         rpc = node.enter_context(start_node("anvil", port))
         proxy = rest.enter_context(Proxy(rpc))
-        market = rest.enter_context(market_of(community, "dispatch", rpc))
+        market = rest.enter_context(market_of(community, "dispatch", rpc, patience=16))
         market.edit_household(
             BEN,
             lambda text: (
                 f'rpc = "{proxy.url}"\n'
-                + text.replace("patience_seconds = 60", "patience_seconds = 2")
+                + text.replace("patience_seconds = 16", "patience_seconds = 2")
             ),
         )
 
