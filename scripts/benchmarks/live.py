@@ -26,6 +26,7 @@ from commonwatt.live.rig.conductor import Conductor, wait_for
 from commonwatt.live.rig.processes import Daemon
 from commonwatt.live.rig.rig import Layout, Rig, set_up
 from commonwatt.live.rig.village import Cut, write_cut
+from commonwatt.live.runtime.signals import stopped_by_signals
 from commonwatt.live.runtime.station import Pace
 from commonwatt.simulation.run import run_to_folder
 from commonwatt.simulation.scenario import Options
@@ -67,7 +68,7 @@ def main() -> None:
     def is_wanted(name: str) -> bool:
         return any(word in name for word in sys.argv[1:] or [""])
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with stopped_by_signals(), tempfile.TemporaryDirectory() as scratch:
         write_example("village", Path(scratch))
         village = load_community(Path(scratch, "community.toml"))
         print("Case | Audit | Missing | Trades | Shared Wh | By run | Wall s | Largest agent, MB")
