@@ -63,3 +63,22 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pandas", "pydantic", "numba", "web3", "jinja2"} & set(
         loaded.stdout.split()
     )
+
+
+def test_deeply_nested_json_is_refused_by_every_reader(tmp_path):
+    (tmp_path / "deep.json").write_text("[" * 60_000)
+    code = """
+import web3, pathlib, commonwatt
+from commonwatt.grid.net_file import read_net
+from commonwatt.ledger.deployment_file import DeploymentFile
+from commonwatt.ledger.keystore import load_key
+for read in (read_net, load_key, DeploymentFile.read, commonwatt.audit_run):
+    try:
+        read(pathlib.Path("deep.json"))
+    except commonwatt.CommonwattError:
+        print("refused")
+"""
+    said = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert said.stdout.split() == [b"refused"] * 4

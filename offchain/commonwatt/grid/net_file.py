@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from pydantic_core import from_json
 
 from commonwatt.inputs.files import decode, read_bytes
 from commonwatt.model.errors import InputError
@@ -55,6 +56,8 @@ _FINITE = {
 def read_net(path: Path) -> Net:
     text = decode(path, read_bytes(path, _MAX_FILE_BYTES))
     try:
+        # Importing web3 lifts the recursion limit, and then deep nesting crashes Python's parser.
+        from_json(text)
         with quietly():
             net = pp.from_json_string(text, convert=True, ignore_unknown_objects=True)
     except Exception as error:  # pandapower's decoder raises whatever the damage leads to

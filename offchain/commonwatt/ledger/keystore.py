@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from eth_account import Account
+from pydantic_core import from_json
 
 from commonwatt.inputs.files import decode, read_bytes
 from commonwatt.ledger.keys import Key
@@ -89,13 +90,13 @@ def _read(path: Path) -> dict[str, Any]:
     if not path.exists():
         raise InputError(f"{path}: there is no such key: make one with `commonwatt keys new`")
     try:
-        keystore: dict[str, Any] = json.loads(decode(path, read_bytes(path, _LIMIT_BYTES)))
+        keystore: dict[str, Any] = from_json(decode(path, read_bytes(path, _LIMIT_BYTES)))
         # Some wallets write "Crypto".
         costs = (keystore.get("crypto") or keystore["Crypto"])["kdfparams"]
         scrypt_work = math.prod(int(costs.get(name, 1)) for name in "nrp")
         key_bytes = int(costs["dklen"])
         too_dear = scrypt_work > _MOST_SCRYPT_WORK or int(costs.get("c", 0)) > _MOST_PBKDF2_ROUNDS
-    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
         raise _no_keystore(path) from None
     if scrypt_work < 1 or not 32 <= key_bytes <= 1024:
         raise _no_keystore(path)

@@ -134,6 +134,8 @@ class Node:
                     raise
                 self._log_blocks = (until - first + 1) // 2
                 continue
+            # A refusal may have been a passing one.
+            self._log_blocks = max(self._log_blocks, (until - first + 1) * 9 // 8 + 1)
             logs.sort(key=lambda log: [_number(log[key]) for key in _LOG_ORDER])
             yield from map(_log, logs)
             first = until + 1

@@ -5,6 +5,7 @@ from typing import Any
 from urllib.parse import unquote
 
 import urllib3
+from pydantic_core import from_json
 from web3.providers import JSONBaseProvider
 from web3.types import RPCEndpoint, RPCResponse
 
@@ -51,7 +52,7 @@ class UrlProvider(JSONBaseProvider):
         except urllib3.exceptions.HTTPError as error:
             raise ConnectionError(type(error).__name__) from None
         try:
-            answer: RPCResponse = json.loads(response.data)
+            answer: RPCResponse = from_json(response.data)
         except ValueError:
             raise ConnectionError(f"HTTP status {response.status}, and no JSON") from None
         return answer

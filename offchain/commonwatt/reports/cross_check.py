@@ -1,13 +1,15 @@
 """Auditing a run's folder: its ledger, and then its tables against that ledger."""
 
 import csv
-import json
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
+
+from pydantic_core import from_json
 
 from commonwatt.audit.books import Books
 from commonwatt.audit.sources import Audit, audit_file
@@ -89,7 +91,7 @@ def _period_of(stamp: str, books: Books) -> int | None:
 
 def _check_summary(path: Path, results: Results) -> Iterator[Finding]:
     try:
-        summary = json.loads(path.read_bytes())
+        summary = from_json(path.read_bytes().removeprefix(BOM_UTF8))
     except ValueError:
         yield Finding(f"{path.name} is not JSON")
         return

@@ -55,11 +55,12 @@ def run_to_folder(
             progress("Running the market", outcome.period.index + 1, periods)
         use, verdict = (ChainUse("none"), None) if ledger is None else ledger.finish()
         run = Run(tally.results(), use, verdict)
-        _write(folder, run, options, everyone)
+        write_results(folder, run, options, everyone)
     return run
 
 
-def _write(folder: Path, run: Run, options: Options, stages: Sequence[Stage]) -> None:
+def write_results(folder: Path, run: Run, options: Options, stages: Sequence[Stage]) -> None:
+    """Every file of a run's folder but the ledger."""
     results = run.results
     summary: dict[str, Any] = {
         "format": run_folder.FORMAT,

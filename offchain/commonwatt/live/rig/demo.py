@@ -20,7 +20,7 @@ from commonwatt.live.rig.village import Cut, write_cut
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.errors import ServiceError
 from commonwatt.reports import run_folder, wording
-from commonwatt.simulation.run import Run, _write
+from commonwatt.simulation.run import Run, write_results
 
 _BATTERY = """\
 [[batteries]]
@@ -63,7 +63,7 @@ def run_demo(village: Community, program: str, out: Path, say: Callable[[str], N
         assert audit.books is not None
         run = Run(audit.books.results(range(1)), _use(rig, program, set_up_blocks), audit.verdict)
         _write_ledger(rig, results / run_folder.LEDGER)
-        _write(results, run, rig.scenario.options, ())
+        write_results(results, run, rig.scenario.options, ())
     return run
 
 
