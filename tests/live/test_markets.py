@@ -14,6 +14,7 @@ from commonwatt.grid.village import village_net
 from commonwatt.inputs.load import load_community
 from commonwatt.ledger.genome_book import GenomeBook
 from commonwatt.live.rig.processes import Child
+from commonwatt.live.runtime.contests import decided
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.model.dispatch import ContestClock
 from commonwatt.simulation.run import run_to_folder
@@ -150,7 +151,11 @@ max_loading_percent = 20
     assert results.readings.import_wh[DEE].tolist() == recorded.import_wh[DEE].tolist()
     assert (results.readings.export_wh[ANA] <= 19_300 / 60).all()
     assert (results.readings.export_wh[ANA] < recorded.export_wh[ANA]).all()
-    assert (results.readings.export_wh[[BEN, CAL]] > 0).all()
-    sold_wh = np.bincount(results.trades.seller, results.bills.delivered_wh)
-    assert sold_wh[[BEN, CAL]].min() > 0
+    # Bids are drawn from fresh keys, and one at the ceiling rightly leaves its unit standing.
+    winners = [decided(book, contest, contest.winner).set_points for contest in contests]
+    dispatched_wh = np.array([points.generated_wh for points in winners]).T[[BEN, CAL]]
+    made_wh = (recorded.net_wh - results.readings.net_wh)[[BEN, CAL]]
+    assert dispatched_wh.any()
+    assert (made_wh >= dispatched_wh).all()
+    assert results.bills.delivered_wh[np.isin(results.trades.seller, [BEN, CAL])].any()
     assert json.loads(learnt)["period"] == 2
