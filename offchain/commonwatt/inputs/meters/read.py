@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from commonwatt.inputs.limits import MAX_MEMBERS
+from commonwatt.inputs.memory import release_memory
 from commonwatt.inputs.meters.meter import Meter, gather, grouped, timeline_of
 from commonwatt.inputs.meters.naming import completed, member_of
 from commonwatt.inputs.meters.recognise import MeterFile, read_file
@@ -45,7 +46,10 @@ def read_meter_files(files: Sequence[Path], settings: Settings, folder: Path) ->
     )
     meters = meters_in(opened, settings.timezone)
     del opened
-    return on_slots(meters, slot_seconds, settings.timezone)
+    metered = on_slots(meters, slot_seconds, settings.timezone)
+    del meters
+    release_memory()
+    return metered
 
 
 def entries_for(
