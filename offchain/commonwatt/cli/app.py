@@ -89,6 +89,4 @@ def start() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # A long run makes millions of short-lived lists, and hardly a cycle.
     gc.set_threshold(50_000)
-    # A thread that feeds a node would else wait 5 ms for its turn after every read and write.
-    sys.setswitchinterval(0.0005)
     main()

@@ -1,6 +1,6 @@
 """The contracts' events as records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
 import numpy as np
@@ -21,24 +21,39 @@ def records_of(event: str, arguments: tuple[Any, ...]) -> Iterator[Record]:
                 yield records.Committed.from_abi(
                     (period, time, member, buys, seal, b"".join(signature))
                 )
-        case "Revealed", (period, time, openings, rows) if openings:
-            orders = cells.unpack_orders(cells.split_rows(rows, len(openings)))
-            for opening, *order in zip(
-                openings, orders.wh.tolist(), orders.limit_micro.tolist(), strict=True
-            ):
-                yield records.Revealed.from_abi((period, time, *opening, *order))
         case "Revealed", _:
-            pass
-        case "ReadingsPosted", (period, time, envelopes, rows):
-            readings = cells.unpack_readings(cells.split_rows(rows, len(envelopes)))
-            for row, (*envelope, signature) in enumerate(envelopes):
-                energies = (readings.import_wh[row].tolist(), readings.export_wh[row].tolist())
-                missing = np.flatnonzero(~readings.present[row]).tolist()
-                yield records.ReadingPosted.from_abi(
-                    (period, time, *envelope, *energies, missing, b"".join(signature))
-                )
+            yield from _orders(*arguments)
+        case "ReadingsPosted", _:
+            yield from _readings(*arguments)
         case _:
             yield _record_of(event, arguments)
+
+
+def _orders(period: int, time: int, openings: Sequence[Any], packed: bytes) -> Iterator[Record]:
+    if not openings:
+        return
+    rows = cells.split_rows(packed, len(openings))
+    orders = cells.unpack_orders(rows)
+    for opening, row, *order in zip(
+        openings, rows, orders.wh.tolist(), orders.limit_micro.tolist(), strict=True
+    ):
+        yield _with_row(records.Revealed.from_abi((period, time, *opening, *order)), row)
+
+
+def _readings(period: int, time: int, envelopes: Sequence[Any], packed: bytes) -> Iterator[Record]:
+    rows = cells.split_rows(packed, len(envelopes))
+    readings = cells.unpack_readings(rows)
+    for place, (*envelope, signature) in enumerate(envelopes):
+        energies = (readings.import_wh[place].tolist(), readings.export_wh[place].tolist())
+        missing = np.flatnonzero(~readings.present[place]).tolist()
+        fields = (period, time, *envelope, *energies, missing, b"".join(signature))
+        yield _with_row(records.ReadingPosted.from_abi(fields), rows[place])
+
+
+def _with_row(record: Record, row: bytes) -> Record:
+    """Fill the record's cached `row`, which would else be packed again from what it unpacked to."""
+    vars(record)["row"] = row
+    return record
 
 
 _AS_LOGGED: dict[str, type[Record]] = {

@@ -31,10 +31,11 @@ class Wallet:
         self._patience_seconds = patience_seconds
         self._most_gas = min(node.block().gas_limit * 9 // 10, TRANSACTION_GAS)
 
-    def send(self, call: Call) -> Receipt:
+    def send(self, call: Call, nonce: int | None = None) -> Receipt:
         node, address = self.node, self.key.address
+        nonce = node.nonce(address) if nonce is None else nonce
         # No more than the node suggests: its next suggestion follows what was last paid.
-        signed = self.sign(call, node.nonce(address), self.gas_for(call), node.gas_price())
+        signed = self.sign(call, nonce, self.gas_for(call), node.gas_price())
         receipt = self._wait(node.submit(signed))
         if not receipt.succeeded:
             # A receipt has no reason. The same call gives it, unless the state has moved on.

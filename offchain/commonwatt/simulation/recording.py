@@ -51,7 +51,9 @@ class Recording:
         self._simulated_nano[outcome.period.index] = total(
             outcome.bills.charge_nano, axis=1
         ).tolist()
-        self._playing.append(self._thread.submit(self._stagehand.play, outcome))
+        self._playing.append(
+            self._thread.submit(self._stagehand.play, self._stagehand.script(outcome))
+        )
         self._wait(_PERIODS_AHEAD)
 
     def finish(self) -> tuple[ChainUse, Verdict]:

@@ -1,7 +1,8 @@
 """Plays every party on a development chain: operator, members, meters, and the passing of time."""
 
 from collections import deque
-from dataclasses import fields
+from dataclasses import dataclass, fields
+from itertools import count
 from typing import TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from commonwatt.ledger.mirror import Settling
 from commonwatt.ledger.node import Node, Receipt
 from commonwatt.ledger.records import Founded
 from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.signing import SealedOrder, SignedReading
 from commonwatt.ledger.terms import Description, Meter, Roles, Terms
 from commonwatt.ledger.wallet import Wallet
 from commonwatt.model.errors import ServiceError
@@ -23,13 +25,24 @@ from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders
 from commonwatt.simulation.scenario import Scenario
-from commonwatt.simulation.steps import Outcome
+from commonwatt.simulation.steps import Exchange, Outcome
 
 # A node's clock also runs by itself, and eth-tester's by a second for each block. So the market's
 # clock is slowed until its shortest phase lasts this long on the chain.
 _SHORTEST_PHASE_SECONDS = 1200
 
 _BySlot = TypeVar("_BySlot", Tariff, Orders, Readings)
+
+
+@dataclass(frozen=True)
+class Script:
+    """One period's messages, signed."""
+
+    orders: list[SealedOrder]
+    order_rows: list[bytes]
+    exchanges: tuple[Exchange, ...]
+    readings: list[SignedReading]
+    settling: Settling
 
 
 class Stagehand:
@@ -43,12 +56,14 @@ class Stagehand:
         """Of every transaction, until somebody takes them."""
         self.gas_used = self.max_transaction_gas = 0
         self._node = node
-        self._delivering: Outcome | None = None
+        self._reached = 0
+        self._delivering: Script | None = None
 
         operator = Key.simulated(seed, "operator")
         founding = _founding(scenario, operator.address, _development_time(node))
         fund(node, operator.address)
         self._wallet = Wallet(node, operator, estimate=False)
+        self._nonces = count(node.nonce(operator.address))
         self.deployment = deploy(
             node,
             self,
@@ -56,6 +71,7 @@ class Stagehand:
             with_genome_pool=scenario.settings.has_genomes(scenario.options.market),
         )
         self.relay = Relay(self.deployment, self)
+        self._signing = self.deployment.signing
 
         timeline = scenario.timeline.window(scenario.span.start, scenario.span.stop)
         meters = [
@@ -69,71 +85,74 @@ class Stagehand:
         )
 
     def send(self, call: Call) -> Receipt:
-        receipt = self._wallet.send(call)
+        receipt = self._wallet.send(call, next(self._nonces))
         self.logs += receipt.logs
         self.gas_used += receipt.gas_used
         self.max_transaction_gas = max(self.max_transaction_gas, receipt.gas_used)
         return receipt
 
     def advance_to(self, market_time: int) -> None:
-        block_time = self.deployment.terms.block_time(market_time)
-        if self._node.block().time < block_time:
-            self._node.set_time(block_time)
+        if market_time > self._reached:
+            self._reached = market_time
+            block_time = self.deployment.terms.block_time(market_time)
+            if self._node.block().time < block_time:
+                self._node.set_time(block_time)
 
-    def play(self, outcome: Outcome) -> None:
-        """Trade a period. Then, as it starts, meter and settle the one before."""
-        self._trade(outcome)
-        self.finish()
-        self._delivering = outcome
-
-    def finish(self) -> None:
-        """Meter and settle the period that is being delivered."""
-        if (outcome := self._delivering) is None:
-            return
-        self._delivering = None
-        period, signing = outcome.period.index, self.deployment.signing
-        self.advance_to(self.deployment.terms.schedule.end(period))
-        rows = cells.pack_readings(self._padded(outcome.readings))
-        enrolled = np.asarray(outcome.period.enrolled.any(axis=1))
-        signed = [
-            signing.sign_reading(self._meter_keys[member], period, member, rows[member])
-            for member in np.flatnonzero(enrolled).tolist()
-        ]
-        self.relay.post_readings(period, signed)
-        posted = tuple(
-            row if present else None for row, present in zip(rows, enrolled, strict=True)
-        )
-        tariff = self._padded(outcome.period.tariff)
-        arrived = tuple((reading.member, reading.row) for reading in signed)
-        self.relay.settle(Settling(period, tariff, posted, outcome.clearing.trades, arrived))
-
-    def _trade(self, outcome: Outcome) -> None:
-        period, clearing = outcome.period.index, outcome.clearing
-        schedule, signing = self.deployment.terms.schedule, self.deployment.signing
-        tariff = self._padded(outcome.period.tariff)
-        self.advance_to(schedule.commit_from(period))
-        self.relay.publish_tariff(period, tariff)
-
-        bidding = np.asarray(clearing.orders.wh.any(axis=1))
-        buying = (clearing.orders.wh.max(axis=1) > 0).tolist()
-        orders = Orders(clearing.orders.wh, clearing.orders.limit_micro * bidding[:, None])
-        rows = cells.pack_orders(self._padded(orders))
+    def script(self, outcome: Outcome) -> Script:
+        """Sign all that a period needs. This asks nothing of the chain, so any thread may do it."""
+        period, clearing, signing = outcome.period, outcome.clearing, self._signing
+        wh = clearing.orders.wh
+        bidding, buying = np.asarray(wh.any(axis=1)), (wh.max(axis=1) > 0).tolist()
+        orders = Orders(wh, clearing.orders.limit_micro * bidding[:, None])
+        order_rows = cells.pack_orders(self._padded(orders))
         sealed = [
             signing.seal_order(
-                self.member_keys[m], period, m, rows[m], outcome.period.salts[m], buying[m]
+                self.member_keys[m], period.index, m, order_rows[m], period.salts[m], buying[m]
             )
             for m in np.flatnonzero(bidding).tolist()
         ]
-        if sealed:
-            self.relay.commit(period, sealed)
+
+        rows = cells.pack_readings(self._padded(outcome.readings))
+        metered = {m: rows[m] for m in np.flatnonzero(period.enrolled.any(axis=1)).tolist()}
+        readings = [
+            signing.sign_reading(self._meter_keys[m], period.index, m, row)
+            for m, row in metered.items()
+        ]
+        posted = tuple(map(metered.get, range(len(rows))))
+        tariff = self._padded(period.tariff)
+        settling = Settling(period.index, tariff, posted, clearing.trades, tuple(metered.items()))
+        return Script(sealed, order_rows, clearing.exchanges, readings, settling)
+
+    def play(self, script: Script) -> None:
+        """Trade a period. Then, as it starts, meter and settle the one before."""
+        self._trade(script)
+        self.finish()
+        self._delivering = script
+
+    def finish(self) -> None:
+        """Meter and settle the period that is being delivered."""
+        if (script := self._delivering) is None:
+            return
+        self._delivering = None
+        self.advance_to(self.deployment.terms.schedule.end(script.settling.period))
+        self.relay.post_readings(script.settling.period, script.readings)
+        self.relay.settle(script.settling)
+
+    def _trade(self, script: Script) -> None:
+        period, tariff = script.settling.period, script.settling.tariff
+        schedule = self.deployment.terms.schedule
+        self.advance_to(schedule.commit_from(period))
+        self.relay.publish_tariff(period, tariff)
+        if script.orders:
+            self.relay.commit(period, script.orders)
             self.advance_to(schedule.commit_by(period))
-            self.relay.reveal(period, sealed)
-        if sealed or clearing.exchanges:
+            self.relay.reveal(period, script.orders)
+        if script.orders or script.exchanges:
             self.advance_to(schedule.reveal_by(period))
-        for exchange in clearing.exchanges:
+        for exchange in script.exchanges:
             exchange.post(self, period)
-        if sealed:
-            self.relay.post_trades(period, tariff, rows, clearing.trades)
+        if script.orders:
+            self.relay.post_trades(period, tariff, script.order_rows, script.settling.trades)
 
     def _padded(self, values: _BySlot) -> _BySlot:
         """The last period may be short. Its further slots hold zeros, and nobody is a member."""
