@@ -10,7 +10,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -108,7 +109,9 @@ def write_households(
     return readings
 
 
-def peer_rate(scratch: Path, readings: Readings) -> float:
+@contextmanager
+def peer(scratch: Path, readings: Readings) -> Iterator[Callable[[], float]]:
+    """Start ASSUME. Yields a function that waits for its household-slots per second."""
     environment = ROOT / ".tools/assume"
     python = environment / "bin/python"
     subprocess.run(
@@ -119,30 +122,32 @@ def peer_rate(scratch: Path, readings: Readings) -> float:
     )
     np.save(scratch / "net.npy", readings.net_wh)
     line = [python, ROOT / "scripts/peer/assume_market.py", scratch / "net.npy"]
-    finished = subprocess.run(line, cwd=scratch, capture_output=True, text=True, check=False)
-    if finished.returncode:
-        raise SystemExit(finished.stderr[-2000:])
-    return readings.present.size / float(finished.stdout.split()[-1])
+    said = scratch / "peer.log"
+    with (
+        said.open("wb") as log,
+        subprocess.Popen(line, cwd=scratch, stdout=log, stderr=log) as process,
+    ):
+
+        def rate() -> float:
+            if process.wait():
+                raise SystemExit(said.read_text()[-2000:])
+            return readings.present.size / float(said.read_text().split()[-1])
+
+        try:
+            yield rate
+        finally:
+            process.kill()
 
 
-def against_the_peer(scratch: Path, source: Community, days: int, with_peer: bool) -> None:
-    folder = scratch / "hundred"
-    readings = write_households(folder, source, 0 if days > 180 else SUMMER_DAY, days, copies=1)
-    print(f"{HOUSEHOLDS} households, {days} days")
+def hundred_households(folder: Path, member_slots: int) -> dict[str, float]:
     rates = {}
     for market, chain in (("auction", "none"), ("auction", "anvil"), ("pool", "anvil")):
-        measured = run(folder, readings.present.size, market, chain)
+        measured = run(folder, member_slots, market, chain)
         rates[f"{market} on {chain}"] = measured.rate
         print(f"  {market} on {chain}: {measured}", flush=True)
-    print(
-        f"  audit of the auction: {command('audit', folder / 'auction-anvil').seconds:.1f} s",
-        flush=True,
-    )
-    if with_peer:
-        peer = peer_rate(scratch, readings)
-        print(f"  ASSUME: {peer:,.0f} household-slots/s")
-        for name, rate in rates.items():
-            print(f"  {name}: {rate / peer:.1f} × ASSUME", flush=True)
+    audit = command("audit", folder / "auction-anvil")
+    print(f"  audit of the auction: {audit.seconds:.1f} s", flush=True)
+    return rates
 
 
 def at_ten_times_the_size(scratch: Path, source: Community) -> None:
@@ -158,25 +163,30 @@ def at_ten_times_the_size(scratch: Path, source: Community) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=366, help="of the 100 households")
-    parser.add_argument("--no-peer", action="store_true", help="ASSUME takes half an hour")
-    options = parser.parse_args()
+    days = parser.parse_args().days
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        print(f"commonwatt --help: {min(command('--help').seconds for _ in range(5)):.2f} s")
-        command("demo", "--out", scratch / "demo")
-        print(
-            f"commonwatt demo: {command('demo', '--out', scratch / 'demo').seconds:.1f} s",
-            flush=True,
-        )
-
-        grid = scratch / "grid"
+        grid, hundred = scratch / "grid", scratch / "hundred"
         grid.mkdir()
         write_example(f"simbench:{GRID}", grid)
         source = load_community(grid / "community.toml")
-        at_ten_times_the_size(scratch, source)
-        whole = run(grid, source.readings.present.size, "auction", "anvil")
-        print(f"A year of {GRID}, whole, auction on anvil: {whole}", flush=True)
-        against_the_peer(scratch, source, options.days, not options.no_peer)
+        readings = write_households(
+            hundred, source, 0 if days > 180 else SUMMER_DAY, days, copies=1
+        )
+
+        with peer(scratch, readings) as peer_rate:
+            print(f"commonwatt --help: {min(command('--help').seconds for _ in range(5)):.2f} s")
+            demo = [command("demo", "--out", scratch / "demo") for _ in range(2)]
+            print(f"commonwatt demo, run again: {demo[1].seconds:.1f} s")
+            print(f"{HOUSEHOLDS} households, {days} days", flush=True)
+            rates = hundred_households(hundred, readings.present.size)
+            at_ten_times_the_size(scratch, source)
+            whole = run(grid, source.readings.present.size, "auction", "anvil")
+            print(f"A year of {GRID}, whole, auction on anvil: {whole}", flush=True)
+            theirs = peer_rate()
+        print(f"ASSUME: {theirs:,.0f} household-slots/s")
+        for case, rate in rates.items():
+            print(f"  {case}: {rate / theirs:.1f} × ASSUME")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ class Wallet:
         self._patience_seconds = patience_seconds
         self._most_gas = min(node.block().gas_limit * 9 // 10, TRANSACTION_GAS)
 
-    def send(self, call: Call, nonce: int | None = None) -> Receipt:
+    def send(self, call: Call, *, nonce: int | None = None) -> Receipt:
         node, address = self.node, self.key.address
         nonce = node.nonce(address) if nonce is None else nonce
         # No more than the node suggests: its next suggestion follows what was last paid.

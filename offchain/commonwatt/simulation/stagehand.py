@@ -85,7 +85,7 @@ class Stagehand:
         )
 
     def send(self, call: Call) -> Receipt:
-        receipt = self._wallet.send(call, next(self._nonces))
+        receipt = self._wallet.send(call, nonce=next(self._nonces))
         self.logs += receipt.logs
         self.gas_used += receipt.gas_used
         self.max_transaction_gas = max(self.max_transaction_gas, receipt.gas_used)
