@@ -4,8 +4,9 @@ import json
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
+from commonwatt.model.choices import ForecastName, MarketName
 from commonwatt.model.errors import InputError, ServiceError
 
 
@@ -13,9 +14,9 @@ def run_market(
     community: str | PathLike[str],
     out: str | PathLike[str],
     *,
-    market: Literal["pool", "auction", "equilibrium", "dispatch"] = "auction",
+    market: MarketName = "auction",
     chain: str = "auto",
-    forecast: Literal["history", "perfect"] = "history",
+    forecast: ForecastName = "history",
     first_day: date | None = None,
     last_day: date | None = None,
     seed: int = 0,
@@ -27,7 +28,7 @@ def run_market(
     from commonwatt.inputs.load import load_community
     from commonwatt.reports.run_folder import SUMMARY
     from commonwatt.simulation.run import run_to_folder
-    from commonwatt.simulation.scenario import ForecastName, MarketName, Options
+    from commonwatt.simulation.scenario import Options
 
     for name, value, choices in (
         ("market", market, MarketName),

@@ -21,13 +21,13 @@ from commonwatt.examples.catalogue import write_example
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community
 from commonwatt.ledger.dev_nodes import start_node
-from commonwatt.ledger.terms import MarketName
 from commonwatt.live.rig.conductor import Conductor, wait_for
 from commonwatt.live.rig.processes import Daemon
 from commonwatt.live.rig.rig import Layout, Rig, set_up
 from commonwatt.live.rig.village import Cut, write_cut
 from commonwatt.live.runtime.signals import stopped_by_signals
 from commonwatt.live.runtime.station import Pace
+from commonwatt.model.choices import MarketName
 from commonwatt.simulation.run import run_to_folder
 from commonwatt.simulation.scenario import Options
 

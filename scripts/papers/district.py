@@ -17,10 +17,11 @@ from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.market import AuctionSettings
 from commonwatt.inputs.settings.storage import BatterySettings
+from commonwatt.model.choices import ForecastName, MarketName
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import NANO, Floats, total
 from commonwatt.simulation.compare_optimum import optimum_of
-from commonwatt.simulation.scenario import ForecastName, MarketName, Options, make_scenario
+from commonwatt.simulation.scenario import Options, make_scenario
 from scripts.papers.runs import Run, run
 
 # A week-ahead gate lies a day before its week, and forecasts remember seven days.

@@ -17,12 +17,13 @@ from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.thermal import Objective
 from commonwatt.markets.thermostats.game import Board, Homes
 from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
+from commonwatt.model.choices import ForecastName
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS, Timeline
 from commonwatt.model.units import Floats, total
 from commonwatt.simulation.pipeline import simulate
-from commonwatt.simulation.scenario import ForecastName, Options, Scenario, make_scenario
+from commonwatt.simulation.scenario import Options, Scenario, make_scenario
 from commonwatt.simulation.steps import Market
 from commonwatt.simulation.thermostat_model import site_of
 from commonwatt.simulation.thermostat_report import Record, swing_w

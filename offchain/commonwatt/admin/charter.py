@@ -20,7 +20,8 @@ from commonwatt.inputs.settings.deployment import MemberAddresses
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.inputs.tables.words import listed
 from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.terms import NO_END, MarketName, Meter, Terms
+from commonwatt.ledger.terms import NO_END, Meter, Terms
+from commonwatt.model.choices import MarketName
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.schedule import Schedule

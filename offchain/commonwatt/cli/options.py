@@ -2,9 +2,11 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
+
+from commonwatt.model.choices import ForecastName, MarketName
 
 
 def _day(text: str) -> date:
@@ -18,12 +20,9 @@ CommunityFile = Annotated[
     Path, typer.Argument(metavar="COMMUNITY.toml", help="The community's settings.")
 ]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
-Market = Annotated[
-    Literal["pool", "auction", "equilibrium", "dispatch"],
-    typer.Option("--market", help="How orders become trades."),
-]
+Market = Annotated[MarketName, typer.Option("--market", help="How orders become trades.")]
 Forecast = Annotated[
-    Literal["history", "perfect"],
+    ForecastName,
     typer.Option("--forecast", help="Households forecast from their past, or know the future."),
 ]
 FirstDay = Annotated[

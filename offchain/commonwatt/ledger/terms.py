@@ -10,12 +10,12 @@ from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.market import AuctionSettings
 from commonwatt.ledger.fields import Address, PriceMicro, Struct, Uint16, Uint32, Uint40, Wh
 from commonwatt.ledger.gas import part_size
+from commonwatt.model.choices import MarketName
 from commonwatt.model.rule import Rule
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import MAX_PRICE_MICRO
 
-MarketName = Literal["pool", "auction", "equilibrium", "dispatch"]
 RoleName = Literal["operator", "provider", "treasurer", "grid_payee", "community_payee"]
 
 NO_END = 2**32 - 1

@@ -23,6 +23,11 @@ class Rule:
     exponent: int = 1
     grid_billed_by: Literal["community", "retailer"] = "community"
 
+    @property
+    def has_use_charges(self) -> bool:
+        """Whether a bill holds more than energy times prices."""
+        return self.tie_line_micro > 0 or self.exponent > 1
+
     def pool_price_micro(self, tariff: Tariff) -> Ints:
         """What a seller gets for pooled energy that a neighbour takes."""
         spread_micro = tariff.ceiling_micro - tariff.floor_micro

@@ -8,6 +8,7 @@ from typing import get_args
 
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.staging import staged
+from commonwatt.model.choices import MarketName
 from commonwatt.model.progress import Progress, silent
 from commonwatt.reports import comparison_figures as figures
 from commonwatt.reports.comparison import render_comparison
@@ -15,7 +16,7 @@ from commonwatt.reports.comparison_figures import GRID_ONLY, OPTIMUM, Case, Comp
 from commonwatt.simulation import compare_workers
 from commonwatt.simulation.compare_cases import Job
 from commonwatt.simulation.compare_sweep import changed
-from commonwatt.simulation.scenario import MarketName, Options, Scenario, make_scenario
+from commonwatt.simulation.scenario import Options, Scenario, make_scenario
 
 # Sizes decide, not a clock, so that every machine compares the same cases. Each limit is a minute
 # or two of one core.

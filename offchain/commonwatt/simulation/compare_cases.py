@@ -13,12 +13,13 @@ import numpy as np
 from commonwatt.household.battery import with_shares
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
+from commonwatt.model.choices import MarketName
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.units import Ints, total
 from commonwatt.reports.comparison_figures import GRID_ONLY, OPTIMUM, Case
 from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.pipeline import simulate
-from commonwatt.simulation.scenario import MarketName, Options, Scenario, make_scenario
+from commonwatt.simulation.scenario import Options, Scenario, make_scenario
 
 _DURATION_POINTS = 201
 

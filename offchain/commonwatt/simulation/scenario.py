@@ -2,21 +2,18 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Literal
 
 import numpy as np
 
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.roster import Roster, make_roster
 from commonwatt.inputs.settings.community import Settings
+from commonwatt.model.choices import ForecastName, MarketName
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
-
-MarketName = Literal["pool", "auction", "equilibrium", "dispatch"]
-ForecastName = Literal["history", "perfect"]
 
 
 @dataclass(frozen=True)

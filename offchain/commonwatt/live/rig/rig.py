@@ -17,7 +17,6 @@ from commonwatt.ledger.dev_nodes import fund
 from commonwatt.ledger.keys import Key
 from commonwatt.ledger.keystore import write_keystore
 from commonwatt.ledger.node import Node
-from commonwatt.ledger.terms import MarketName
 from commonwatt.live.agent.daemon import role_of
 from commonwatt.live.agent.memory import keep_history
 from commonwatt.live.rig.brokers import LocalBroker
@@ -26,6 +25,7 @@ from commonwatt.live.rig.processes import Daemon, stop_all
 from commonwatt.live.runtime.station import Pace, open_journal
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.live.topics import HomeTopics
+from commonwatt.model.choices import MarketName
 from commonwatt.simulation.scenario import Options, make_scenario
 
 STILL = Fraction(1, 1000)
