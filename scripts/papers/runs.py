@@ -8,7 +8,7 @@ from typing import Any
 from commonwatt.inputs.community import Community
 from commonwatt.model.results import Results
 from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.pipeline import Tally, simulate
+from commonwatt.simulation.pipeline import results_of, simulate
 from commonwatt.simulation.scenario import Options, make_scenario
 
 
@@ -22,13 +22,11 @@ class Run:
 def run(community: Community, options: Options) -> Run:
     scenario = make_scenario(community, options)
     market, stages = assemble(scenario)
-    tally = Tally(scenario)
     with ExitStack() as cleanup:
         for stage in (market, *stages):
             cleanup.callback(stage.close)
-        for outcome in simulate(scenario, market, stages):
-            tally.add(outcome)
+        results = results_of(scenario, simulate(scenario, market, stages))
         summary = {
             key: part for stage in (market, *stages) for key, part in stage.summary().items()
         }
-    return Run(tally.results(), summary)
+    return Run(results, summary)

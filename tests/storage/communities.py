@@ -9,7 +9,7 @@ from commonwatt.inputs.load import load_community
 from commonwatt.model.readings import Readings
 from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.batteries import Batteries
-from commonwatt.simulation.pipeline import Tally, simulate
+from commonwatt.simulation.pipeline import results_of, simulate
 from commonwatt.simulation.scenario import Options, make_scenario
 
 MEMBERS = ("ana", "ben", "cal", "dee")
@@ -88,9 +88,7 @@ class Played:
 def play(community, market="pool", forecast="history"):
     scenario = make_scenario(community, Options(market, forecast))
     chosen, stages = assemble(scenario)
-    outcomes, tally = list(simulate(scenario, chosen, stages)), Tally(scenario)
-    for outcome in outcomes:
-        tally.add(outcome)
+    outcomes = list(simulate(scenario, chosen, stages))
     chosen.close()
     batteries = next((stage for stage in stages if isinstance(stage, Batteries)), None)
-    return Played(scenario, chosen, batteries, outcomes, tally.results())
+    return Played(scenario, chosen, batteries, outcomes, results_of(scenario, outcomes))

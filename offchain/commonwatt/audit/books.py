@@ -9,7 +9,7 @@ from commonwatt.ledger.labels import Labels
 from commonwatt.ledger.mirror import Mirror, Settling
 from commonwatt.ledger.records import Closing
 from commonwatt.model.readings import Readings
-from commonwatt.model.results import Results, join_slots
+from commonwatt.model.results import Joiner, Results
 from commonwatt.model.rule import settle
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
@@ -47,7 +47,17 @@ class Books:
             version or self._blank(period)
             for period, version in zip(periods, versions, strict=True)
         ]
-        readings = [self._readings(settling) for settling in inputs]
+        timeline = Timeline(
+            terms.schedule.start(periods.start),
+            terms.slot_seconds,
+            len(periods) * terms.period_slots,
+        )
+        joiner = Joiner(timeline.slots)
+        for settling in inputs:
+            measured = self._readings(settling)
+            billed = settle(terms.rule, settling.tariff, measured, settling.trades)
+            joiner.add(measured, settling.trades, billed)
+        readings, trades, bills = joiner.joined()
         return Results(
             name=self.labels.name,
             zone=description.timezone,
@@ -55,26 +65,14 @@ class Books:
             market=description.market,
             rule=terms.rule,
             members=self.members,
-            timeline=Timeline(
-                terms.schedule.start(periods.start),
-                terms.slot_seconds,
-                len(periods) * terms.period_slots,
-            ),
+            timeline=timeline,
             enrolled=np.concatenate(
                 [self.mirror.enrolled(one.period) if one else nobody for one in versions], axis=1
             ),
-            tariff=join_slots([settling.tariff for settling in inputs]),
-            readings=join_slots(readings),
-            trades=Trades.join(
-                settling.trades.shifted(place * terms.period_slots)
-                for place, settling in enumerate(inputs)
-            ),
-            bills=join_slots(
-                [
-                    settle(terms.rule, settling.tariff, measured, settling.trades)
-                    for settling, measured in zip(inputs, readings, strict=True)
-                ]
-            ),
+            tariff=Tariff.join([settling.tariff for settling in inputs]),
+            readings=readings,
+            trades=trades,
+            bills=bills,
         )
 
     def _version(self, period: int, as_of: int | None) -> Settling | None:

@@ -1,8 +1,6 @@
 """A settled stretch of time: what a run and a ledger both come to, and what reports show."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,9 +10,7 @@ from commonwatt.model.rule import Bills, Rule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.trading import Trades
-from commonwatt.model.units import Bools
-
-_BySlot = TypeVar("_BySlot", Bills, Readings, Tariff)
+from commonwatt.model.units import Bools, Ints, Money
 
 
 @dataclass(frozen=True)
@@ -41,11 +37,35 @@ class Results:
         return self.enrolled & ~self.readings.present
 
 
-def join_slots(parts: Sequence[_BySlot]) -> _BySlot:
-    """Consecutive stretches of time, as one."""
-    return type(parts[0])(
-        *(
-            np.concatenate([getattr(part, field.name) for part in parts], axis=-1)
-            for field in fields(parts[0])
+class Joiner:
+    """Consecutive periods as one. It fills in place: joining at the end would hold a year twice."""
+
+    def __init__(self, slots: int) -> None:
+        self._slots, self._filled = slots, 0
+        self._by_slot: dict[str, Money] = {}
+        self._trades: list[Trades] = []
+        self._delivered_wh: list[Ints] = []
+
+    def add(self, readings: Readings, trades: Trades, bills: Bills) -> None:
+        span = slice(self._filled, self._filled + len(bills.shared_wh))
+        self._filled = span.stop
+        arrays = vars(readings) | vars(bills)
+        self._trades.append(trades.shifted(span.start))
+        self._delivered_wh.append(arrays.pop("delivered_wh"))
+        for name, part in arrays.items():
+            whole = self._by_slot.get(name)
+            if whole is None:
+                whole = np.zeros((*part.shape[:-1], self._slots), part.dtype)
+            # One period's money may need Python's integers where the others' did not.
+            whole = self._by_slot[name] = whole.astype(np.result_type(whole, part), copy=False)
+            whole[..., span] = part
+
+    def joined(self) -> tuple[Readings, Trades, Bills]:
+        arrays: dict[str, Money] = self._by_slot | {
+            "delivered_wh": np.concatenate(self._delivered_wh)
+        }
+        return (
+            Readings(*(arrays[field.name] for field in fields(Readings))),
+            Trades.join(self._trades),
+            Bills(*(arrays[field.name] for field in fields(Bills))),
         )
-    )

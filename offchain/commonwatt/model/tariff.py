@@ -1,6 +1,7 @@
 """The grid's prices and the community's fee."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -19,6 +20,10 @@ class Tariff:
     def flat(cls, slots: int, import_micro: int, export_micro: int, fee_micro: int = 0) -> "Tariff":
         prices = (import_micro, export_micro, fee_micro)
         return cls(*(np.full(slots, price, np.int64) for price in prices))
+
+    @classmethod
+    def join(cls, parts: Sequence["Tariff"]) -> "Tariff":
+        return cls(*np.concatenate([astuple(part) for part in parts], axis=1))
 
     @property
     def floor_micro(self) -> Ints:

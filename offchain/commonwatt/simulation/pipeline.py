@@ -1,17 +1,14 @@
 """Plan, order, clear, check, deliver, meter and settle, period after period. No chain is here."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from commonwatt.household.forecast import forecast_wh
 from commonwatt.household.pool_prices import PoolMemory
-from commonwatt.model.readings import Readings
-from commonwatt.model.results import Results
-from commonwatt.model.rule import Bills, settle
-from commonwatt.model.trading import Trades
-from commonwatt.model.units import Ints, Money, total
+from commonwatt.model.results import Joiner, Results
+from commonwatt.model.rule import settle
+from commonwatt.model.units import total
 from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.steps import Market, Outcome, Period, Plan, Stage
 
@@ -79,46 +76,25 @@ def simulate(scenario: Scenario, market: Market, stages: Sequence[Stage]) -> Ite
         yield outcome
 
 
-class Tally:
+def results_of(scenario: Scenario, outcomes: Iterable[Outcome]) -> Results:
     """Keeps what the results need of each outcome, and lets the rest go."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self._slots = scenario.span.stop - scenario.span.start
-        self._by_slot: dict[str, Money] = {}
-        """Filled in place: joining a year's periods at the end would hold it all twice."""
-        self._trades: list[Trades] = []
-        self._delivered_wh: list[Ints] = []
-
-    def add(self, outcome: Outcome) -> None:
-        first = outcome.period.span.start - self._scenario.span.start
-        arrays = vars(outcome.readings) | vars(outcome.bills)
-        self._trades.append(outcome.clearing.trades.shifted(first))
-        self._delivered_wh.append(arrays.pop("delivered_wh"))
-        for name, part in arrays.items():
-            whole = self._by_slot.get(name)
-            if whole is None:
-                whole = np.zeros((*part.shape[:-1], self._slots), part.dtype)
-            whole = self._by_slot[name] = whole.astype(np.result_type(whole, part), copy=False)
-            whole[..., first : first + part.shape[-1]] = part
-
-    def results(self) -> Results:
-        scenario, settings = self._scenario, self._scenario.settings
-        timeline = scenario.timeline.window(scenario.span.start, scenario.span.stop)
-        arrays: dict[str, Money] = self._by_slot | {
-            "delivered_wh": np.concatenate(self._delivered_wh)
-        }
-        return Results(
-            name=settings.name,
-            zone=settings.timezone,
-            currency=settings.currency,
-            market=scenario.options.market,
-            rule=settings.settlement.rule,
-            members=scenario.roster.members,
-            timeline=timeline,
-            enrolled=scenario.roster.enrolled(timeline),
-            tariff=scenario.tariff.at(scenario.span),
-            readings=Readings(*(arrays[field.name] for field in fields(Readings))),
-            trades=Trades.join(self._trades),
-            bills=Bills(*(arrays[field.name] for field in fields(Bills))),
-        )
+    settings = scenario.settings
+    timeline = scenario.timeline.window(scenario.span.start, scenario.span.stop)
+    joiner = Joiner(timeline.slots)
+    for outcome in outcomes:
+        joiner.add(outcome.readings, outcome.clearing.trades, outcome.bills)
+    readings, trades, bills = joiner.joined()
+    return Results(
+        name=settings.name,
+        zone=settings.timezone,
+        currency=settings.currency,
+        market=scenario.options.market,
+        rule=settings.settlement.rule,
+        members=scenario.roster.members,
+        timeline=timeline,
+        enrolled=scenario.roster.enrolled(timeline),
+        tariff=scenario.tariff.at(scenario.span),
+        readings=readings,
+        trades=trades,
+        bills=bills,
+    )

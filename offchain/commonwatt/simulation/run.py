@@ -1,7 +1,7 @@
 """One run, from a community to its folder of results."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -16,9 +16,9 @@ from commonwatt.model.results import Results
 from commonwatt.reports import run_folder
 from commonwatt.reports.report import render_report
 from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.pipeline import Tally, simulate
+from commonwatt.simulation.pipeline import results_of, simulate
 from commonwatt.simulation.scenario import Options, make_scenario
-from commonwatt.simulation.steps import Stage
+from commonwatt.simulation.steps import Outcome, Stage
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,17 @@ def run_to_folder(
                 recording(scenario, everyone, chain, folder / run_folder.LEDGER)
             )
 
-        tally, periods = Tally(scenario), len(scenario.periods)
-        for outcome in simulate(scenario, market, stages):
-            tally.add(outcome)
-            if ledger is not None:
-                ledger.add(outcome)
-            progress("Running the market", outcome.period.index + 1, periods)
+        def outcomes() -> Iterator[Outcome]:
+            periods = len(scenario.periods)
+            for outcome in simulate(scenario, market, stages):
+                yield outcome
+                if ledger is not None:
+                    ledger.add(outcome)
+                progress("Running the market", outcome.period.index + 1, periods)
+
+        results = results_of(scenario, outcomes())
         use, verdict = (ChainUse("none"), None) if ledger is None else ledger.finish()
-        run = Run(tally.results(), use, verdict)
+        run = Run(results, use, verdict)
         write_results(folder, run, options, everyone)
     return run
 
