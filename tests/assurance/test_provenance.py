@@ -1,3 +1,6 @@
+from eth_utils import to_checksum_address
+from hexbytes import HexBytes
+
 from commonwatt.ledger.abi import Call, Interface, interface
 from commonwatt.ledger.node import TesterNode as InProcessNode
 from commonwatt.ledger.provenance import foreign_contracts
@@ -23,8 +26,13 @@ def test_a_contract_that_obeys_another_community_is_foreign(node, monkeypatch):
     assert foreign_contracts(world.deployment) == ["Settlement"]
 
 
+def settlement_code(node, world):
+    address = to_checksum_address(world.deployment.links.settlement)
+    return bytes(HexBytes(node.request("eth_getCode", address, "latest")))
+
+
 def test_the_right_code_from_another_constructor_is_foreign(node, monkeypatch):
-    code, creation = node.code(World(node).deployment.links.settlement), Interface.creation
+    code, creation = settlement_code(node, World(node)), Interface.creation
     # Set the first word of storage, then return the code that follows these 17 bytes.
     size = len(code).to_bytes(2).hex()
     constructor = bytes.fromhex(f"600160005561{size}8060116000396000f3")
@@ -37,5 +45,5 @@ def test_the_right_code_from_another_constructor_is_foreign(node, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Interface, "creation", forged)
         world = World(node)
-    assert node.code(world.deployment.links.settlement) == code
+    assert settlement_code(node, world) == code
     assert foreign_contracts(world.deployment) == ["Settlement"]

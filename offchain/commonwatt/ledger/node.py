@@ -73,9 +73,6 @@ class Node:
         height, time, gas_limit = numbers
         return Block(height, time, _bytes(block["hash"]), gas_limit)
 
-    def code(self, address: str) -> bytes:
-        return _bytes(self.request("eth_getCode", to_checksum_address(address), "latest"))
-
     def ether(self, address: str) -> int:
         return _number(self.request("eth_getBalance", to_checksum_address(address), "latest"))
 
