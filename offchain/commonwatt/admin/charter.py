@@ -118,6 +118,10 @@ def slot_after(day: date, slots: Timeline, zone: ZoneInfo) -> int:
     return slot_of(min(day, date(_YEARS.stop, 1, 1)) + timedelta(days=1), slots, zone)
 
 
+def has_meter(meter: Meter) -> bool:
+    return meter.key != NO_METER
+
+
 def capacity_wh(capacity_kw: Decimal, slot_seconds: int) -> int:
     return min(int(capacity_kw * 1000 * slot_seconds / 3600), MAX_WH)
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from commonwatt.admin.charter import has_meter
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.download import Download
 from commonwatt.admin.late_tariffs import late_tariffs
-from commonwatt.admin.members import has_meter
 from commonwatt.admin.payments import token_of
 from commonwatt.admin.revisions import LeftOut, Reason, Revised, lay_over, posted_readings
 from commonwatt.admin.settling import due_periods, settle_due
@@ -24,7 +24,6 @@ from commonwatt.ledger.records import PROVIDER_RANK
 from commonwatt.ledger.signing import SignedReading
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.tariff import Tariff
-from commonwatt.model.trading import Trades
 
 
 @dataclass(frozen=True)
@@ -122,8 +121,8 @@ def _step(desk: Desk, revised: Revised, tariff: Tariff | None) -> Step:
                 return step
             # Nothing else will come for these members, so the period need not wait for them.
             step = replace(step, rows=rows | {member: packed[member] for member in awaited})
-    trades = Trades.join(state.trade_parts if mirror.is_cleared(period) else ())
-    bill_nano = recompute(mirror, Settling(period, in_force, tuple(packed), trades)).bill_nano
+    settling = Settling(period, in_force, tuple(packed), mirror.trades(period))
+    bill_nano = recompute(mirror, settling).bill_nano
     for member, nano in enumerate(state.versions[-1].tally.bill_nano if state.versions else ()):
         bill_nano[member] -= nano
     return replace(step, charged_nano=bill_nano)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from commonwatt.admin.charter import NO_METER, Charter
+from commonwatt.admin.charter import Charter, has_meter
 from commonwatt.admin.network import network_model, publish_network
 from commonwatt.admin.roles import hand_over_call
 from commonwatt.admin.wallets import funded_wallet
@@ -128,7 +128,7 @@ def found(node: Node, key: Key, charter: Charter, clock: DemoClock | None = None
 
 def roles_of(charter: Charter, deployer: str) -> Roles:
     stated = charter.settings.deployment
-    unmetered = [one.id for one in charter.applicants if one.meter.key == NO_METER]
+    unmetered = [one.id for one in charter.applicants if not has_meter(one.meter)]
     if stated.provider == "none" and unmetered:
         raise InputError(
             f'{charter.path}: deployment.provider: it is "none", but nobody else can state the '

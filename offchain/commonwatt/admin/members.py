@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-from commonwatt.admin.charter import NO_METER, Applicant, slot_after
+from commonwatt.admin.charter import Applicant, slot_after
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.founding import save
 from commonwatt.admin.network import network_model, publish_network
@@ -15,7 +15,6 @@ from commonwatt.inputs.settings.deployment import MemberAddresses
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.ledger.keys import NO_ADDRESS, Key
 from commonwatt.ledger.labels import Labels, MemberLabel
-from commonwatt.ledger.terms import Meter
 from commonwatt.model.errors import InputError
 from commonwatt.reports import wording
 
@@ -66,7 +65,7 @@ def complete(desk: Desk, stated: Application, path: Path | None) -> Admission:
             f"{name!r}: give --meter-address"
         )
     applicant = Applicant.of(entry, own, desk.slots, desk.zone)
-    if desk.deployment.links.genome_pool == NO_ADDRESS:
+    if not desk.deployment.has_genome_pool:
         return Admission(applicant, label, None)
     if path is None or settings is None or not settings.has_genomes(desk.mirror.description.market):
         raise InputError(
@@ -135,10 +134,6 @@ def _stated_label(desk: Desk, path: Path, settings: Settings, name: str) -> Memb
             "bills the grid's energy: remove it"
         )
     return label
-
-
-def has_meter(meter: Meter) -> bool:
-    return meter.key != NO_METER
 
 
 def _require_place(desk: Desk, name: str) -> None:

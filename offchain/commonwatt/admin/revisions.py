@@ -6,9 +6,9 @@ from enum import Enum, auto
 
 import numpy as np
 
+from commonwatt.admin.charter import has_meter
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.download import Download
-from commonwatt.admin.members import has_meter
 from commonwatt.ledger import cells
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
@@ -71,12 +71,6 @@ def posted_readings(desk: Desk, period: int) -> Readings:
     return cells.unpack_readings([posted[m][1] if m in posted else missing for m in members])
 
 
-def is_closed(desk: Desk, period: int) -> bool:
-    state = desk.mirror.period(period)
-    closes_at = desk.terms.corrections_by(period, state.published_at)
-    return state.tariff is not None and desk.now >= closes_at
-
-
 def lay_over(desk: Desk, download: Download) -> Overlay:
     return _Layer(desk, download).overlay()
 
@@ -123,7 +117,7 @@ class _Layer:
         if desk.now < desk.terms.schedule.end(period):
             self._leave_out(Reason.NOT_OVER, new, self._ids, start)
             return None
-        if is_closed(desk, period):
+        if desk.mirror.is_closed(period, desk.now):
             self._leave_out(Reason.CLOSED, new, self._ids, start)
             return None if new.any() else Revised(period, before, before)
         held = new & self._meter_awaited(period, enrolled & ~usable & ~before.present)[:, None]

@@ -1,7 +1,6 @@
 """Settling what is due, and finalising what can no longer change. Any key may do both."""
 
 from commonwatt.admin.desk import Desk
-from commonwatt.admin.revisions import is_closed
 from commonwatt.ledger.errors import RevertedError
 from commonwatt.ledger.relay import Relay
 from commonwatt.model.progress import Progress, silent
@@ -41,7 +40,7 @@ def finalise_closed(desk: Desk, relay: Relay, progress: Progress = silent) -> No
     closed = [
         (period, state.versions[-1].tally)
         for period, state in sorted(desk.mirror.periods.items())
-        if state.versions and not state.finalised and is_closed(desk, period)
+        if state.versions and not state.finalised and desk.mirror.is_closed(period, desk.now)
     ]
     for done, (period, tally) in enumerate(closed, 1):
         try:

@@ -30,10 +30,7 @@ def check_reading(mirror: Mirror, signing: Signing, record: records.ReadingPoste
         yield f"its reading is not signed by {signer}"
     if record.revision == 0 or record.rank <= state.readings.get(record.member, (0, b""))[0]:
         yield "an old revision of its reading was posted again"
-    closed = state.tariff is not None and record.time >= terms.corrections_by(
-        period, state.published_at
-    )
-    if record.time < terms.schedule.end(period) or closed:
+    if record.time < terms.schedule.end(period) or mirror.is_closed(period, record.time):
         yield "its reading was posted before the period ended, or after corrections closed"
     if max(record.import_wh + record.export_wh) > meter.capacity_wh:
         yield "its reading is above its meter's capacity"

@@ -8,7 +8,7 @@ from typing import Any, Self
 from eth_abi.exceptions import DecodingError
 from eth_utils.address import is_address
 
-from commonwatt.ledger import events, genomes
+from commonwatt.ledger import events
 from commonwatt.ledger.abi import Call, Log, interface
 from commonwatt.ledger.errors import RefusedError, RevertedError
 from commonwatt.ledger.keys import NO_ADDRESS
@@ -97,11 +97,15 @@ class Deployment:
     def genome_pool(self) -> Contract:
         return Contract(self.node, "GenomePool", self.links.genome_pool)
 
+    @property
+    def has_genome_pool(self) -> bool:
+        return self.links.genome_pool != NO_ADDRESS
+
     @cached_property
-    def contracts(self) -> dict[str, Contract]:
-        """Those that are deployed, by address."""
+    def contracts(self) -> dict[str, str]:
+        """The names of those that are deployed, by address."""
         named = (self.community, self.order_book, self.settlement, self.accounts, self.genome_pool)
-        return {contract.address: contract for contract in named if contract.address != NO_ADDRESS}
+        return {one.address: one.name for one in named if one.address != NO_ADDRESS}
 
     @cached_property
     def signing(self) -> Signing:
@@ -115,15 +119,7 @@ class Deployment:
         return self.records_in(self.node.logs(list(self.contracts), first_block, last_block))
 
     def records_in(self, logs: Iterable[Log]) -> Iterator[Record]:
-        """Logs of other contracts, such as a token's, are passed over."""
-        for log in logs:
-            if (contract := self.contracts.get(log.address)) is None:
-                continue
-            event = interface(contract.name).event(log)
-            if contract.name == "GenomePool":
-                yield from genomes.records_of(*event)
-            else:
-                yield from events.records_of(*event)
+        return events.records_in(logs, self.contracts)
 
     def balances(self, block: int | None = None) -> Balances:
         return Balances.from_abi(self.accounts.read("balances", block=block))

@@ -32,7 +32,7 @@ class Follower:
         """
         node, origin = self._deployment.node, self._deployment.first_block
         head = node.block()
-        if self._last is not None and not self._stands(self._last, head):
+        if self._last is not None and not node.has_block(self._last.number, self._last.hash, head):
             self._last = None
             start_again()
         first = origin if self._last is None else self._last.number + 1
@@ -40,7 +40,8 @@ class Follower:
         while first <= head.number:
             until = head if first + step > head.number else node.block(first + step)
             logs = list(node.logs(list(self._deployment.contracts), first, until.number))
-            if not all(self._stands(block, node.block()) for block in (self._last, until) if block):
+            ends = filter(None, (self._last, until))
+            if not all(node.has_block(end.number, end.hash, node.block()) for end in ends):
                 raise UnreachableError(
                     f"{node.name}: the chain changed while it was read: try again"
                 )
@@ -51,8 +52,3 @@ class Follower:
             step = step * 2 if sparse else step // 2 + 1
             progress("Reading the chain", first - origin, head.number + 1 - origin)
         return head
-
-    def _stands(self, block: Block, head: Block) -> bool:
-        if block.number >= head.number:
-            return block.hash == head.hash
-        return self._deployment.node.block(block.number).hash == block.hash

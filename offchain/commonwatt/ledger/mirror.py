@@ -130,6 +130,16 @@ class Mirror:
     def is_cleared(self, period: int) -> bool:
         return len(self.period(period).trade_parts) == self.terms.parts
 
+    def trades(self, period: int) -> Trades:
+        """Those that count: none unless every part was posted."""
+        return Trades.join(self.period(period).trade_parts if self.is_cleared(period) else ())
+
+    def is_closed(self, period: int, time: int) -> bool:
+        """Whether its readings can no longer change. A period with no tariff stays open."""
+        state = self.period(period)
+        closes_at = self.terms.corrections_by(period, state.published_at)
+        return state.tariff is not None and time >= closes_at
+
     def sits_out(self, period: int, member: int) -> bool:
         before = self.period(period - 1)
         return member in before.seals and member not in before.orders
@@ -165,7 +175,7 @@ class Mirror:
             period,
             state.tariff,
             tuple(posted[m][1] if m in posted else None for m in range(len(self.members))),
-            Trades.join(state.trade_parts if self.is_cleared(period) else ()),
+            self.trades(period),
             tuple(state.first_rows.items()),
             previous=state.versions[-1].tally if state.versions else Tally.empty(),
         )

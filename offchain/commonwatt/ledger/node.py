@@ -73,6 +73,10 @@ class Node:
         height, time, gas_limit = numbers
         return Block(height, time, _bytes(block["hash"]), gas_limit)
 
+    def has_block(self, number: int, hash_: bytes, head: Block) -> bool:
+        """Whether the chain that ends in `head` still has that block."""
+        return hash_ == (head if number >= head.number else self.block(number)).hash
+
     def ether(self, address: str) -> int:
         return _number(self.request("eth_getBalance", to_checksum_address(address), "latest"))
 

@@ -32,14 +32,16 @@ class Wallet:
         self._most_gas = min(node.block().gas_limit * 9 // 10, TRANSACTION_GAS)
 
     def send(self, call: Call, *, nonce: int | None = None) -> Receipt:
-        node, address = self.node, self.key.address
-        nonce = node.nonce(address) if nonce is None else nonce
+        node = self.node
+        nonce = node.nonce(self.key.address) if nonce is None else nonce
         # No more than the node suggests: its next suggestion follows what was last paid.
         signed = self.sign(call, nonce, self.gas_for(call), node.gas_price())
-        receipt = self._wait(node.submit(signed))
+        return self.require_success(call, self._wait(node.submit(signed)))
+
+    def require_success(self, call: Call, receipt: Receipt) -> Receipt:
         if not receipt.succeeded:
             # A receipt has no reason. The same call gives it, unless the state has moved on.
-            node.call(call, address)
+            self.node.call(call, self.key.address)
             raise RevertedError("Unknown", {"gas_used": receipt.gas_used})
         return receipt
 

@@ -40,7 +40,7 @@ class InsistentSender:
                     raise
             sent.add(keccak(signed))
             if receipt := self._wait(sent):
-                return self._succeeded(call, receipt)
+                return wallet.require_success(call, receipt)
             if node.nonce(wallet.key.address) != nonce:
                 break
             _log.warning("transaction %d is not mined yet: replacing it", nonce)
@@ -66,10 +66,3 @@ class InsistentSender:
                 return receipt
             pause = min(pause * 1.5, 0.5)
         return None
-
-    def _succeeded(self, call: Call, receipt: Receipt) -> Receipt:
-        if not receipt.succeeded:
-            # A receipt has no reason. The same call gives it, unless the state has moved on.
-            self._node.call(call, self._wallet.key.address)
-            raise RevertedError("Unknown", {"gas_used": receipt.gas_used})
-        return receipt
