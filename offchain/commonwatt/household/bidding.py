@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from commonwatt.household.pool_prices import PoolPrices
-from commonwatt.inputs.settings.market import MemberSettings
+from commonwatt.inputs.settings.market import HomePrices
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Bools, Floats, Ints, to_micro
@@ -31,8 +31,8 @@ class Bidder:
     retail_export_micro: int | None = None
 
     @classmethod
-    def of(cls, member: MemberSettings, capacity_wh: int) -> Self:
-        prices = (member.solar_ask, member.wind_ask, member.retail_import, member.retail_export)
+    def of(cls, own: HomePrices, capacity_wh: int) -> Self:
+        prices = (own.solar_ask, own.wind_ask, own.retail_import, own.retail_export)
         return cls(capacity_wh, *(None if price is None else to_micro(price) for price in prices))
 
 

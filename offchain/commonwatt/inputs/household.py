@@ -1,60 +1,52 @@
 """household.toml: all that one household's agent is told. docs/household.md is its reference."""
 
 import re
-from decimal import Decimal
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from commonwatt.inputs.settings.base import Price, Section
+from commonwatt.inputs.settings.base import Section, Text, as_list
 from commonwatt.inputs.settings.grid import GeneratorSettings
+from commonwatt.inputs.settings.market import HomePrices
 from commonwatt.inputs.settings.storage import BatterySettings
 from commonwatt.inputs.settings.thermal import ThermostatSettings
-
-
-def _one_line(text: str) -> str:
-    if not text or re.search(r"[\x00-\x1f\x7f-\x9f]", text):
-        raise ValueError("should be a text of one line")
-    return text
 
 
 def _topic(text: str) -> str:
     if re.search("[+#]", text) or len(text) > 1000:
         raise ValueError("should name one MQTT topic, without + or #")
+    # A broker may hang up on these control characters too.
+    if re.search(r"[\x80-\x9f]", text):
+        raise ValueError("should be a text of one line")
     return text
-
-
-def _listed(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _topic_alone(value: object) -> object:
     return {"topic": value} if isinstance(value, str) else value
 
 
-_Text = Annotated[str, AfterValidator(_one_line)]
-_Topic = Annotated[_Text, AfterValidator(_topic)]
+_Topic = Annotated[Text, AfterValidator(_topic)]
 
 
 class Source(Section):
     """Where a number is published."""
 
     topic: _Topic
-    path: _Text | None = None
+    path: Text | None = None
     """Keys and list indices, joined by points. Without it the whole message is the number."""
-    time: _Text | None = None
+    time: Text | None = None
     """The path of the moment of measuring. Without it the message's arrival counts."""
 
 
 _Source = Annotated[Source, BeforeValidator(_topic_alone)]
-_Registers = Annotated[tuple[_Source, ...], BeforeValidator(_listed)]
+_Registers = Annotated[tuple[_Source, ...], BeforeValidator(as_list)]
 
 
 class BrokerSettings(Section):
-    url: _Text
-    password_file: _Text | None = None
-    ca_file: _Text | None = None
-    certificate_file: _Text | None = None
+    url: Text
+    password_file: Text | None = None
+    ca_file: Text | None = None
+    certificate_file: Text | None = None
     """A client certificate and its key, in one PEM file."""
 
 
@@ -64,12 +56,12 @@ class HomeMeter(Section):
     import_registers: _Registers = Field((), alias="import")
     export_registers: _Registers = Field((), alias="export")
     unit: Literal["Wh", "kWh"] | None = None
-    p1: _Text | None = None
+    p1: Text | None = None
     dsmr: Literal["2.2", "3", "4", "5", "5B"] = "5"
-    file: _Text | None = None
-    history: _Text | None = None
+    file: Text | None = None
+    history: Text | None = None
     """A download of earlier readings, which only the forecast uses."""
-    member: _Text | None = None
+    member: Text | None = None
     """Whose readings to take, from a file of several."""
     max_gap_minutes: Annotated[int, Field(ge=1, le=1440)] = 30
 
@@ -85,14 +77,6 @@ class HomeMeter(Section):
         if self.file and self.history:
             raise ValueError("a replayed file is its own history: remove history")
         return self
-
-
-class HomePrices(Section):
-    solar_ask: Price | None = None
-    wind_ask: Price | None = None
-    retail_import: Price | None = None
-    retail_export: Price | None = None
-    funds: Annotated[Decimal, Field(ge=-(10**15), le=10**15)] | None = None
 
 
 class HomeBattery(Section):
@@ -123,15 +107,15 @@ class HouseholdSettings(Section):
     """Paths are relative to the file."""
 
     format: Literal[1] = 1
-    deployment: _Text = "deployment.json"
-    rpc: _Text | None = None
-    key: _Text = "key.json"
-    meter_key: _Text | None = None
+    deployment: Text = "deployment.json"
+    rpc: Text | None = None
+    key: Text = "key.json"
+    meter_key: Text | None = None
     """Without one the agent posts no readings: the data provider does."""
-    passphrase_file: _Text | None = None
-    journal: _Text = "journal.sqlite"
+    passphrase_file: Text | None = None
+    journal: Text = "journal.sqlite"
 
-    listen: _Text = "127.0.0.1:7420"
+    listen: Text = "127.0.0.1:7420"
     poll_seconds: Annotated[float, Field(ge=0.01, le=60)] = 1.0
     patience_seconds: Annotated[float, Field(ge=0.1, le=600)] = 10.0
 

@@ -36,7 +36,19 @@ class AuctionSettings(Section):
     gate: Literal["day-ahead", "week-ahead"] = "day-ahead"
 
 
-class MemberSettings(Section):
+class HomePrices(Section):
+    """What a household's bids go by: its `[[members]]` entry, or `[prices]` in household.toml."""
+
+    funds: Annotated[Decimal, Field(ge=-(10**15), le=10**15)] | None = None
+    """What it can spend, from the start of the run."""
+    solar_ask: Price | None = None
+    wind_ask: Price | None = None
+    retail_import: Price | None = None
+    """Its own retailer's price, where retailers bill the grid's energy."""
+    retail_export: Price | None = None
+
+
+class MemberSettings(HomePrices):
     """What is known of a member beyond its readings. All of it is optional."""
 
     id: str
@@ -45,13 +57,6 @@ class MemberSettings(Section):
     left: date | None = None
     """Its last day."""
     capacity_kw: Annotated[Decimal, Field(gt=0, le=10**6)] | None = None
-    funds: Annotated[Decimal, Field(ge=-(10**15), le=10**15)] | None = None
-    """What it can spend, from the start of the run."""
-    solar_ask: Price | None = None
-    wind_ask: Price | None = None
-    retail_import: Price | None = None
-    """Its own retailer's price, where retailers bill the grid's energy."""
-    retail_export: Price | None = None
 
     @model_validator(mode="after")
     def _leaves_after_joining(self) -> Self:

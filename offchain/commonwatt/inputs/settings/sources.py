@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from commonwatt.inputs.settings.base import Price, Section
+from commonwatt.inputs.settings.base import Price, Section, Text, as_list
 
 Stamp = Literal["start", "end"]
 Unit = Literal["Wh", "kWh", "MWh", "W", "kW"]
@@ -51,25 +51,14 @@ def _minute_of_day(value: object) -> int:
     return int(clock[1]) * 60 + int(clock[2])
 
 
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _printable(text: str) -> str:
-    if not text or re.search(r"[\x00-\x1f\x7f]", text):
-        raise ValueError("should be a text of one line")
-    return text
-
-
-_Text = Annotated[str, AfterValidator(_printable)]
-_Headings = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+_Headings = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 _Minute = Annotated[int, PlainValidator(_minute_of_day)]
 
 
 class TableSettings(Section):
     """What any table may need to be told. Each key overrules what the reader finds."""
 
-    sheet: _Text | None = None
+    sheet: Text | None = None
     time_column: Annotated[_Headings, Field(max_length=2)] = ()
     timezone: Annotated[tzinfo, PlainValidator(_zone)] | None = None
     stamp: Stamp | None = None
@@ -79,8 +68,8 @@ class TableSettings(Section):
 
 
 class MeterSettings(TableSettings):
-    file: _Text
-    member: _Text | dict[str, _Text] | None = None
+    file: Text
+    member: Text | dict[str, Text] | None = None
     """The member of the file's one meter, or of each meter by its id."""
     member_column: str | None = None
     import_column: _Headings = ()
@@ -105,8 +94,8 @@ class MeterSettings(TableSettings):
 
 
 class PriceFile(TableSettings):
-    file: Annotated[tuple[_Text, ...], BeforeValidator(_as_list), Field(min_length=1)]
-    column: _Text | None = None
+    file: Annotated[tuple[Text, ...], BeforeValidator(as_list), Field(min_length=1)]
+    column: Text | None = None
     per: Literal["kWh", "MWh"] | None = None
     factor: Annotated[Decimal, Field(ge=-(10**6), le=10**6)] = Decimal(1)
     surcharge: Price = Decimal(0)
@@ -119,8 +108,8 @@ class TimeOfUse(Section):
     price: Price
     from_minute: _Minute = Field(0, alias="from")
     to_minute: _Minute = Field(1440, alias="to")
-    days: Annotated[tuple[Weekday, ...], BeforeValidator(_as_list)] = WEEKDAYS
-    months: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(_as_list)] = (
+    days: Annotated[tuple[Weekday, ...], BeforeValidator(as_list)] = WEEKDAYS
+    months: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)] = (
         tuple(range(1, 13))
     )
 

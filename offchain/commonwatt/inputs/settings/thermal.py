@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from commonwatt.inputs.settings.base import Section
+from commonwatt.inputs.settings.base import Section, Text
 from commonwatt.inputs.settings.sources import TableSettings
 
 Objective = Literal["community", "own-bill", "grid-tariff", "setpoint"]
@@ -40,7 +40,7 @@ class ThermostatSettings(Section):
 class WeatherFile(TableSettings):
     """An EPW file, or a table of times and outdoor temperatures."""
 
-    file: Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")]
+    file: Text
     column: str | None = None
 
     @model_validator(mode="after")
