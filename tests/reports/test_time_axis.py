@@ -36,6 +36,6 @@ def test_days_are_local_days():
 
 
 def test_extremes_pass_over_gaps():
-    axis = time_axis(Timeline(local("2023-01-01"), 1800, 4), VIENNA, most_steps=2)
-    values = np.array([1, np.nan, 4, 2])
-    assert (axis.min(values).tolist(), axis.max(values).tolist()) == ([1, 2], [1, 4])
+    axis = time_axis(Timeline(local("2023-01-01"), 1800, 600), VIENNA)
+    values = np.tile([1, np.nan, 4, 2], 150)
+    assert (axis.min(values).tolist(), axis.max(values).tolist()) == ([1, 2] * 150, [1, 4] * 150)

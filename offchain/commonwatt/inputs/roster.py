@@ -9,6 +9,7 @@ import numpy as np
 
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.market import MemberSettings
+from commonwatt.inputs.tables.words import listed
 from commonwatt.model.errors import InputError
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import MAX_WH, Bools
@@ -106,5 +107,5 @@ def _capacity_wh(community: Community, row: int, entry: MemberSettings) -> int:
 
 
 def _unknown_member(path: Path, key: str, member: str, members: tuple[str, ...]) -> InputError:
-    known = ", ".join(map(repr, members[:8])) + (", …" if len(members) > 8 else "")
+    known = listed(members, 8)
     return InputError(f"{path}: {key}: no member is called {member!r}: use one of {known}")

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -11,6 +10,7 @@ import numpy as np
 from commonwatt.inputs.files import decode, read_bytes
 from commonwatt.inputs.settings.thermal import WeatherFile
 from commonwatt.inputs.tables.source import Source
+from commonwatt.inputs.tables.zones import local_text
 from commonwatt.inputs.weather_epw import read_epw
 from commonwatt.inputs.weather_table import read_weather_table
 from commonwatt.model.errors import InputError
@@ -63,8 +63,9 @@ def _covering(path: Path, times: Ints, zone: ZoneInfo, run: Timeline) -> slice:
                 return slice(first, stop)
             lacking = max(int(times[stop - 1]), run.start)
     raise InputError(
-        f"{path}: temperatures are missing from {_local(lacking, zone)}, but the run lasts from "
-        f"{_local(run.start, zone)} to {_local(run.end, zone)}: add them, or narrow --from and --to"
+        f"{path}: temperatures are missing from {local_text(lacking, zone)}, but the run lasts "
+        f"from {local_text(run.start, zone)} to {local_text(run.end, zone)}: add them, or narrow "
+        "--from and --to"
     )
 
 
@@ -75,9 +76,5 @@ def _warn_of_gaps(path: Path, times: Ints, zone: ZoneInfo, run: Timeline) -> Non
             "%s: temperatures are up to %.0f hours apart, after %s: a straight line joins them",
             path,
             gaps.max() / 3600,
-            _local(int(times[gaps.argmax()]), zone),
+            local_text(int(times[gaps.argmax()]), zone),
         )
-
-
-def _local(time: int, zone: ZoneInfo) -> str:
-    return f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M}"

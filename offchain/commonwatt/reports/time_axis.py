@@ -1,16 +1,17 @@
 """Slots gathered into few enough steps to draw, on the local clock."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
+from commonwatt.inputs.tables.zones import wall_times
 from commonwatt.model.timeline import DAY_SECONDS, Timeline
 from commonwatt.model.units import Floats, Ints
 
+_MOST_STEPS = 400
 _WEEK_SECONDS = 7 * DAY_SECONDS
 _FIRST_MONDAY = 4 * DAY_SECONDS
 
@@ -50,26 +51,17 @@ class TimeAxis:
         return np.asarray(np.fmin.reduceat(values, self.first_slots, axis=-1), np.float64)
 
 
-def time_axis(timeline: Timeline, zone: ZoneInfo, most_steps: int = 400) -> TimeAxis:
+def time_axis(timeline: Timeline, zone: ZoneInfo) -> TimeAxis:
     """Steps of a slot, an hour, a day or a week: the shortest of which there are few enough.
 
     The hour that the clocks repeat joins the step before it, so that time never runs backwards.
     """
     seconds = timeline.end - timeline.start
     choices = (timeline.slot_seconds, 3600, DAY_SECONDS)
-    step = next((step for step in choices if seconds <= step * most_steps), _WEEK_SECONDS)
-    clock = np.maximum.accumulate(wall_clock(timeline, zone))
+    step = next((step for step in choices if seconds <= step * _MOST_STEPS), _WEEK_SECONDS)
+    clock = np.maximum.accumulate(wall_times(timeline.starts(), zone))
     if step != timeline.slot_seconds:
         clock -= (clock - _FIRST_MONDAY) % step
     starts, first_slots, slot_counts = np.unique(clock, return_index=True, return_counts=True)
     labels = np.datetime_as_string(starts.astype("datetime64[s]"), "m").tolist()
     return TimeAxis(labels, first_slots, slot_counts, step)
-
-
-def wall_clock(timeline: Timeline, zone: ZoneInfo) -> Ints:
-    """Each slot's start as the local clock shows it, in seconds since 1970."""
-    # Clocks change on a quarter hour, so one look-up serves all the slots within it.
-    quarters, quarter_of_slot = np.unique(timeline.starts() // 900, return_inverse=True)
-    offsets = [datetime.fromtimestamp(at, zone).utcoffset() for at in (quarters * 900).tolist()]
-    seconds = np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int64)
-    return np.asarray(timeline.starts() + seconds[quarter_of_slot])

@@ -13,6 +13,7 @@ import numpy as np
 from commonwatt.inputs.limits import MAX_MEMBER_SLOTS, MAX_SPAN_DAYS
 from commonwatt.inputs.meters.channel import Channel
 from commonwatt.inputs.meters.series import Series, merge
+from commonwatt.inputs.tables.steps import DEFAULT_SECONDS, LONGEST_SECONDS
 from commonwatt.inputs.tables.zones import local_text
 from commonwatt.model.errors import InputError
 from commonwatt.model.timeline import DAY_SECONDS, Timeline
@@ -20,8 +21,6 @@ from commonwatt.model.units import MAX_WH, MICRO
 
 Item = TypeVar("Item")
 Key = TypeVar("Key")
-
-_USUAL_SECONDS = 900
 
 
 @dataclass(frozen=True)
@@ -84,8 +83,8 @@ def gather(member: str, channels: Sequence[Channel], zone: tzinfo) -> Meter:
 
 def sensible_interval(meters: Sequence[Meter]) -> int:
     """In seconds: the finest step, but below a quarter of an hour only if all meters share it."""
-    steps = {min(meter.step_seconds or _USUAL_SECONDS, 3600) for meter in meters}
-    return min(steps) if len(steps) == 1 and min(steps) >= 300 else max(min(steps), _USUAL_SECONDS)
+    steps = {min(meter.step_seconds or DEFAULT_SECONDS, LONGEST_SECONDS) for meter in meters}
+    return min(steps) if len(steps) == 1 and min(steps) >= 300 else max(min(steps), DEFAULT_SECONDS)
 
 
 def timeline_of(meters: Sequence[Meter], slot_seconds: int, zone: tzinfo) -> Timeline:

@@ -18,7 +18,7 @@ from commonwatt.inputs.meters.profiles import PLAIN
 from commonwatt.inputs.meters.registers import REGISTER_LEVEL_KWH, register_likeness
 from commonwatt.inputs.settings.sources import MeterSettings
 from commonwatt.inputs.tables.numbers import read_numbers
-from commonwatt.inputs.tables.steps import LONGEST_SECONDS
+from commonwatt.inputs.tables.steps import DEFAULT_SECONDS, LONGEST_SECONDS
 from commonwatt.inputs.tables.table import Column
 from commonwatt.inputs.tables.time_columns import Timing, read_timing
 from commonwatt.inputs.tables.trace import Clock, Trace
@@ -94,7 +94,7 @@ def _usual_seconds(layout: Layout, timing: Timing, slot_seconds: int | None) -> 
         # However far apart its rows are, each is a slot.
         if slot_seconds is None:
             layout.table.source.assume("each row is taken to cover 15 minutes", "interval_minutes")
-        return slot_seconds or 900
+        return slot_seconds or DEFAULT_SECONDS
     if layout.profile is PLAIN and slot_seconds and finest % slot_seconds == 0:
         return slot_seconds
     return finest if 300 <= finest <= LONGEST_SECONDS else None

@@ -9,7 +9,7 @@ from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import Bools, Ints
 
 LONGEST_SECONDS = 3600
-_DEFAULT_SECONDS = 900
+DEFAULT_SECONDS = 900
 
 
 def intervals(trace: Trace, clock: Clock, is_rate: bool) -> tuple[Ints, Ints]:
@@ -47,7 +47,7 @@ def _inferred(trace: Trace, clock: Clock, is_rate: bool) -> Ints:
     if not len(distances):
         if clock.usual_seconds is None:
             clock.source.assume("a lone value is taken to cover 15 minutes", "interval_minutes")
-        return np.full(len(places), clock.usual_seconds or _DEFAULT_SECONDS)
+        return np.full(len(places), clock.usual_seconds or DEFAULT_SECONDS)
     shortest, common = int(distances.min()), int(np.gcd.reduce(distances))
     if common < min(shortest, 300):
         return _uneven(trace, stamps, clock, is_rate)[places]

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from commonwatt.inputs.staging import staged
+from commonwatt.inputs.tables.words import listed
 from commonwatt.model.errors import InputError
 from commonwatt.reports import wording
 from commonwatt.reports.statements import table
 from commonwatt.reports.statements.sheet import render_statement
 from commonwatt.reports.statements.statement import Statement, Statements
-
-_NAMED = 8
 
 
 def choose(statements: Statements, member: str | None) -> list[Statement]:
@@ -18,13 +17,12 @@ def choose(statements: Statements, member: str | None) -> list[Statement]:
     chosen = [one for one in statements.members if member in (None, one.label.id)]
     if chosen:
         return chosen
-    known = [one.label.id for one in statements.members]
-    listed = ", ".join(map(repr, known[:_NAMED])) + (", …" if len(known) > _NAMED else "")
+    known = listed((one.label.id for one in statements.members), 8)
     if member in statements.books.members:
         problem = f"{member!r} was no member in {statements.month} and has no open balance"
     else:
         problem = f"no member is called {member!r}"
-    raise InputError(f"--member: {problem}: use one of {listed}")
+    raise InputError(f"--member: {problem}: use one of {known}")
 
 
 def write_statements(

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from commonwatt.inputs.tables.zones import wall_times
 from commonwatt.model.results import Results
 from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import Floats, Ints
 from commonwatt.reports import charts, wording
 from commonwatt.reports.charts import Series
 from commonwatt.reports.section import Figure, Section
-from commonwatt.reports.time_axis import TimeAxis, wall_clock
+from commonwatt.reports.time_axis import TimeAxis
 
 
 def energy_section(results: Results, axis: TimeAxis) -> Section:
@@ -47,7 +48,7 @@ def _over_time(results: Results, axis: TimeAxis, flows_wh: Ints) -> Figure:
 
 
 def _average_day(results: Results, flows_wh: Ints) -> Figure:
-    hour = wall_clock(results.timeline, results.zone) % DAY_SECONDS // 3600
+    hour = wall_times(results.timeline.starts(), results.zone) % DAY_SECONDS // 3600
     hours = np.maximum(np.bincount(hour, minlength=24), 1) * results.timeline.slot_hours
     flows_kw = np.stack([np.bincount(hour, wh, 24) for wh in flows_wh]) / 1000 / hours
     labels = [f"{hour:02d}:00" for hour in range(24)]
