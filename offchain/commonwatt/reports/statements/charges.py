@@ -8,7 +8,6 @@ import numpy as np
 
 from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, Ints, Money, round_div, total
-from commonwatt.reports.pricing import has_use_charges
 from commonwatt.reports.wording import CENT_NANO, cents
 
 
@@ -97,7 +96,7 @@ def itemise(results: Results, vat_percent: Decimal) -> list[Charges]:
         items_nano = [bought.shared_nano, bought.grid_nano or 0, fee_nano]
         items_nano += [-sold.shared_nano, -(sold.grid_nano or 0)]
         # Under the plain rule all that remains is a few nano a slot, from its rounding down.
-        usage_nano = total_nano - sum(items_nano) if has_use_charges(results.rule) else 0
+        usage_nano = total_nano - sum(items_nano) if results.rule.has_use_charges else 0
         shared_in, grid_in, fee, shared_out, grid_out, usage = apportion(
             [*items_nano, usage_nano], cents(total_nano)
         )

@@ -6,7 +6,6 @@ from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, Floats
 from commonwatt.reports import charts, wording
 from commonwatt.reports.charts import Series
-from commonwatt.reports.pricing import has_use_charges
 from commonwatt.reports.section import Fact, Section
 from commonwatt.reports.time_axis import TimeAxis
 
@@ -82,7 +81,7 @@ def _explanation(results: Results) -> list[str]:
     ]
     if results.tariff.fee_micro.any():
         paragraphs[0] += " Buyers pay the community's fee on top of the prices in the chart."
-    if has_use_charges(results.rule):
+    if results.rule.has_use_charges:
         paragraphs[0] += " These prices are before the rule's charges on heavy use of the grid."
     in_use = results.enrolled.any(axis=0)
     if closed := int((in_use & ~results.tariff.is_open).sum()):
