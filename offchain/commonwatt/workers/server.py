@@ -1,10 +1,8 @@
 """A worker: it answers batches of jobs, and outlives whatever a client sends."""
 
 import hmac
-import ipaddress
 import logging
 import secrets
-import socket
 import socketserver
 import threading
 from contextlib import suppress
@@ -14,7 +12,7 @@ from commonwatt.markets.auction.jobs import Jobs, Outcomes
 from commonwatt.model.errors import ServiceError
 from commonwatt.workers import protocol
 from commonwatt.workers.backends import Backend
-from commonwatt.workers.channel import Address, Channel
+from commonwatt.workers.channel import Address, Channel, Listener
 from commonwatt.workers.protocol import MAX_WORK, SECRET_VARIABLE, Kind, ProtocolError
 
 MAX_CLIENTS = 64
@@ -24,26 +22,17 @@ _GREETING_SECONDS = 5.0
 log = logging.getLogger(__name__)
 
 
-class Worker(socketserver.ThreadingTCPServer):
+class Worker(Listener):
     """With an empty secret it serves anyone who can reach it."""
 
-    allow_reuse_address = True
-    daemon_threads = True
     request_queue_size = MAX_CLIENTS
 
     def __init__(self, address: Address, backend: Backend, secret: bytes) -> None:
         self._backend, self._secret = backend, secret
         self._solving = threading.Lock()
         self._seats = threading.Semaphore(MAX_CLIENTS)
-        self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        try:
-            super().__init__(address, socketserver.BaseRequestHandler)
-        except OSError as error:
-            raise ServiceError(
-                f"cannot listen on {address}: {error.strerror}: choose another --listen"
-            ) from None
-        self.address = Address(*self.socket.getsockname()[:2])
-        if not secret and not ipaddress.ip_address(self.address.host).is_loopback:
+        super().__init__(address, socketserver.BaseRequestHandler, "--listen")
+        if not secret and not self.on_loopback:
             log.warning(f"anyone who can reach {self.address} may use it: set {SECRET_VARIABLE}")
 
     def finish_request(self, request: Any, client_address: Any) -> None:

@@ -3,7 +3,6 @@
 import gzip
 import ipaddress
 import logging
-import socket
 import sys
 import threading
 from collections.abc import Iterator
@@ -11,14 +10,12 @@ from contextlib import contextmanager
 from functools import lru_cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from socketserver import ThreadingTCPServer
 from typing import Any
 from urllib.parse import parse_qs
 
-from commonwatt.model.errors import InputError
 from commonwatt.reports.dashboard.board import Board
 from commonwatt.reports.page import asset, plotly_script
-from commonwatt.workers.channel import Address
+from commonwatt.workers.channel import Address, Listener
 
 _LOG = logging.getLogger(__name__)
 
@@ -26,33 +23,21 @@ _LOG = logging.getLogger(__name__)
 @contextmanager
 def serving(board: Board, address: Address) -> Iterator[str]:
     """Serve in the background, and yield the page's address. Port 0 takes any that is free."""
-    try:
-        server = _Server(board, address)
-    except OSError as error:
-        raise InputError(
-            f"--listen {address}: cannot listen there ({error.strerror}): name another "
-            "port, or an address of this machine"
-        ) from None
+    server = _Server(board, address)
     if not server.on_loopback:
         _LOG.warning("the dashboard has no password: all who can reach %s see every bill", address)
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
-            yield f"http://{Address(address.host, server.server_address[1])}/"
+            yield f"http://{Address(address.host, server.address.port)}/"
         finally:
             server.shutdown()
 
 
-class _Server(ThreadingTCPServer):
-    allow_reuse_address = True
-    daemon_threads = True
-    request_queue_size = 64
-
+class _Server(Listener):
     def __init__(self, board: Board, address: Address) -> None:
-        self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        super().__init__(address, _Handler)
+        super().__init__(address, _Handler, "--listen")
         self.board = board
-        self.on_loopback = _is_loopback(str(self.server_address[0]))
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A browser that leaves in the middle of an answer is no fault."""
