@@ -47,6 +47,30 @@ def test_a_net_stream_is_split(read):
     assert (found.imports(), found.exports(), found.estimated) == ([150, 0], [0, 750], [0, 1])
 
 
+@pytest.mark.parametrize(
+    "streams",
+    [
+        (stream(1, [150, 50]), stream(2, [150, -750], flow=4)),
+        (stream(1, [0, 800], flow=19), stream(2, [150, -750], flow=4)),
+        (stream(1, [150, 50]), stream(2, [0, 800], flow=19, uom=38), stream(3, [9, 9], uom=38)),
+    ],
+)
+def test_a_direction_that_only_a_net_or_a_power_tells_is_not_lost(read, streams):
+    found = read(feed(*streams), minutes=60)
+    assert (found.imports(), found.exports()) == ([150, 50], [0, 800])
+
+
+def test_a_net_that_only_repeats_the_import_costs_no_reading(read):
+    found = read(feed(stream(1, [150, 50, 70]), stream(2, [150, 50], flow=4)), minutes=60)
+    assert (found.imports(), found.warnings) == ([150, 50, 70], "")
+
+
+def test_a_net_with_no_time_in_common_is_left_out_with_a_warning(read):
+    found = read(feed(stream(1, [150, ""]), stream(2, ["", -750], flow=4)), minutes=60)
+    assert found.imports() == [150, None]
+    assert "net flow does not fit" in found.warnings
+
+
 def test_usage_points_are_members_and_gas_is_left_out(read):
     streams = stream(1, [1, 2]), stream(2, [3, 4], point=2), stream(3, [5, 6], uom=169, point=3)
     found = read(feed(*streams), minutes=60)

@@ -16,6 +16,7 @@ from defusedxml.ElementTree import iterparse
 from commonwatt.inputs.files import as_utf8, too_large
 from commonwatt.inputs.limits import MAX_XML_BYTES
 from commonwatt.inputs.meters.channel import Channel, Meaning, Origin, to_channel
+from commonwatt.inputs.meters.meter import grouped
 from commonwatt.inputs.settings.sources import Direction, MeterSettings
 from commonwatt.inputs.tables.dates import date_seconds, is_unix_time
 from commonwatt.inputs.tables.source import Source
@@ -26,6 +27,7 @@ _DIRECTIONS: dict[str, Direction] = {"1": "import", "19": "export", "4": "signed
 _ELECTRICITY = ("", "0", "1", "2")
 _REGISTERS = ("1", "3")
 _ESTIMATED = {"7", "8", "9", "10", "11", "12"}
+_LEAST_WH = 0.5
 
 _Reading = tuple[int, int, float, bool]
 """Its start, its seconds, its value and whether that is an estimate."""
@@ -63,7 +65,7 @@ def read_green_button(source: Source, entry: MeterSettings, content: bytes) -> l
     for block in filter(lambda entry: entry.readings, entries):
         owners = (block.parent, block.link.partition("/IntervalBlock")[0])
         links = [type_links[link] for link in owners if link in type_links] or list(types)
-        if len(links) != 1 and len({*links}) != 1:
+        if len(set(links)) != 1:
             raise source.error("its readings link to no unit and direction: download it again")
         point = re.search(r"/UsagePoint/([^/]+)", f"/{block.link or block.parent}")
         streams[point[1] if point else "", links[0]] += block.readings
@@ -73,7 +75,7 @@ def read_green_button(source: Source, entry: MeterSettings, content: bytes) -> l
         _channel(Origin(source, entry, "Green Button"), point, types[link], readings)
         for (point, link), readings in streams.items()
     ]
-    return _named(source, _without_net(list(filter(None, found))))
+    return _named(source, _without_repeats(source, list(filter(None, found))))
 
 
 def _entries(source: Source, content: bytes) -> Iterator[_Entry]:
@@ -147,11 +149,40 @@ def _channel(
     return to_channel(replace(origin, cumulative=cumulative), meaning, trace, Clock(source, UTC))
 
 
-def _without_net(channels: list[Channel]) -> list[Channel]:
-    """A net flow or a power says again what the energy of each direction says."""
-    plain = [c for c in channels if c.meaning.direction != "signed" and c.meaning.unit == "Wh"]
-    covered = {channel.meaning.meter for channel in plain}
-    return plain + [channel for channel in channels if channel.meaning.meter not in covered]
+def _without_repeats(source: Source, channels: list[Channel]) -> list[Channel]:
+    """A power says again what an energy says, and a net flow what the two directions say."""
+    kept = []
+    for own in grouped(channels, lambda channel: channel.meaning.meter).values():
+        flows = grouped(own, lambda channel: channel.meaning.direction or "import")
+        for direction, streams in flows.items():
+            flows[direction] = [c for c in streams if c.meaning.unit == "Wh"] or streams
+        net = flows.pop("signed", [])
+        kept += [channel for streams in flows.values() for channel in streams]
+        if not flows:
+            kept += net
+        elif len(flows) == 1:
+            (known,) = flows.values()
+            kept += filter(None, (_other_direction(source, known, one) for one in net))
+    return kept
+
+
+def _other_direction(source: Source, known: list[Channel], net: Channel) -> Channel | None:
+    """What a net flow leaves over beside one direction. None if that is nothing."""
+    is_import = known[0].meaning.direction != "export"
+    known_wh = {
+        (start, end): wh
+        for channel in known
+        for start, end, wh in zip(channel.starts, channel.ends, channel.energy_wh, strict=True)
+    }
+    same_time_wh = [known_wh.get(times, np.nan) for times in zip(net.starts, net.ends, strict=True)]
+    against_wh = -net.energy_wh if is_import else net.energy_wh
+    other_wh = np.maximum(against_wh + same_time_wh, 0)
+    if net.origin.cumulative or known[0].origin.cumulative or np.isnan(other_wh).all():
+        source.warn("its net flow does not fit the intervals of its one direction: left out")
+        return None
+    if not (np.fmax(other_wh, against_wh) >= _LEAST_WH).any():
+        return None
+    return replace(net.directed("export" if is_import else "import"), energy_wh=other_wh)
 
 
 def _named(source: Source, channels: list[Channel]) -> list[Channel]:
