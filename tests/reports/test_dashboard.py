@@ -2,18 +2,25 @@ import gzip
 import json
 import re
 from http.client import HTTPConnection
+from pathlib import Path
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 
 from commonwatt.audit.sources import Audit, NodeAudit
 from commonwatt.audit.verdict import Finding, Verdict
+from commonwatt.grid.conversion import convert
+from commonwatt.grid.village import village_net
 from commonwatt.ledger import genomes
 from commonwatt.ledger.node import TesterNode as InProcessNode
 from commonwatt.ledger.records import PaymentTerms
+from commonwatt.markets.dispatch.task import Task
+from commonwatt.model.dispatch import Bid, CostCurve
 from commonwatt.model.errors import InputError
 from commonwatt.model.totals import member_totals
 from commonwatt.reports.dashboard.board import Board
+from commonwatt.reports.dashboard.feeder import ledger_feeder_section
 from commonwatt.reports.dashboard.lifetime import Lifetime
 from commonwatt.reports.dashboard.server import serving
 from commonwatt.reports.dashboard.view import View
@@ -129,6 +136,27 @@ def test_an_unusable_network_model_spoils_nothing_else():
     ledger.mirror.apply(genomes.NetworkPublished(time=0, version=1, network=b"junk"))
     ledger.settle(0)
     assert "network model is unusable: it is cut short" in shown(ledger)
+
+
+def test_a_winners_reactive_power_still_counts_once_a_member_has_joined():
+    model = convert(Path(), village_net(), [16, 4, 8])[0].to_bytes()
+
+    def feeder_facts(members, varh):
+        ledger, nothing = PaperLedger(), np.zeros(members, np.int64)
+        bid = Bid(0, 1, 1000, 50_000, CostCurve(0, 60_000, 0))
+        task = Task(3600, 50_000, 152_000, 0, nothing, nothing, (bid,)).to_bytes()
+        place, winner = {"period": 0, "time": 0, "slot": 12}, {"round": 0, "member": 0}
+        for record in (
+            genomes.Opened(**place, network=1, rounds=1, task=task),
+            genomes.Posted(**place, **winner, cost_nano=0, genes=(0, varh), signature=bytes(64)),
+            genomes.Closed(**place, **winner),
+        ):
+            ledger.mirror.apply(record)
+        ledger.settle(0)
+        books = ledger.books()
+        return ledger_feeder_section(books, model, books.results(range(1))).facts
+
+    assert feeder_facts(2, 50_000) == feeder_facts(3, 50_000) != feeder_facts(3, 0)
 
 
 def test_records_too_damaged_for_books_still_show_the_verdict():

@@ -69,12 +69,13 @@ def _reactive_varh(books: Books, flow: PowerFlow, results: Results) -> Ints:
     for first in range(0, results.timeline.slots, schedule.period_slots):
         period = schedule.period_at(results.timeline.time_of(first))
         for slot, contest in book.contests(period).items():
-            # A task that does not fit this model was for an earlier one, or the audit reports it.
+            # The audit reports a task that cannot be used.
             with suppress(ValueError):
                 if contest.winner is not None:
                     problem = SlotProblem(flow, Task.from_bytes(contest.opened.task))
                     set_points = problem.task.set_points(problem.genes_of(contest.winner))
-                    varh[:, first + slot] = set_points.reactive_varh
+                    # Members who were admitted later are not in the task.
+                    varh[: len(problem.task.net_wh), first + slot] = set_points.reactive_varh
     return varh
 
 
