@@ -9,7 +9,6 @@ from commonwatt.audit.books import Books
 from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.labels import Labels
 from commonwatt.ledger.ledger_file import Damage, read_header, read_records
-from commonwatt.ledger.provenance import foreign_contracts
 from commonwatt.ledger.records import Record
 from commonwatt.model.progress import Progress, silent
 
@@ -60,6 +59,7 @@ class NodeAudit:
 
     def __init__(self, deployment: "Deployment", labels: Labels | None = None) -> None:
         from commonwatt.ledger.follower import Follower
+        from commonwatt.ledger.provenance import foreign_contracts
 
         self._deployment = deployment
         self._labels = labels or Labels(name=f"Community {deployment.address[:10]}")

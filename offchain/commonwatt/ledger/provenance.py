@@ -16,10 +16,10 @@ def foreign_contracts(deployment: Deployment) -> list[str]:
     blocks = range(deployment.first_block, linked_in + 1)
     created = dict(pair for block in blocks for pair in deployment.node.creations(block))
     return [
-        contract.name
-        for address, contract in deployment.contracts.items()
-        if contract.name not in arguments
-        or created.get(address) != interface(contract.name).creation(*arguments[contract.name]).data
+        name
+        for address, name in deployment.contracts.items()
+        if name not in arguments
+        or created.get(address) != interface(name).creation(*arguments[name]).data
     ]
 
 
@@ -31,7 +31,7 @@ def _constructor_arguments(deployment: Deployment) -> tuple[dict[str, tuple[Any,
     )
     head, addresses = node.block().number, [community, deployment.links.accounts]
     for log in node.logs(addresses, deployment.first_block, head):
-        match interface(deployment.contracts[log.address].name).event(log):
+        match interface(deployment.contracts[log.address]).event(log):
             case "Founded", stated:
                 arguments["Community"] = stated
             case "PaymentTerms", stated:
