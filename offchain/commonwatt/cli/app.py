@@ -4,6 +4,7 @@ import gc
 import importlib
 import io
 import logging
+import os
 import pkgutil
 import signal
 import sys
@@ -89,4 +90,7 @@ def start() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # A long run makes millions of short-lived lists, and hardly a cycle.
     gc.set_threshold(50_000)
+    # The matrices are small. The BLAS's threads spin while they wait for each other, which on a
+    # busy machine makes a contest several times slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     main()

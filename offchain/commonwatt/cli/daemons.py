@@ -86,8 +86,6 @@ def as_daemon() -> Iterator[None]:
     handler.setFormatter(logging.Formatter(f"{stamp}%(levelname)s %(message)s"))
     logger.handlers = [handler]
     logger.setLevel(logging.INFO)
-    # A daemon's arrays are small, and idle threads of the BLAS would spin for each of them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with stopped_by_signals():
             yield
