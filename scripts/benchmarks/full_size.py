@@ -10,8 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,7 +38,7 @@ meters = [{ file = "meters.csv" }]
 class Cost:
     seconds: float
     peak_mb: float
-    """Of the command's own process."""
+    """Of the command's process and its bookkeeper's together, without the node's."""
 
 
 @dataclass(frozen=True)
@@ -70,13 +69,18 @@ def command(*arguments: object) -> Cost:
         process = psutil.Popen(line, stdout=said, stderr=said)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
+                peak = max(peak, _resident_bytes(process))
                 process.wait(0.1)
         seconds = time.perf_counter() - began
         if process.returncode:
             said.seek(0)
             raise SystemExit(said.read().decode())
     return Cost(seconds, peak / 1e6)
+
+
+def _resident_bytes(process: psutil.Process) -> int:
+    ours = [one for one in (process, *process.children()) if one.exe() == process.exe()]
+    return sum(one.memory_info().rss for one in ours)
 
 
 def run(folder: Path, member_slots: int, market: str, chain: str) -> Run:
@@ -109,9 +113,8 @@ def write_households(
     return readings
 
 
-@contextmanager
-def peer(scratch: Path, readings: Readings) -> Iterator[Callable[[], float]]:
-    """Start ASSUME. Yields a function that waits for its household-slots per second."""
+def peer_rate(scratch: Path, readings: Readings) -> float:
+    """ASSUME's household-slots a second."""
     environment = ROOT / ".tools/assume"
     python = environment / "bin/python"
     subprocess.run(
@@ -122,21 +125,10 @@ def peer(scratch: Path, readings: Readings) -> Iterator[Callable[[], float]]:
     )
     np.save(scratch / "net.npy", readings.net_wh)
     line = [python, ROOT / "scripts/peer/assume_market.py", scratch / "net.npy"]
-    said = scratch / "peer.log"
-    with (
-        said.open("wb") as log,
-        subprocess.Popen(line, cwd=scratch, stdout=log, stderr=log) as process,
-    ):
-
-        def rate() -> float:
-            if process.wait():
-                raise SystemExit(said.read_text()[-2000:])
-            return readings.present.size / float(said.read_text().split()[-1])
-
-        try:
-            yield rate
-        finally:
-            process.kill()
+    done = subprocess.run(line, cwd=scratch, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr[-2000:])
+    return readings.present.size / float(done.stdout.split()[-1])
 
 
 def hundred_households(folder: Path, member_slots: int) -> dict[str, float]:
@@ -146,7 +138,7 @@ def hundred_households(folder: Path, member_slots: int) -> dict[str, float]:
         rates[f"{market} on {chain}"] = measured.rate
         print(f"  {market} on {chain}: {measured}", flush=True)
     audit = command("audit", folder / "auction-anvil")
-    print(f"  audit of the auction: {audit.seconds:.1f} s", flush=True)
+    print(f"  audit of the auction: {audit.seconds:.1f} s, {audit.peak_mb:,.0f} MB", flush=True)
     return rates
 
 
@@ -174,17 +166,18 @@ def main() -> None:
             hundred, source, 0 if days > 180 else SUMMER_DAY, days, copies=1
         )
 
-        with peer(scratch, readings) as peer_rate:
-            print(f"commonwatt --help: {min(command('--help').seconds for _ in range(5)):.2f} s")
-            demo = [command("demo", "--out", scratch / "demo") for _ in range(2)]
-            print(f"commonwatt demo, run again: {demo[1].seconds:.1f} s")
-            print(f"{HOUSEHOLDS} households, {days} days", flush=True)
-            rates = hundred_households(hundred, readings.present.size)
-            at_ten_times_the_size(scratch, source)
-            whole = run(grid, source.readings.present.size, "auction", "anvil")
-            print(f"A year of {GRID}, whole, auction on anvil: {whole}", flush=True)
-            theirs = peer_rate()
-        print(f"ASSUME: {theirs:,.0f} household-slots/s")
+        print(f"commonwatt --help: {min(command('--help').seconds for _ in range(5)):.2f} s")
+        demo = [command("demo", "--out", scratch / "demo") for _ in range(2)]
+        print(f"commonwatt demo, run again: {demo[1].seconds:.1f} s")
+        print(f"{HOUSEHOLDS} households, {days} days", flush=True)
+        rates = hundred_households(hundred, readings.present.size)
+        at_ten_times_the_size(scratch, source)
+        whole = run(grid, source.readings.present.size, "auction", "anvil")
+        print(f"A year of {GRID}, whole, auction on anvil: {whole}", flush=True)
+
+        theirs = peer_rate(scratch, readings)
+        seconds = readings.present.size / theirs
+        print(f"ASSUME, {days} days: {seconds:,.0f} s, {theirs:,.0f} household-slots/s")
         for case, rate in rates.items():
             print(f"  {case}: {rate / theirs:.1f} × ASSUME")
 

@@ -57,7 +57,7 @@ class Case:
 
 _CASES = (
     Case("dispatch, no devices", "dispatch", minutes=1, hour=16, periods=60),
-    Case("dispatch, 6 generators", "dispatch", True, minutes=1, hour=16, periods=60),
+    Case("dispatch, 6 generators", "dispatch", True, minutes=1, hour=20, periods=60),
     Case("auction, no devices", "auction"),
     Case("equilibrium, no devices", "equilibrium"),
     Case("equilibrium, 6 generators and a battery", "equilibrium", True),

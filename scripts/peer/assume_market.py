@@ -1,12 +1,10 @@
 """The peer's side of the full-size benchmark. It runs in ASSUME's own environment.
 
 Each household is an agent with one unit and naive bids. One pay-as-clear market opens for every
-slot, and nothing is written. Prints the CPU seconds that the market ran, without start-up: it has
-one thread, so that is its time on an idle machine. It runs at the lowest priority, beside our runs.
+slot, and nothing is written. Prints the seconds that the market ran, without start-up.
 """
 
 import logging
-import os
 import sys
 import time
 from datetime import datetime, timedelta
@@ -22,7 +20,6 @@ SLOT = timedelta(minutes=15)
 
 
 def main() -> None:
-    os.nice(19)
     net_wh = np.load(sys.argv[1])
     start = datetime.fromisoformat("2016-01-01")
     end = start + net_wh.shape[1] * SLOT
@@ -52,9 +49,9 @@ def main() -> None:
         world.add_unit(f"unit {member}", kind, f"home {member}", unit, forecast)
 
     logging.disable(logging.WARNING)
-    began = time.process_time()
+    began = time.perf_counter()
     world.run()
-    seconds = time.process_time() - began
+    seconds = time.perf_counter() - began
     cleared = world.market_operators["operator"].roles[0].results
     if len(cleared) < net_wh.shape[1] - 2 or not any(slot["supply_volume"] for slot in cleared):
         raise SystemExit(f"ASSUME cleared only {len(cleared)} slots, or traded nothing")
