@@ -24,6 +24,8 @@ TEN = datetime(2024, 1, 20, 9, tzinfo=UTC)
         ("import_wh", 250),
         ("GridImportKWh", 0.25),
         ("Import K Wh", 0.25),
+        ("Import (kW/h)", 0.25),
+        ("Import (kW-hr)", 0.25),
         ("Netzbezug in Wh", 250),
         ("consumption [W]", 1000),
         ("import_w", 1000),
@@ -94,6 +96,33 @@ def test_the_grids_flow_is_preferred_and_tariffs_add_up(read):
 def test_words_for_the_directions(read, headings):
     found = read(quarters(f"start,{headings}", "2,3", "1,0"))
     assert (found.imports("home"), found.exports()) == ([2, 1], [3, 0])
+
+
+@pytest.mark.parametrize(
+    ("headings", "rows"),
+    [
+        ("Net import Wh,Net export Wh", ("5,0", "0,7")),
+        ("Import Wh,Export Wh,Net import Wh", ("5,0,4", "0,7,-6")),
+        ("Net consumption Wh,Generation Wh", ("5,10", "-7,10")),
+        ("Net import Wh,Consumption Wh,Generation Wh", ("5,15,10", "-7,3,10")),
+        ("Import Wh,Export Wh,Import kVAh", ("5,0,9", "0,7,9")),
+    ],
+)
+def test_no_other_column_overwrites_the_grids_flow(read, headings, rows):
+    found = read(quarters(f"start,{headings}", *rows))
+    assert (found.imports(), found.exports()) == ([5, 0], [0, 7])
+    assert "conflict" not in found.warnings
+
+
+@pytest.mark.parametrize("headings", ["Net import Wh,Export Wh", "Load Wh,Net generation Wh"])
+def test_a_net_flow_beside_one_direction_needs_its_columns_named(read, headings):
+    with pytest.raises(InputError, match=r"overlap.* set import_column"):
+        read(quarters(f"start,{headings}", "5,0", "0,7"))
+
+
+def test_three_tariffs_add_up(read):
+    header = "start,meter,Import on peak Wh,Import shoulder Wh,Import off peak Wh"
+    assert read(quarters(header, "a,1,2,4", "a,8,0,0")).imports() == [7, 8]
 
 
 def test_a_label_does_not_overrule_the_headings(read):

@@ -7,10 +7,14 @@ from typing import TypeVar
 
 from commonwatt.inputs.meters import vocabulary
 from commonwatt.inputs.meters.channel import Meaning, is_power
+from commonwatt.inputs.meters.meter import grouped
+from commonwatt.inputs.settings.sources import Direction
 from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.words import listed, matches
 
 Key = TypeVar("Key")
+
+_POSITIVE_SIDE: dict[Direction | None, Direction] = {"signed": "import", "signed-export": "export"}
 
 
 def grid_flows(
@@ -30,6 +34,7 @@ def grid_flows(
     found = vocabulary.meanings(kept)
     if one_meter:
         found = {key: replace(meaning, meter="") for key, meaning in found.items()}
+    found = _each_flow_once(source, found, names, mend)
     best: dict[tuple[str, str | None], tuple[bool, bool]] = {}
     for meaning in found.values():
         flow = meaning.meter, meaning.direction
@@ -50,6 +55,30 @@ def refuse_twins(
             f"{listed(twins)} seem to measure the same thing: give each a name of its own, "
             f"such as ana_import_kwh, or {mend}"
         )
+
+
+def _each_flow_once(
+    source: Source, found: Mapping[Key, Meaning], names: Mapping[Key, str], mend: str
+) -> dict[Key, Meaning]:
+    """A net flow tells both directions, so nothing else of its meter may be read beside it."""
+    kept: dict[Key, Meaning] = {}
+    for keys in grouped(found, lambda key: found[key].meter).values():
+        nets = {key: found[key] for key in keys if found[key].direction in _POSITIVE_SIDE}
+        others = {key: found[key] for key in keys if key not in nets}
+        signs = {meaning.direction for meaning in nets.values()}
+        sides = {m.direction for key, m in others.items() if vocabulary.is_at_the_grid(names[key])}
+        if not nets or len(sides) == 2:
+            kept |= others
+        elif not sides and len(signs) == 2:
+            # "Net import" beside "net export": each is what the other has left of it.
+            kept |= {k: replace(m, direction=_POSITIVE_SIDE[m.direction]) for k, m in nets.items()}
+        elif not others or (not sides and signs == {"signed"}):
+            kept |= nets
+        else:
+            raise source.error(
+                f"{listed(names[key] for key in keys)} overlap, as a net flow has both sides: {mend}"
+            )
+    return kept
 
 
 def _as_generation(name: str) -> str:

@@ -30,15 +30,17 @@ _GENERATION = any_word(
     "received|lieferung"
 )
 _NET = any_word("net|netto|saldo|signed")
-_TARIFF = any_word(r"(tariff?|tarief|rate|t|f) \d|ht|nt|(off )?peak|day|night|dag|nacht|dal|piek")
+_TARIFF = any_word(
+    r"(tariff?|tarief|rate|t|f) \d|ht|nt|((off|on|mid) )?peak|shoulder|day|night|dag|nacht|dal|piek"
+)
 _FILLER = any_word(
     "sensor|grid|total|totaal|gesamt|energy|energie|energia|electricity|power|active|meter|kwh|"
     "reading|register|cumulative|counter|value|in|of|the|mean|average|solar|pv|zählerstand"
 )
 _NOT_THE_METER = any_word(
-    "costs?|price|kosten|preis|eur|gbp|reactive|k?varh?|voltage|volts?|current|frequency|temp|"
-    "temperature|humidity|gas|water|co2|soc|battery|self|eigen(verbrauch|deckung)|autoconsumo|"
-    "status|quality|flag|duration|minutes"
+    "costs?|price|kosten|preis|eur|gbp|reactive|k?varh?|kvah?|voltage|volts?|current|frequency|"
+    "temp|temperature|humidity|gas|water|co2|soc|battery|self|eigen(verbrauch|deckung)|"
+    "autoconsumo|status|quality|flag|duration|minutes"
 )
 _SUM = any_word("total|totale|totaal|sum|summe|gesamt")
 CUMULATIVE = any_word(r"cumulative|cumulated|register|counter|z(ä|ae|a)hlerstand|[12]\.8\.\d")

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 _ENERGY = (
-    r"(?:kwh|(?<![^\W_])(?:(?:[km][ _]?|kilo ?)?w(?:att)?[ _·.-]?h(?:ours?)?|k[ _]?w))(?![^\W_])"
+    r"(?:kwh|(?<![^\W_])(?:(?:[km][ _]?|kilo ?)?w(?:att)?[ _·./*-]?h(?:(?:ou)?rs?)?|k[ _]?w))"
+    r"(?![^\W_])"
 )
 # A lone W could be a name, as in "House W".
 _WATT = r"(?:^|(?<=[(\[_])|(?<=in )|(?<=power )|(?<=port ))w(?=[)\]]|$)"
@@ -34,7 +35,7 @@ def any_word(alternatives: str) -> re.Pattern[str]:
 def unit_in(text: str) -> str | None:
     """The one unit of energy or power that a text names."""
     named = {
-        re.sub("ilo|att|ours?", "", squash(unit))
+        re.sub("ilo|att|(ou)?rs?", "", squash(unit))
         for unit in UNIT.findall(unicodedata.normalize("NFKC", text))
     }
     return _UNITS[named.pop()] if len(named) == 1 else None
