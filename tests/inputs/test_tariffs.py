@@ -104,8 +104,9 @@ def test_aemo_stamps_the_end_in_market_time(prices):
     assert prices(FILE, "2024-10-06 03:00", 2, 15, content, "Australia/Sydney") == [-10_000, 20_000]
 
 
-def test_any_table_of_prices(prices):
-    content = "Datum;von;bis;Preis (ct/kWh)\n20.01.2024;00:00;01:00;12,5\n"
+@pytest.mark.parametrize("cent", ["ct", "c", "¢", "€c", "Eurocent", "snt", "p"])
+def test_any_table_of_prices_in_hundredths(prices, cent):
+    content = f"Datum;von;bis;Preis ({cent}/kWh)\n20.01.2024;00:00;01:00;12,5\n"
     assert prices(FILE, "2024-01-20", 1, 60, content) == [125_000]
 
 
@@ -119,6 +120,9 @@ def test_several_files_may_overlap(prices, tmp_path):
 def test_prices_that_look_wrong_are_pointed_out(prices, caplog):
     prices(FILE, "2024-01-20", 1, 60, "time,price\n2024-01-20 00:00,85\n2024-01-20 01:00,90\n")
     assert 'set per = "MWh" in tariff.import' in caplog.text
+    in_zone_c = hours(85, 90, header="time,Zone C per kWh")
+    assert prices(FILE, "2024-01-20", 1, 60, in_zone_c) == [85_000_000]
+    assert "set factor = 0.01 in tariff.import" in caplog.text
 
 
 def hours(*cells, header="time,price"):

@@ -25,7 +25,7 @@ from commonwatt.inputs.tables.words import any_word, listed, matches, squash, un
 from commonwatt.model.units import MAX_PRICE_MICRO, NANO, Ints
 
 _DEAR_PER_KWH = 5
-_CENTS = any_word("ct|cents?|c€|p|pence|rp|öre|øre")
+_CENTS = any_word(r"(eur|euro)?(cts?|cents?)|centimes?|c€|[c¢](?=\s*/)|snt|p|pence|rp|[öø]re")
 _CURRENCIES = {"EUR": any_word("eur|€"), "GBP": any_word("gbp|£")}
 
 
@@ -85,6 +85,8 @@ def _tell_of_doubts(
     is_dear = np.median(curve.price_nano) > _DEAR_PER_KWH * NANO
     if is_dear and stated.per is None and unit_in(column.heading) is None:
         source.assume("its prices are high, but are read as per kWh", 'per = "MWh"')
+    elif is_dear and stated.factor == 1 and currency in _CURRENCIES:
+        source.assume(f"its prices are high, but are read as {currency} per kWh", "factor = 0.01")
 
 
 def _open(source: Source, stated: PriceFile) -> tuple[Table, PriceProfile, TimeColumns]:
