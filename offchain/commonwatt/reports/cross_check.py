@@ -35,7 +35,7 @@ def audit_folder(folder: Path, progress: Progress = silent) -> Audit:
         )
     audit = audit_file(folder / run_folder.LEDGER, progress)
     books = audit.books
-    if books is None or not books.settled_periods or not audit.verdict.clean:
+    if books is None or not audit.verdict.clean:
         return audit
     verdict = replace(audit.verdict, findings=tuple(_check_tables(folder, books)))
     return Audit(verdict, replace(books, verdict=verdict))
@@ -43,6 +43,11 @@ def audit_folder(folder: Path, progress: Progress = silent) -> Audit:
 
 def _check_tables(folder: Path, books: Books) -> Iterator[Finding]:
     periods = books.settled_periods
+    if not periods:
+        for name in (run_folder.TRADES, run_folder.BILLS, run_folder.SUMMARY):
+            if (folder / name).exists():
+                yield Finding(f"{name} has nothing behind it: the ledger settles no period")
+        return
     results = books.results(range(periods[0], periods[-1] + 1))
     for name, lines in (
         (run_folder.TRADES, run_folder.trade_lines),
