@@ -6,11 +6,11 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv
 
+from commonwatt.inputs.meters.plain_file import write_plain_file
+from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
-from commonwatt.model.units import Floats, decimal_text
+from commonwatt.model.units import Floats, Ints
 
 NETWORK_FILE = "network.json"
 DATA = files("commonwatt.examples") / "data"
@@ -45,18 +45,9 @@ def write_community(
     tables = [_HEAD.format(name=name), *devices, grid]
     (folder / "community.toml").write_text("\n".join(tables), encoding="utf-8")
     (folder / "NOTICE.txt").write_bytes((DATA / "NOTICE.txt").read_bytes())
-    _write_meters(folder / "meters.csv", list(buses), net_kw)
-
-
-def _write_meters(path: Path, members: Sequence[str], net_kw: Floats) -> None:
     net_wh = np.rint(net_kw * 1000 * _YEAR.slot_hours).astype(np.int64)
-    times = pa.array([_YEAR.local(slot, _ZONE).isoformat() for slot in range(_YEAR.slots)])
-    kwh = pa.array([decimal_text(wh, 3) for wh in range(np.abs(net_wh).max() + 1)])
-    options = csv.WriteOptions(include_header=False, quoting_style="none")
-    header = ["time", "member", "import_kwh", "export_kwh"]
-    with path.open("wb") as file:
-        file.write(",".join(header).encode() + b"\n")
-        for member, wh in zip(members, net_wh, strict=True):
-            energies = [kwh.take(np.maximum(flow, 0)) for flow in (wh, -wh)]
-            columns = [times, pa.repeat(member, len(times)), *energies]
-            csv.write_csv(pa.table(columns, header), file, options)
+    write_plain_file(folder / "meters.csv", list(buses), _YEAR, net_readings(net_wh), _ZONE)
+
+
+def net_readings(net_wh: Ints) -> Readings:
+    return Readings(np.maximum(net_wh, 0), np.maximum(-net_wh, 0), np.ones(net_wh.shape, np.bool_))

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from commonwatt.examples.buildings import TEMPLATES, Buildings, make_buildings
+from commonwatt.examples.files import net_readings
 from commonwatt.inputs.meters.plain_file import write_plain_file
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
@@ -61,8 +62,7 @@ def member_ids(buildings: Buildings) -> list[str]:
 
 
 def readings_of(buildings: Buildings) -> Readings:
-    net_wh = buildings.load_wh - buildings.solar_wh - buildings.wind_wh
-    return Readings(np.maximum(net_wh, 0), np.maximum(-net_wh, 0), np.ones(net_wh.shape, np.bool_))
+    return net_readings(buildings.load_wh - buildings.solar_wh - buildings.wind_wh)
 
 
 def settings_text(rng: np.random.Generator, buildings: Buildings) -> str:

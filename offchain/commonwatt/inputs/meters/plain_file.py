@@ -13,6 +13,8 @@ from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import decimal_text
 
+_MISSING = -1
+
 
 def write_plain_file(
     path: Path, members: Sequence[str], timeline: Timeline, readings: Readings, zone: ZoneInfo
@@ -21,16 +23,24 @@ def write_plain_file(
     times = [timeline.local(slot, zone).isoformat() for slot in range(timeline.slots)]
     amounts_wh = np.union1d(readings.import_wh, readings.export_wh).tolist()
     kwh = {wh: decimal_text(wh, 3) for wh in amounts_wh}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(("time", "member", "import_kwh", "export_kwh"))
-    for row, member in enumerate(members):
-        columns = (readings.import_wh[row], readings.export_wh[row], readings.present[row])
-        writer.writerows(
-            (time, member, kwh[import_wh], kwh[export_wh]) if present else (time, member, "", "")
-            for time, import_wh, export_wh, present in zip(
-                times, *(column.tolist() for column in columns), strict=True
+    kwh[_MISSING] = ""
+    # With no time in its header, a gzip file of the same readings is the same file.
+    with gzip.GzipFile(path, "wb", 6, mtime=0) if path.suffix == ".gz" else path.open("wb") as file:
+        file.write(b"time,member,import_kwh,export_kwh\n")
+        for row, member in enumerate(map(_cell, members)):
+            imports, exports = (
+                np.where(readings.present[row], energy_wh[row], _MISSING).tolist()
+                for energy_wh in (readings.import_wh, readings.export_wh)
             )
-        )
-    content = text.getvalue().encode()
-    path.write_bytes(gzip.compress(content, 6, mtime=0) if path.suffix == ".gz" else content)
+            lines = [
+                f"{time},{member},{kwh[import_wh]},{kwh[export_wh]}\n"
+                for time, import_wh, export_wh in zip(times, imports, exports, strict=True)
+            ]
+            file.write("".join(lines).encode())
+
+
+def _cell(member: str) -> str:
+    """Quoted once, since a writer that looks at every cell takes several times as long."""
+    text = io.StringIO()
+    csv.writer(text).writerow([member])
+    return text.getvalue().removesuffix("\r\n")
