@@ -8,6 +8,8 @@ import simbench
 
 from commonwatt.examples import village
 
+_SOLAR_PROFILES = ("PV5", "PV6", "PV8")
+
 
 def main() -> None:
     source = Path(simbench.complete_data_path(0))
@@ -15,7 +17,7 @@ def main() -> None:
     solar = pd.read_csv(source / "RESProfile.csv", sep=";")
     profiles = pd.DataFrame(
         {name: loads[f"{name}_pload"] for name in village.HOUSEHOLD_PROFILES}
-        | {name: solar[name] for name in village.SOLAR_PROFILES}
+        | {name: solar[name] for name in _SOLAR_PROFILES}
     )
     text = (profiles * village.PROFILE_SCALE).round().astype(int).to_csv(index=False)
     target = Path(village.__file__).parent / "data" / village.EXTRACT

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from commonwatt.markets.equilibrium.central import solve_centrally
-from commonwatt.markets.equilibrium.game import Prosumer, Strategy, Terms, potential
+from commonwatt.markets.equilibrium.game import Prosumer, Strategy, Terms
 from commonwatt.markets.equilibrium.graph import open_links
 from commonwatt.markets.equilibrium.search import search
 from commonwatt.markets.equilibrium.trades import match_orders, order_of
@@ -14,6 +14,7 @@ from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trades
 from commonwatt.model.units import NANO, Floats, Ints
+from scripts.equilibrium_costs import meter_kwh, potential
 from scripts.equilibrium_samples import sample_prosumers
 
 SLOTS = 96
@@ -102,7 +103,7 @@ def show_gains(rule: Rule, count: int) -> None:
     prosumers = sample_prosumers(count, SLOTS, 0)
     found = search(terms_for(rule), prosumers, open_links(range(count)), MAX_ROUNDS).strategies
     assert found
-    meter_wh = np.rint([1000 * own.meter_kwh for own in found]).astype(np.int64)
+    meter_wh = np.rint([1000 * meter_kwh(own) for own in found]).astype(np.int64)
     wishes = [order_of(own, (), wh, TARIFF) for own, wh in zip(found, meter_wh, strict=True)]
     trades = match_orders(Orders(*np.array(wishes).swapaxes(0, 1)), TARIFF, ())
     flexible = [one for one in prosumers if one.storage or one.generation.max_kwh]

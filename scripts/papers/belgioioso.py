@@ -18,14 +18,13 @@ from commonwatt.markets.equilibrium.game import (
     Storage,
     Strategy,
     Terms,
-    own_cost,
-    potential,
 )
 from commonwatt.markets.equilibrium.graph import open_links
 from commonwatt.markets.equilibrium.search import search
 from commonwatt.model.units import Floats
 from commonwatt.reports.charts import GREY, Series, line_chart
 from commonwatt.reports.section import Section, Table
+from scripts.equilibrium_costs import own_cost, potential
 
 _HOURS = np.arange(24)
 _MAX_ROUNDS = 5000

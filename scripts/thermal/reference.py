@@ -15,6 +15,10 @@ from commonwatt.markets.thermostats.game import Board, Homes, Result, announced_
 from commonwatt.model.units import Floats
 
 
+def board_without_trades(base_w: Floats) -> Board:
+    return Board(base_w, np.zeros_like(base_w), np.zeros_like(base_w))
+
+
 @dataclass(frozen=True)
 class Game:
     terms: Terms
@@ -35,7 +39,7 @@ class Game:
         homes, kept = self.homes, np.array([room])
         return replace(
             self,
-            board=Board.without_trades(announced_w(homes, self.board, others_w)),
+            board=board_without_trades(announced_w(homes, self.board, others_w)),
             homes=homes._replace(
                 rooms=homes.rooms.only(kept),
                 owner=homes.owner[kept],

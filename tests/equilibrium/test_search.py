@@ -15,12 +15,11 @@ from commonwatt.markets.equilibrium.game import (
     Link,
     Terms,
     links_of,
-    own_cost,
-    potential,
 )
 from commonwatt.markets.equilibrium.graph import open_links
 from commonwatt.markets.equilibrium.messages import Offer
 from commonwatt.markets.equilibrium.search import search
+from scripts.equilibrium_costs import meter_kwh, own_cost, potential
 from scripts.equilibrium_samples import sample_prosumers
 
 
@@ -41,7 +40,7 @@ def aggregate_kwh(strategies):
 def assert_feasible(terms, prosumers, links, strategies):
     bought = {}
     for prosumer, own in zip(prosumers, strategies, strict=True):
-        assert own.generated_kwh + own.meter_kwh == pytest.approx(
+        assert own.generated_kwh + meter_kwh(own) == pytest.approx(
             prosumer.load_kwh + own.stored_kwh, abs=1e-7
         )
         assert (

@@ -10,7 +10,7 @@ from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.thermal import ThermostatSettings
 from commonwatt.markets.thermostats.costs import COMMUNITY, Terms
-from commonwatt.markets.thermostats.game import Board, Homes
+from commonwatt.markets.thermostats.game import Homes
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
@@ -18,7 +18,7 @@ from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.pipeline import simulate
 from commonwatt.simulation.scenario import Options, make_scenario
 from commonwatt.simulation.thermostats import Thermostats
-from scripts.thermal.reference import Game
+from scripts.thermal.reference import Game, board_without_trades
 
 START = int(datetime(2025, 1, 6, tzinfo=UTC).timestamp())
 MEMBERS = ("ana", "ben", "cal")
@@ -115,5 +115,5 @@ def random_game(rng, units, objective=COMMUNITY, exponent=1, members=4, stages=1
     return Game(
         Terms(objective, *prices, tie_line_per_w2=5.0, seller_share=0.5, exponent=exponent),
         Homes(rooms, owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, 0.1),
-        Board.without_trades(np.rint(rng.normal(0, 900, (members, stages)))),
+        board_without_trades(np.rint(rng.normal(0, 900, (members, stages)))),
     )

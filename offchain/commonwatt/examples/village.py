@@ -11,7 +11,6 @@ from commonwatt.model.units import Floats
 
 EXTRACT = "village.csv.gz"
 HOUSEHOLD_PROFILES = ("H0-A", "H0-B", "H0-C", "H0-G", "H0-L")
-SOLAR_PROFILES = ("PV5", "PV6", "PV8")
 PROFILE_SCALE = 1000
 
 _WEEK_SLOTS = 7 * 96

@@ -52,10 +52,6 @@ class Board(NamedTuple):
     traded_w: Floats
     traded_micro: Floats
 
-    @classmethod
-    def without_trades(cls, base_w: Floats) -> "Board":
-        return cls(base_w, np.zeros_like(base_w), np.zeros_like(base_w))
-
 
 @dataclass(frozen=True)
 class Result:
