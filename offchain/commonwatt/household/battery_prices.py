@@ -118,8 +118,7 @@ def _community_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh:
 def _owner_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats) -> Floats:
     """The price of the owner's import or export: a trade's, the pool's or the grid's."""
     tariff, meter_wh = outlook.tariff, outlook.own_wh + load_wh
-    width = tariff.ceiling_micro - tariff.floor_micro
-    pooled = tariff.floor_micro + width * duty.rule.seller_share / 100
+    pooled = _pooled_micro(tariff, duty.rule)
     buy, sell = pooled + tariff.fee_micro, pooled
     near_buy, near_sell = buy, sell
     if deals := outlook.deals:
@@ -143,11 +142,16 @@ def _owner_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh: Flo
     )
 
 
+def _pooled_micro(tariff: Tariff, rule: Rule) -> Floats:
+    """The rule's pool price before it is rounded."""
+    width = tariff.ceiling_micro - tariff.floor_micro
+    return np.asarray(tariff.floor_micro + width * rule.seller_share / 100)
+
+
 def hoped_deals(tariff: Tariff, rule: Rule) -> Deals:
     """Before a market clears: the scarce side hopes for half of what the pool denies it."""
-    width = tariff.ceiling_micro - tariff.floor_micro
-    pooled = tariff.floor_micro + width * rule.seller_share / 100
-    any_wh = np.full(len(width), np.inf)
+    pooled = _pooled_micro(tariff, rule)
+    any_wh = np.full(len(pooled), np.inf)
     return Deals(
         any_wh, (pooled + tariff.floor_micro) / 2, any_wh, (pooled + tariff.ceiling_micro) / 2
     )

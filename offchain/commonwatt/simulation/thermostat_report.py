@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from commonwatt.household.thermal import slot_energy_wh
+from commonwatt.inputs.tables.words import listed
 from commonwatt.markets.thermostats.game import Ending
 from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
 from commonwatt.model.timeline import Timeline
@@ -96,17 +97,16 @@ class Record:
     def warnings(self) -> list[str]:
         """A heater cannot be blamed for a hot summer, but it can for a cold room."""
         weak = {
-            repr(room.member): None
+            room.member: None
             for unit, room in zip(self.site.units, self.rooms, strict=True)
             if (room.too_cold_minutes and unit.mode != "cool")
             or (room.too_warm_minutes and unit.mode != "heat")
         }
         if not weak:
             return []
-        named = ", ".join(list(weak)[:8]) + (", …" if len(weak) > 8 else "")
         return [
-            f"thermostats: even at full power, a room of {named} left its comfort band: "
-            "check power_kw, cop and loss_kw_per_c"
+            f"thermostats: even at full power, a room of {listed(weak, 8)} left its comfort "
+            "band: check power_kw, cop and loss_kw_per_c"
         ]
 
 

@@ -75,9 +75,8 @@ def _each_flow_once(
         elif not others or (not sides and signs == {"signed"}):
             kept |= nets
         else:
-            raise source.error(
-                f"{listed(names[key] for key in keys)} overlap, as a net flow has both sides: {mend}"
-            )
+            overlapping = listed(names[key] for key in keys)
+            raise source.error(f"{overlapping} overlap, as a net flow has both sides: {mend}")
     return kept
 
 
