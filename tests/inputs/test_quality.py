@@ -221,3 +221,11 @@ def test_members_that_may_be_one_are_pointed_out(read):
     same = download(*range(50, 20, -1))
     assert "the same readings" in read({"ana.csv": same, "ben.csv": same}).warnings
     assert "spell them alike" in read(text(PLAIN, rows(["ana,1,0", "Ana,1,0"]))).warnings
+
+
+def test_a_substitute_stands_for_one_direction_only(read):
+    header = "Messzeitpunkt;Verbrauch (kWh);Einspeisung (kWh);Ersatzwert\n"
+    cells = ("0,5;0;", ";0;0,2", ";;0,3", "0;0,4;")
+    rows = (f"20.01.2024 10:{15 * n:02};{row}\n" for n, row in enumerate(cells))
+    found = read(header + "".join(rows))
+    assert (found.imports(), found.exports()) == ([500, 200, None, 0], [0, 0, None, 400])

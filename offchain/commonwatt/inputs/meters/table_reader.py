@@ -19,7 +19,7 @@ from commonwatt.inputs.meters.registers import REGISTER_LEVEL_KWH, register_like
 from commonwatt.inputs.settings.sources import MeterSettings
 from commonwatt.inputs.tables.numbers import read_numbers
 from commonwatt.inputs.tables.steps import DEFAULT_SECONDS, LONGEST_SECONDS
-from commonwatt.inputs.tables.table import Column
+from commonwatt.inputs.tables.table import Column, as_mask
 from commonwatt.inputs.tables.time_columns import Timing, read_timing
 from commonwatt.inputs.tables.trace import Clock, Trace
 from commonwatt.inputs.tables.words import matches
@@ -66,14 +66,20 @@ def read_table(
 def _read_values(layout: Layout, entry: MeterSettings) -> Floats:
     columns = [value.column for value in layout.values]
     if layout.substitute is not None:
-        columns = [_with_substitutes(column, layout.substitute) for column in columns]
+        columns = _with_substitutes(columns, layout.substitute)
     unit = entry.unit or layout.values[0].meaning.unit
     return read_numbers(layout.table, columns, layout.profile.decimal, whole=unit in ("W", "Wh"))
 
 
-def _with_substitutes(column: Column, substitute: Column) -> Column:
-    fills = pc.and_(pc.equal(column.cells, ""), pc.match_substring_regex(substitute.cells, r"^\d"))
-    return Column(column.heading, pc.if_else(fills, substitute.cells, column.cells))
+def _with_substitutes(columns: list[Column], substitute: Column) -> list[Column]:
+    """A row has one substitute. Where two of its values are blank, nothing tells whose it is."""
+    used = [column for column in columns if column.sample] or columns
+    blanks = np.array([as_mask(pc.equal(c.cells, "")) & (c in used) for c in columns])
+    given = as_mask(pc.match_substring_regex(substitute.cells, r"^\d")) & (blanks.sum(axis=0) == 1)
+    return [
+        Column(column.heading, pc.if_else(blank & given, substitute.cells, column.cells))
+        for column, blank in zip(columns, blanks, strict=True)
+    ]
 
 
 def _with_zeros(layout: Layout, no_flow: str, timing: Timing, values: Floats) -> Floats:
