@@ -167,12 +167,13 @@ def _year(days: int) -> tuple[Community, Floats]:
     buildings = make_buildings(rng, prosumers.COUNT, timeline, prosumers.ZONE)
     text = prosumers.settings_text(rng, buildings)
     settings = Settings.model_validate(tomllib.loads(text, parse_float=Decimal))
+    path = Path("prosumers/community.toml")
     community = Community(
-        Path("prosumers/community.toml"),
+        path,
         settings,
         tuple(prosumers.member_ids(buildings)),
         timeline,
         prosumers.readings_of(buildings),
-        read_tariff(settings, Path(), timeline),
+        read_tariff(settings, path, timeline),
     )
     return community, buildings.load_wh.sum(axis=1) / days / 1000

@@ -88,6 +88,8 @@ def test_the_grids_flow_is_preferred_and_tariffs_add_up(read):
         "in_wh,out_wh",
         "Wh Delivered,Wh Received",
         "Levering (Wh),Teruglevering (Wh)",
+        "Afname van net (Wh),Injectie op het net (Wh)",
+        "verbruik_van_net_wh,teruglevering_aan_net_wh",
         "Bezug (Wh),Lieferung (Wh)",
         "load_wh,pv_wh",
         "1.9.0 Wh,2.9.0 Wh",
@@ -106,6 +108,7 @@ def test_words_for_the_directions(read, headings):
         ("Net consumption Wh,Generation Wh", ("5,10", "-7,10")),
         ("Net import Wh,Consumption Wh,Generation Wh", ("5,15,10", "-7,3,10")),
         ("Import Wh,Export Wh,Import kVAh", ("5,0,9", "0,7,9")),
+        ("Import Wh,Export Wh,Import L1 Wh,Export phase 2 Wh", ("5,0,6,1", "0,7,1,8")),
     ],
 )
 def test_no_other_column_overwrites_the_grids_flow(read, headings, rows):
@@ -118,6 +121,17 @@ def test_no_other_column_overwrites_the_grids_flow(read, headings, rows):
 def test_a_net_flow_beside_one_direction_needs_its_columns_named(read, headings):
     with pytest.raises(InputError, match=r"overlap.* set import_column"):
         read(quarters(f"start,{headings}", "5,0", "0,7"))
+
+
+def test_phases_are_not_members_and_add_up_only_if_told(read):
+    table = quarters("start,Import L1 Wh,Import L2 Wh,Import L3 Wh", "1,2,4", "8,0,0")
+    with pytest.raises(InputError, match=r"single phases.* set import_column"):
+        read(table)
+    stated = ["Import L1 Wh", "Import L2 Wh", "Import L3 Wh"]
+    assert read(table, import_column=stated).imports() == [7, 8]
+
+    flats = quarters("start,Import L1 Wh,Import L4 Wh", "1,2", "3,4")
+    assert read(flats).imports("L1") == [1, 3]
 
 
 def test_three_tariffs_add_up(read):
@@ -260,6 +274,15 @@ def test_a_row_of_25_numbered_hours(read, day, hours):
 def test_spellings_of_a_time(read, stamps):
     found = read(text("time;import_wh", map("{};{}".format, stamps, (1, 2))))
     assert (found.start, found.imports()) == (TEN, [1, 2])
+
+
+def test_ten_digits_are_hours_only_if_the_whole_column_can_be(read):
+    found = read(text("start,import_wh", ["2024012010,1", "2024012011,2"]), minutes=60)
+    assert (found.start, found.imports()) == (TEN, [1, 2])
+
+    unix = [f"{2024012700 + 900 * n},{n}" for n in range(4)]
+    found = read(text("start,import_wh", unix))
+    assert (found.start.timestamp(), found.imports()) == (2024012700, [0, 1, 2, 3])
 
 
 def test_noon_and_midnight_on_a_12_hour_clock(read):

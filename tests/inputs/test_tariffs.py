@@ -18,13 +18,13 @@ def prices(tmp_path):
 
     def run(stated, start, slots, minutes=60, content="", zone="Europe/Berlin", more=""):
         (tmp_path / "prices.csv").write_text(content)
-        path = tmp_path / "community.toml"
+        path = tmp_path / "street.toml"
         path.write_text(
             f'name = "t"\ntimezone = "{zone}"\n[tariff]\nimport = {stated}\nexport = 0\n{more}'
         )
         first = datetime.fromisoformat(start).replace(tzinfo=ZoneInfo(zone))
         timeline = Timeline(int(first.timestamp()), minutes * 60, slots)
-        return read_tariff(load_settings(path), tmp_path, timeline).import_micro.tolist()
+        return read_tariff(load_settings(path), path, timeline).import_micro.tolist()
 
     return run
 
@@ -123,6 +123,15 @@ def test_prices_that_look_wrong_are_pointed_out(prices, caplog):
     in_zone_c = hours(85, 90, header="time,Zone C per kWh")
     assert prices(FILE, "2024-01-20", 1, 60, in_zone_c) == [85_000_000]
     assert "set factor = 0.01 in tariff.import" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("stated", "more"),
+    [('[{ price = 0.2, from = "08:00" }]', ""), ("0.2", "fee = [{ price = -0.01 }]")],
+)
+def test_a_fault_names_the_file_that_was_read(prices, stated, more):
+    with pytest.raises(InputError, match=r"street\.toml: tariff\."):
+        prices(stated, "2024-01-20", 1, more=more)
 
 
 def hours(*cells, header="time,price"):

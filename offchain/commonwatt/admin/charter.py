@@ -149,7 +149,7 @@ def _recorded(path: Path, settings: Settings, first_day: date | None) -> Communi
     clock = Timeline(0, 60, 0)
     midnight = clock.time_of(slot_of(first_day or datetime.now(zone).date(), clock, zone))
     day = Timeline(midnight, slot_seconds, DAY_SECONDS // slot_seconds)
-    tariff = read_tariff(settings, path.parent, day)
+    tariff = read_tariff(settings, path, day)
     return Community(path, settings, (), day, Readings.missing(0, day.slots), tariff)
 
 

@@ -66,9 +66,7 @@ def _warn_of_other_prices(desk: Desk, path: Path, settings: Settings, periods: l
 
 def _read(desk: Desk, path: Path, settings: Settings, run: range) -> dict[int, Tariff]:
     slots = desk.terms.period_slots
-    whole = read_tariff(
-        settings, path.parent, desk.slots.window(run.start * slots, run.stop * slots)
-    )
+    whole = read_tariff(settings, path, desk.slots.window(run.start * slots, run.stop * slots))
     return {period: whole.at(slice(at * slots, (at + 1) * slots)) for at, period in enumerate(run)}
 
 

@@ -27,5 +27,5 @@ def load_community(path: Path) -> Community:
 
     settings = load_settings(path)
     metered = read_meter_files(meter_files(path, settings), settings, path.parent)
-    tariff = read_tariff(settings, path.parent, metered.timeline)
+    tariff = read_tariff(settings, path, metered.timeline)
     return Community(path, settings, metered.members, metered.timeline, metered.readings, tariff)

@@ -60,7 +60,7 @@ def changed(community: Community, changes: Mapping[str, str]) -> Community:
         raise InputError(f"--sweep {given}: {cause}") from None
     tariff = community.tariff
     if settings.tariff != community.settings.tariff:
-        tariff = read_tariff(settings, path.parent, community.timeline)
+        tariff = read_tariff(settings, path, community.timeline)
     return replace(community, settings=settings, tariff=tariff)
 
 

@@ -31,7 +31,7 @@ def grid_flows(
         for key, name in names.items()
         if directions[key] not in covered or (key in at_the_grid and directions[key])
     }
-    found = vocabulary.meanings(kept)
+    found = vocabulary.meanings(_without_phases(source, kept, mend))
     if one_meter:
         found = {key: replace(meaning, meter="") for key, meaning in found.items()}
     found = _each_flow_once(source, found, names, mend)
@@ -55,6 +55,24 @@ def refuse_twins(
             f"{listed(twins)} seem to measure the same thing: give each a name of its own, "
             f"such as ana_import_kwh, or {mend}"
         )
+
+
+def _without_phases(source: Source, names: Mapping[Key, str], mend: str) -> Mapping[Key, str]:
+    """L1, L2 and L3 are no members. Nor is their sum what a meter that nets its phases bills."""
+    found = vocabulary.meanings(names)
+    phases = {
+        key for key, m in found.items() if matches("(l|phase|fase) [123]|phase [abc]", m.meter)
+    }
+    wholes = {key: name for key, name in names.items() if key not in phases}
+    if not phases or any(found[key].meter for key in wholes):
+        return names
+    if {found[key].direction for key in phases} - {found[key].direction for key in wholes}:
+        named = listed(name for key, name in names.items() if key in phases)
+        raise source.error(
+            f"{named} are single phases, which a meter may net against each other: "
+            f"use a download with their totals, or {mend}"
+        )
+    return wholes
 
 
 def _each_flow_once(

@@ -47,6 +47,10 @@ CUMULATIVE = any_word(r"cumulative|cumulated|register|counter|z(ä|ae|a)hlerstan
 _IN_OR_OUT = re.compile(
     r"(?:^|(?<=^kwh[ _])|(?<=^energy_))(in|out)(?=$|_k?wh?$| ?[(\[])", re.IGNORECASE
 )
+_DUTCH_GRID = {
+    "from grid": any_word("(van|uit) (het )?net"),
+    "to grid": any_word("(naar|op|aan) (het )?net"),
+}
 _GAPS = " _-.,:;/()[]"
 
 
@@ -107,7 +111,9 @@ def _before_a_digit(word: re.Match[str]) -> bool:
 
 
 def _spaced(text: str) -> str:
-    """GridImportKWh has words too, and in_kwh is import_kwh."""
+    """GridImportKWh has words too, in_kwh is import_kwh, and the Dutch "van net" is no net flow."""
     text = unicodedata.normalize("NFC", text)
+    for english, dutch in _DUTCH_GRID.items():
+        text = dutch.sub(english, text)
     text = _IN_OR_OUT.sub(lambda way: "import" if way[1].lower() == "in" else "export", text)
     return re.sub(r"(?<=[a-z]{2})(?=Import|Export|[Kk]Wh|Wh\b|Consumption|Generation)", " ", text)

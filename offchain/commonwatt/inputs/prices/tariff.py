@@ -16,29 +16,27 @@ from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Ints, to_micro
 
 
-def read_tariff(settings: Settings, folder: Path, timeline: Timeline) -> Tariff:
-    """The prices of any timeline. Price files are relative to `folder`."""
+def read_tariff(settings: Settings, path: Path, timeline: Timeline) -> Tariff:
+    """The prices of any timeline. `path` is the settings' file, where price files' names start."""
     stated = settings.tariff
     keys = {"import": stated.import_price, "export": stated.export_price, "fee": stated.fee}
     tariff = Tariff(
-        *(_per_slot(f"tariff.{key}", keys[key], settings, folder, timeline) for key in keys)
+        *(_per_slot(f"tariff.{key}", keys[key], settings, path, timeline) for key in keys)
     )
     if (tariff.fee_micro < 0).any():
         when = local_text(timeline.time_of(int(np.argmax(tariff.fee_micro < 0))), settings.timezone)
-        raise InputError(f"{folder / 'community.toml'}: tariff.fee is negative at {when}: raise it")
+        raise InputError(f"{path}: tariff.fee is negative at {when}: raise it")
     return tariff
 
 
-def _per_slot(
-    key: str, prices: Prices, settings: Settings, folder: Path, timeline: Timeline
-) -> Ints:
+def _per_slot(key: str, prices: Prices, settings: Settings, path: Path, timeline: Timeline) -> Ints:
     if isinstance(prices, Decimal) or not timeline.slots:
         return np.full(timeline.slots, to_micro(prices) if isinstance(prices, Decimal) else 0)
     zone = settings.timezone
     if isinstance(prices, PriceFile):
         from commonwatt.inputs.prices.price_file import read_price_file
 
-        paths = [folder / name for name in prices.file]
+        paths = [path.parent / name for name in prices.file]
         curve = Curve.joined([read_price_file(path, prices, key, settings) for path in paths])
         place, mend = ", ".join(map(str, paths)), "add prices that cover all of the readings"
         if (clash := curve.first_clash(timeline)) is not None:
@@ -47,7 +45,7 @@ def _per_slot(
             )
     else:
         curve = time_of_use_curve(prices, timeline, zone)
-        place, mend = str(folder / "community.toml"), "end its table with a row of only a price"
+        place, mend = str(path), "end its table with a row of only a price"
     price_micro, priced = curve.slot_prices(timeline)
     if not priced.all():
         when = local_text(timeline.time_of(int(priced.argmin())), zone)

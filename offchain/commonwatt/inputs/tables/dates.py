@@ -44,14 +44,16 @@ def is_unix_time(text: str) -> bool:
     return re.fullmatch(r"\d{9,10}([.,]\d+)?|1\d{12}", text) is not None
 
 
+def are_compact_hours(texts: Sequence[str]) -> bool:
+    """Whether all are like 2024013113. One alone could be a Unix time after 2032."""
+    return all(len(text) == 10 and _compact_seconds(f"{text}00") is not None for text in texts)
+
+
 @lru_cache(maxsize=2**16)
 def date_seconds(text: str, day_first: bool) -> int | None:
     """A date, or a date and a time that are written without colons."""
-    if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute, second = (int(part or 0) for part in compact.groups())
-        midnight = _midnight(year, month, day)
-        if midnight is not None and hour <= 24 and max(minute, second) < 60:
-            return midnight + hour * 3600 + minute * 60 + second
+    if (seconds := _compact_seconds(text)) is not None:
+        return seconds
     if re.fullmatch(r"\d{1,13}([.,]\d+)?", text):
         return _serial_seconds(float(text.replace(",", ".")))
     parts = _parts(text, day_first)
@@ -146,6 +148,15 @@ def _parts(text: str, day_first: bool) -> tuple[int, int, int, str] | None:
     number = int(month) if month.isdecimal() else next(named, None)
     century = 0 if len(year) == 4 else 1900 if int(year) >= 90 else 2000
     return None if number is None else (century + int(year), number, int(day), text[found.end() :])
+
+
+def _compact_seconds(text: str) -> int | None:
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second = (int(part or 0) for part in compact.groups())
+        midnight = _midnight(year, month, day)
+        if midnight is not None and hour <= 24 and max(minute, second) < 60:
+            return midnight + hour * 3600 + minute * 60 + second
+    return None
 
 
 def _midnight(year: int, month: int, day: int) -> int | None:

@@ -58,7 +58,7 @@ class Tariffs:
             return None
         try:
             timeline = self._view.schedule.timeline(period)
-            tariff = read_tariff(load_settings(self._path), self._path.parent, timeline)
+            tariff = read_tariff(load_settings(self._path), self._path, timeline)
             require_within_bounds(self._path, self._view.terms, tariff, "deploy again")
         except InputError as error:
             self._failures[period] = (time.monotonic() + _RETRY_SECONDS, str(error))
