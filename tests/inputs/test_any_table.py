@@ -261,6 +261,7 @@ def test_a_row_of_25_numbered_hours(read, day, hours):
         ("20. Jänner 2024 10:00 Uhr", "20. Jänner 2024 10:15 Uhr"),
         ("20/01/2024 10.00", "20/01/2024 10.15"),
         ("202401201000", "202401201015"),
+        ("202401201000.0", "202401201015.0"),
         ("1705741200", "1705742100"),
         ("1705741200000", "1705742100000"),
         ("2024-01-20T09:00:00.000Z", "2024-01-20T09:14:59.999Z"),
@@ -277,7 +278,7 @@ def test_spellings_of_a_time(read, stamps):
 
 
 def test_ten_digits_are_hours_only_if_the_whole_column_can_be(read):
-    found = read(text("start,import_wh", ["2024012010,1", "2024012011,2"]), minutes=60)
+    found = read(text("start,import_wh", ["2024012010,1", "2024012011.0,2"]), minutes=60)
     assert (found.start, found.imports()) == (TEN, [1, 2])
 
     unix = [f"{2024012700 + 900 * n},{n}" for n in range(4)]

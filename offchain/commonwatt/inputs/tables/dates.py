@@ -29,7 +29,7 @@ _YEAR_FIRST = re.compile(rf"{_WEEKDAY}(\d{{4}})[-/. ](\d\d?|{_WORD}{{3,10}})[-/.
 _YEAR_LAST = re.compile(rf"{_WEEKDAY}(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d)(?![\d.,]\d)")
 _DAY_MONTH = re.compile(rf"{_WEEKDAY}(\d\d?)[-/. ]*({_WORD}{{3,10}})[-/., ]*(\d{{4}}|\d\d)(?!\d)")
 _MONTH_DAY = re.compile(rf"{_WEEKDAY}({_WORD}{{3,10}})[-/. ]+(\d\d?)[-/, ]+(\d{{4}})")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?)?(?:[.,]0+)?")
 _CLOCK = re.compile(r"(\d\d?)[:.h](\d\d)(?:[:.](\d\d)(?:[.,](\d))?)?")
 _SPREADSHEET_EPOCH_DAYS = 25_569
 
@@ -44,9 +44,10 @@ def is_unix_time(text: str) -> bool:
     return re.fullmatch(r"\d{9,10}([.,]\d+)?|1\d{12}", text) is not None
 
 
-def are_compact_hours(texts: Sequence[str]) -> bool:
-    """Whether all are like 2024013113. One alone could be a Unix time after 2032."""
-    return all(len(text) == 10 and _compact_seconds(f"{text}00") is not None for text in texts)
+def compact_hour_seconds(text: str) -> int | None:
+    """2024013113. One alone could be a Unix time after 2032, so ask it of a whole column."""
+    found = re.fullmatch(r"(\d{10})(?:[.,]0+)?", text)
+    return _compact_seconds(f"{found[1]}00") if found else None
 
 
 @lru_cache(maxsize=2**16)

@@ -99,10 +99,12 @@ def _read(table: Table, column: Column, day_first: bool | None, dated: bool) -> 
         days = pc.utf8_rtrim(days, " T,_-\u00a0")
         distinct = days.unique().to_pylist()
         order = dates.is_day_first(table.source, distinct, day_first)
-        minutes = "00" if dates.are_compact_hours(distinct) else ""
-        wall = parsed(days, lambda text: dates.date_seconds(text + minutes, order))
-        if dates.is_unix_time(distinct[0] + minutes):
-            offset = np.zeros_like(offset)
+        if None not in map(dates.compact_hour_seconds, distinct):
+            wall = parsed(days, dates.compact_hour_seconds)
+        else:
+            wall = parsed(days, lambda text: dates.date_seconds(text, order))
+            if dates.is_unix_time(distinct[0]):
+                offset = np.zeros_like(offset)
     else:
         wall = parsed(pc.if_else(pc.equal(clocks, ""), days, "0"), _colonless_clock)
     clock += wall % DAY_SECONDS if dated else wall
