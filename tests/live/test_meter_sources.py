@@ -1,14 +1,18 @@
 import os
 import pty
+import termios
 import tty
 from decimal import Decimal
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from commonwatt.inputs.household import Source
+from commonwatt.inputs.household import HomeMeter, Source
 from commonwatt.live.meters.p1 import P1Port, Telegrams
 from commonwatt.live.meters.payloads import measurement_in
+from commonwatt.live.meters.sensors import MqttMeter, Wiring
+from commonwatt.live.runtime.broker import Delivery
 from commonwatt.live.runtime.health import Health
 from tests.live.telegrams import telegram
 from tests.live.world import until
@@ -78,6 +82,25 @@ def test_the_hour_that_a_night_has_twice_is_told_apart():
     assert [sample.time for sample in Telegrams("5", int).feed(stream)] == [FIRST, SECOND]
 
 
+@pytest.mark.parametrize("clock", [None, "t"])
+def test_registers_on_two_topics_are_in_step_again_after_a_lost_message(clock):
+    handlers, samples = {}, []
+    broker = SimpleNamespace(subscribe=lambda topic, take, durable: handlers.update({topic: take}))
+    view = SimpleNamespace(mirror=SimpleNamespace(description=SimpleNamespace(timezone=None)))
+    sides = {side: {"topic": side, "path": "wh", "time": clock} for side in ("import", "export")}
+    settings = HomeMeter.model_validate({"unit": "Wh", **sides})
+    MqttMeter(Wiring(broker, view, Health("test"), int), settings, samples.append)
+
+    for slot in range(5):
+        view.now_or_later = 900 * slot
+        payload = b'{"wh": %d, "t": %d}' % (slot, 900 * slot)
+        for topic in sides:
+            if (slot, topic) != (1, "import"):
+                handlers[topic](Delivery(topic, payload, is_retained=False))
+
+    assert samples == [(0, 0, 0), (1800, 2, 1), (2700, 3, 3), (3600, 4, 4)]
+
+
 @pytest.mark.parametrize("version", ["4", "5", "5B"])
 def test_telegrams_are_found_in_a_stream_and_damaged_ones_passed_over(version, caplog):
     good = [telegram(FIRST + second, 3_016_829 + second, 2444) for second in range(3)]
@@ -112,3 +135,23 @@ def test_a_serial_port_is_read_once_it_is_plugged_in(tmp_path):
         os.close(meter)
         os.close(line)
     assert samples[0] == (FIRST, 10, 20)
+
+
+def test_a_port_whose_driver_fails_is_opened_again(monkeypatch):
+    attempts = []
+
+    def failing(*arguments):
+        attempts.append(arguments)
+        raise termios.error(5, "Input/output error")
+
+    monkeypatch.setattr(termios, "tcflush", failing)
+    health, (meter, line) = Health("test"), pty.openpty()
+    port = P1Port(os.ttyname(line), "5", int, health)
+    port.start(print)
+    try:
+        until(lambda: len(attempts) > 1)
+    finally:
+        port.close()
+        os.close(meter)
+        os.close(line)
+    assert "cannot read the meter" in "".join(health.problems)

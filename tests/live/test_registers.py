@@ -53,6 +53,11 @@ def test_one_sample_that_dips_or_spikes_is_passed_over():
         assert (slots, troubles) == ({0: (101, 0)}, [])
 
 
+def test_one_sample_with_a_time_far_ahead_is_passed_over():
+    samples = [(0, 0, 0), (450, 40, 0), (7650, 41, 0), (7650, 41, 0), (900, 90, 0), (1800, 100, 0)]
+    assert count(*samples) == ({0: (90, 0), 1: (10, 0)}, [])
+
+
 def test_a_dip_that_lasts_is_not_billed_on_its_way_back():
     samples = [(0, 90_000, 0), (800, 0, 0), (900, 0, 0), (1000, 90_100, 0), (1800, 90_200, 0)]
     assert count(*samples, (2700, 90_250, 0))[0] == {2: (50, 0)}

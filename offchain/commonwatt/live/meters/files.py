@@ -23,12 +23,13 @@ def read_slots(path: Path, member: str | None, slots: Timeline, zone: ZoneInfo) 
 
 def _read(path: Path, member: str | None, slots: Timeline, zone_name: str) -> Ints:
     from commonwatt.inputs.meters.read import entries_for, meters_in, on_slots, open_files
+    from commonwatt.inputs.tables.words import listed
 
     zone = ZoneInfo(zone_name)
     meters = meters_in(open_files(entries_for([path]), zone, slots.slot_seconds), zone)
     own = [meter for meter in meters if member in (None, meter.member)]
     if len(own) != 1:
-        known = ", ".join(repr(meter.member) for meter in meters[:8])
+        known = listed([meter.member for meter in meters], 8)
         raise InputError(f"{path}: it has readings of {known}: name one of them as meter.member")
     metered = on_slots(own, slots.slot_seconds, zone)
     first, offset = divmod(metered.timeline.start - slots.start, slots.slot_seconds)

@@ -1,6 +1,7 @@
 """DSMR telegrams from a meter's P1 port, over a serial line or TCP."""
 
 import logging
+import termios
 import threading
 from collections.abc import Callable, Iterator
 from decimal import Decimal
@@ -92,7 +93,8 @@ class P1Port:
         while not self._closing.is_set():
             try:
                 self._read(take)
-            except (OSError, ValueError, CommonwattError) as error:
+            # pyserial lets a driver's refusal through as a termios.error, which is no OSError.
+            except (OSError, termios.error, ValueError, CommonwattError) as error:
                 problem = f"{self._place}: cannot read the meter ({error}): check meter.p1"
                 self._health.report("the P1 port", problem)
                 self._closing.wait(_RETRY_SECONDS)

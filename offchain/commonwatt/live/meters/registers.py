@@ -36,7 +36,8 @@ class Counter(BaseModel):
     opening: Sample | None = None
     """The registers at the start of that sample's slot, if they lead on to it."""
     doubted: Sample | None = None
-    """A later one that does not follow from it. The next shows whether it was a glitch."""
+    """A later one that does not follow from it, in its registers or in its time. The next shows
+    whether it was a glitch."""
 
 
 class Counted(NamedTuple):
@@ -52,6 +53,7 @@ class Slicer:
     slot_seconds: int
     capacity_wh: int
     max_gap_seconds: int
+    """A slot or more."""
 
     def slot_at(self, time: int) -> int:
         return (time - self.genesis) // self.slot_seconds
@@ -60,23 +62,30 @@ class Slicer:
         last, doubted = counter.last, counter.doubted
         if last is None:
             return Counted(self._begun_at(sample))
+        silence_seconds = doubted.time - last.time if doubted else 0
+        was_silent = silence_seconds > self.max_gap_seconds
+        if was_silent and last.time < sample.time < last.time + silence_seconds:
+            # Its time was wrong. Believed, it would make true samples look like old ones.
+            return self.take(Counter(last=last, opening=counter.opening), sample)
         if sample.time <= (doubted or last).time:
             return Counted(counter)
-        if sample.time - last.time > max(self.max_gap_seconds, self.slot_seconds) and not doubted:
-            minutes = (sample.time - last.time) // 60
-            return Counted(self._begun_at(sample), (), f"it was silent for {minutes} minutes")
-        if self._follows(last, sample):
+        # Twice the gap where a doubted sample lies between.
+        is_soon = sample.time - last.time <= self.max_gap_seconds * (2 if doubted else 1)
+        if is_soon and not was_silent and self._follows(last, sample):
             return self._extend(counter, last, sample)
         if doubted is None:
             return Counted(Counter(last=last, opening=counter.opening, doubted=sample))
-        counted = self.take(self._begun_at(doubted), sample)
-        return counted._replace(trouble="a register was reset, or jumped beyond its capacity")
+        trouble = (
+            f"it was silent for {silence_seconds // 60} minutes"
+            if was_silent
+            else "a register was reset, or jumped beyond its capacity"
+        )
+        return self.take(self._begun_at(doubted), sample)._replace(trouble=trouble)
 
     def _follows(self, last: Sample, sample: Sample) -> bool:
         seconds = sample.time - last.time
         most_wh = self.capacity_wh * seconds // self.slot_seconds + _COARSEST_STEP_WH
-        # Twice the gap, since a doubted sample may lie between.
-        return seconds <= 2 * max(self.max_gap_seconds, self.slot_seconds) and all(
+        return all(
             0 <= after - before <= most_wh
             for before, after in zip(last[1:], sample[1:], strict=True)
         )

@@ -1,6 +1,6 @@
 """Values that a home's devices publish: a meter's registers, a charge, a temperature."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -80,6 +80,7 @@ class MqttMeter:
         self._unit_wh = 1000 if settings.unit == "kWh" else 1
         self._sources = {source for side in self._sides for source in side}
         self._heard: dict[Source, Measurement] = {}
+        self._sampled_at: int | None = None
         for topic in {source.topic for source in self._sources}:
             sources = [source for source in self._sources if source.topic == topic]
             # What the broker kept for an absent agent is of use only if it says when it was so.
@@ -90,14 +91,22 @@ class MqttMeter:
         if delivery.is_retained and not is_timed:
             return
         measured = {source: self._wiring.read(source, delivery) for source in sources}
-        self._heard |= {source: one for source, one in measured.items() if one is not None}
-        if None in measured.values() or len(self._heard) < len(self._sources):
+        usable = {source: one for source, one in measured.items() if one is not None}
+        if self._time_of(usable.values()) == self._sampled_at:
+            # The last sample had an older value of it, since a message was lost. Kept for the
+            # next, this one would leave its register a sample behind the others for good.
+            return
+        self._heard |= usable
+        if len(usable) < len(sources) or len(self._heard) < len(self._sources):
             return
         heard, self._heard = self._heard, {}
-        times = [one.time for one in heard.values() if one.time is not None]
         import_wh, export_wh = (
             int(sum((heard[source].value for source in side), Decimal(0)) * self._unit_wh)
             for side in self._sides
         )
-        time = max(times, default=self._wiring.view.now_or_later)
-        self._take_sample(Sample(time, import_wh, export_wh))
+        self._sampled_at = self._time_of(heard.values())
+        self._take_sample(Sample(self._sampled_at, import_wh, export_wh))
+
+    def _time_of(self, measurements: Iterable[Measurement]) -> int:
+        times = (one.time for one in measurements if one.time is not None)
+        return max(times, default=self._wiring.view.now_or_later)
