@@ -6,9 +6,9 @@ from datetime import datetime
 
 from commonwatt.ledger.deployment import Deployment
 from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.records import Founded, ReadingPosted
+from commonwatt.ledger.records import ReadingPosted
 from commonwatt.ledger.terms import Meter
-from commonwatt.model.errors import ServiceError
+from commonwatt.live.runtime.view import first_mirror
 from commonwatt.model.schedule import Phase
 
 _PAST_PERIODS = 2
@@ -73,11 +73,8 @@ class _Moment:
 
     def __init__(self, deployment: Deployment) -> None:
         self._deployment, self._terms = deployment, deployment.terms
-        founded = next(deployment.records(deployment.first_block, deployment.first_block), None)
-        if not isinstance(founded, Founded):
-            raise ServiceError(f"{deployment.node.name}: it has dropped old logs: use another node")
         head = deployment.node.block()
-        self.description, self.block = founded.description, head.number
+        self.description, self.block = first_mirror(deployment).description, head.number
         self.now = self._terms.market_time(head.time)
         coming = max(self._terms.schedule.period_at(self.now) + 1, 0)
         self.periods = range(max(coming - 1 - _PAST_PERIODS, 0), coming + 1)

@@ -85,7 +85,7 @@ class HomeStorage:
         if stored_wh is not None:
             if period not in self._running:
                 course = self._coming.get(period) or self._course_alone(slot, around, stored_wh)
-                course.hold(home.trades(period), home.number, terms.period_slots)
+                course.hold(home.view.mirror.trades(period), home.number, terms.period_slots)
                 self._running = {period: course}
             load_wh = int(self._running[period].correct(within, flows, stored_wh)[0])
         home.peers.say(BATTERY_SLOT, turn, Load(load_wh=as_message(np.array([load_wh or 0]))))

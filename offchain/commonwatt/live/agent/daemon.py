@@ -1,7 +1,6 @@
 """One household's agent, put together from its household.toml."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -73,10 +72,13 @@ class Agent:
         home.peers.listen(RULES)
 
     def observe(self) -> None:
-        self._books.observe()
+        if self._home.is_admitted:
+            self._books.observe()
 
     def act(self) -> None:
         self._home.station.health.report("the keys", self._key_problem())
+        if not self._home.is_admitted:
+            return
         for part in (self.metering, self._steering, self._planner, self._trader, self._islander):
             if part:
                 part.act()
@@ -93,7 +95,7 @@ class Agent:
 
     def jobs(self) -> Iterator[Job]:
         for part in (self._trader, self._islander, self._poster, self._settler):
-            if part:
+            if part and self._home.is_admitted:
                 yield from part.jobs()
 
     def _learn(self, settled: Settling, bills: Bills) -> None:
@@ -101,6 +103,8 @@ class Agent:
             generator.learn(settled, bills)
 
     def _key_problem(self) -> str | None:
+        if not self._home.is_admitted:
+            return "the node's chain ends before our admission: waiting for it to catch up"
         member = self._home.view.mirror.members[self._home.number]
         if member.key != self._home.station.key.address:
             return "our key has been replaced on the chain: restart with the new one"
@@ -123,8 +127,7 @@ def run_agent(path: Path) -> None:
     meter_key = (
         load_key(folder / settings.meter_key, passphrase_file) if settings.meter_key else None
     )
-    rpc = settings.rpc or os.environ.get("COMMONWATT_RPC")
-    deployment = deployed.connect(rpc, NODE_TIMEOUT_SECONDS)
+    deployment = deployed.connect(settings.rpc, NODE_TIMEOUT_SECONDS)
     number = _number_of(deployment, key, meter_key, path)
 
     with ExitStack() as cleanup:
@@ -136,9 +139,6 @@ def run_agent(path: Path) -> None:
         searches = station.view.mirror.description.market == "equilibrium"
         prepare_kernels(settings, searches, _is_island(settings, station))
         cleanup.enter_context(serving(health, settings.listen, f"{path}: listen"))
-        while number >= len(station.view.mirror.members):
-            station.view.tidy()
-            station.view.refresh()
         name = f"commonwatt-{deployment.address[2:10]}-{number}"
         brokers = [Broker(settings.broker, folder, name, health)]
         if settings.home_broker:
@@ -164,7 +164,7 @@ def role_of(number: int) -> str:
 
 
 def _is_island(settings: HouseholdSettings, station: Station) -> bool:
-    return station.has_genome_pool and bool(settings.generator or settings.curtail)
+    return station.view.deployment.has_genome_pool and bool(settings.generator or settings.curtail)
 
 
 def _number_of(deployment: Deployment, key: Key, meter_key: Key | None, path: Path) -> int:

@@ -12,8 +12,7 @@ from commonwatt.live.runtime.messages import RULES, Rules, Storage
 from commonwatt.live.runtime.peers import OPERATOR, Peers
 from commonwatt.live.runtime.station import Station
 from commonwatt.live.runtime.view import View
-from commonwatt.model.trading import Trades
-from commonwatt.model.units import MAX_WH, Bools, Floats, Ints, to_micro
+from commonwatt.model.units import MAX_WH, Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,11 @@ class Home:
         return self.view.mirror.description.market
 
     @property
+    def is_admitted(self) -> bool:
+        """False while the blocks that were read end before the member's admission."""
+        return self.number < len(self.view.mirror.members)
+
+    @property
     def meter(self) -> Meter:
         return self.view.mirror.members[self.number].meter
 
@@ -67,25 +71,14 @@ class Home:
 
     @property
     def bidder(self) -> Bidder:
-        own = self.settings.prices
-        prices = (own.solar_ask, own.wind_ask, own.retail_import, own.retail_export)
-        micro = (None if price is None else to_micro(price) for price in prices)
-        return Bidder(self.meter.capacity_wh, *micro)
+        return Bidder.of(self.settings.prices, self.meter.capacity_wh)
 
     def enrolled(self, period: int) -> Bools:
         return np.asarray(self.view.mirror.enrolled(period)[self.number])
 
-    def members_in(self, period: int) -> list[int]:
-        return np.flatnonzero(self.view.mirror.enrolled(period).any(axis=1)).tolist()
-
-    def trades(self, period: int) -> Trades:
-        """Those that count."""
-        mirror = self.view.mirror
-        return Trades.join(mirror.period(period).trade_parts if mirror.is_cleared(period) else ())
-
     def traded(self, period: int) -> tuple[Ints, Floats]:
         """For each slot: what it has bought, less what it has sold, and at what mean price."""
-        trades, slots = self.trades(period), self.view.terms.period_slots
+        trades, slots = self.view.mirror.trades(period), self.view.terms.period_slots
         own = trades.where((trades.buyer == self.number) | (trades.seller == self.number))
         signed_wh = np.where(own.buyer == self.number, own.wh, -own.wh)
         traded_wh = np.bincount(own.slot, signed_wh, slots)

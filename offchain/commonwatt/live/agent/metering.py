@@ -8,7 +8,7 @@ from commonwatt.live.agent.home import Home
 from commonwatt.live.meters.registers import Counter, Sample, Slicer
 from commonwatt.live.runtime.peers import Limit, Task, wait_until
 from commonwatt.model.timeline import DAY_SECONDS
-from commonwatt.model.units import Ints
+from commonwatt.model.units import MAX_WH, Ints
 
 _NOTE = "meter"
 _CLOCK_TOLERANCE_SECONDS = 300
@@ -36,8 +36,9 @@ class Metering:
             self._health.report("the meter's time", "the meter's time is days ahead: set its clock")
             return
         self._health.report("the meter's time", None)
-        terms = self._view.terms
-        capacity_wh = self._home.meter.capacity_wh
+        terms, members, number = self._view.terms, self._view.mirror.members, self._home.number
+        # A node that is still syncing may lack the member. Posting checks the capacity again.
+        capacity_wh = members[number].meter.capacity_wh if number < len(members) else MAX_WH
         slicer = Slicer(terms.genesis, terms.slot_seconds, capacity_wh, self._gap_seconds)
         with self._lock:
             before = self._counter
@@ -103,4 +104,4 @@ class Metering:
 
 
 def _landmarks(slicer: Slicer, counter: Counter) -> object:
-    return counter.last and slicer.slot_at(counter.last.time), counter.opening
+    return counter.last and slicer.slot_at(counter.last.time), counter.opening, counter.doubted

@@ -28,7 +28,7 @@ class Trader:
         the order away."""
         view, period = self._view, self._view.period + 1
         is_due = self._declared != period and view.now >= view.schedule.commit_by(period)
-        if is_due and self._station.has_genome_pool and (plan := self._plan(period)):
+        if is_due and view.deployment.has_genome_pool and (plan := self._plan(period)):
             self._declared = period
             forecast_wh, generated_wh = np.array(plan.forecast_wh), -np.array(plan.generator_wh)
             spare_wh = curtailable_wh(forecast_wh, generated_wh, plan.net_wh)

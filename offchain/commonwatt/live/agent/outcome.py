@@ -1,10 +1,14 @@
 """What a slot's contest has decided for one household."""
 
+import logging
 from dataclasses import dataclass
 
 from commonwatt.ledger.genome_book import GenomeBook
 from commonwatt.live.agent.home import Home
+from commonwatt.model.errors import ServiceError
 from commonwatt.model.units import MAX_WH
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,12 @@ def outcome_of(home: Home, period: int, slot: int) -> Outcome:
         return Outcome()
     from commonwatt.live.runtime.contests import decided
 
-    result = decided(book, contest, contest.winner)
+    try:
+        result = decided(book, contest, contest.winner)
+    except ServiceError as error:
+        # It stays on the chain, so raising would stop the check of the bills for good.
+        _log.warning("%s", error)
+        return Outcome()
     if number not in result.task.owners:
         return Outcome()
     # It runs only for a bid as it was signed, and only if trades pay for it.

@@ -51,6 +51,7 @@ class _Draft:
     period: int
     timeline: Timeline
     tariff: Tariff
+    may_buy: bool
     pool: PoolPrices
     forecast_wh: Ints
     generator_wh: Ints
@@ -95,12 +96,14 @@ class Planner:
         tariff = view.mirror.period(period).tariff
         is_time = plan_from(view.schedule, period) <= view.now < view.schedule.commit_by(period)
         if tariff and is_time and period != self._begun and self._home.enrolled(period).any():
-            self._begun = period
             # A second plan would have another order than the one that may be committed already.
             if plan_of(self._home.station.journal, period) is None:
-                self._home.station.loop.start("planning", self._plan(period, tariff))
+                # Asked here, a request that fails is made again. It would end the task.
+                may_buy = view.deployment.accounts.read("mayBuy", self._home.number)
+                self._home.station.loop.start("planning", self._plan(period, tariff, may_buy))
+            self._begun = period
 
-    def _plan(self, period: int, tariff: Tariff) -> Task[None]:
+    def _plan(self, period: int, tariff: Tariff, may_buy: bool) -> Task[None]:
         home, view = self._home, self._view
         timeline, limit = (
             view.schedule.timeline(period),
@@ -113,7 +116,9 @@ class Planner:
         ahead_wh = self._memory.forecast_wh(ahead) * enrolled
         forecast_wh, nothing = ahead_wh[: timeline.slots], np.zeros(timeline.slots, np.int64)
         pool = self._memory.pool_prices(period, tariff)
-        draft = _Draft(period, timeline, tariff, pool, forecast_wh, nothing, nothing, nothing)
+        draft = _Draft(
+            period, timeline, tariff, may_buy, pool, forecast_wh, nothing, nothing, nothing
+        )
         if (generator := self._devices.generator) and home.market != "dispatch":
             own_wh = generator.own_use_wh(forecast_wh, tariff) * home.enrolled(period)
             draft = replace(draft, generator_wh=own_wh)
@@ -141,7 +146,7 @@ class Planner:
         if not devices.need_neighbours:
             return draft
         heard = yield from self._peers.gather(
-            FORECAST, turn, self._home.members_in(draft.period), limit
+            FORECAST, turn, self._view.members_in(draft.period), limit
         )
         said = {m: one for m, one in heard.items() if len(one.net_wh) == len(ahead_wh)} | {
             number: own
@@ -228,7 +233,7 @@ class Planner:
         self, draft: _Draft, net_wh: Ints, own_limit_micro: Ints | None
     ) -> tuple[Ints, Ints]:
         home, funds = self._home, self._home.settings.prices.funds
-        if not self._view.deployment.accounts.read("mayBuy", home.number):
+        if not draft.may_buy:
             _log.warning("period %d: we are past the credit limit, so we only sell", draft.period)
             net_wh = np.minimum(net_wh, 0)
         return make_order(

@@ -57,11 +57,15 @@ class Poster:
         view.recall(period)
         state, slots = view.mirror.period(period), view.terms.period_slots
         rank, posted = state.readings.get(home.number, (0, cells.missing_row(slots)))
-        own, held = metered(home, period), cells.unpack_readings([posted])
-        has_news = rank == 0 or (rank < PROVIDER_RANK and (own.present & ~held.present).any())
-        if not (has_news and self._belongs(period)):
-            self._close(period)
-        elif self._has_closed(period):
+        held = cells.unpack_readings([posted])
+        # Else the meter's thread could add a slot in between, which would be closed unseen.
+        with self._journal.atomically():
+            own = metered(home, period)
+            has_news = rank == 0 or (rank < PROVIDER_RANK and (own.present & ~held.present).any())
+            if not (has_news and self._belongs(period)):
+                self._close(period)
+                return
+        if self._has_closed(period):
             _log.warning("period %d: corrections have closed, so its reading is not posted", period)
             self._close(period)
         else:

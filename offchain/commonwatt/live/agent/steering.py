@@ -80,7 +80,7 @@ class Steering:
         turn, own = Turn(slots.start), self._pulse(slot, slots.slots, plan, generator_wh)
         home.peers.say(PULSE, turn, own)
         if self._devices.need_neighbours:
-            heard = yield from home.peers.gather(PULSE, turn, home.members_in(period), limit)
+            heard = yield from home.peers.gather(PULSE, turn, home.view.members_in(period), limit)
             self._pulses = heard | {home.number: own}
         if battery:
             around = Neighbourhood(

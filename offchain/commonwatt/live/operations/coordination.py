@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 
-import numpy as np
 from pydantic import BaseModel
 
 from commonwatt.inputs.settings.storage import EquilibriumSettings
@@ -47,7 +46,7 @@ class Coordination:
     def _search(self, period: int, tariff: Tariff) -> Task[None]:
         view, peers, settings = self._view, self._peers, self._settings
         timeline = view.schedule.timeline(period)
-        members = np.flatnonzero(view.mirror.enrolled(period).any(axis=1)).tolist()
+        members = view.members_in(period)
         range_wh = settings.grid_range_wh(timeline.slot_hours)
         terms = Terms.of(tariff, view.terms.rule, range_wh, wardrop=settings.variant == "wardrop")
         stated = [link for link in self._links if set(link.ends) <= set(members)]

@@ -102,7 +102,7 @@ class Operator:
 
     def _make_umpire(self, labels: Labels) -> "Umpire | None":
         grid = self._settings.grid
-        if not self._station.has_genome_pool:
+        if not self._station.view.deployment.has_genome_pool:
             if grid:
                 _log.warning("%s: [grid] is not checked: it was deployed without one", self._path)
             return None

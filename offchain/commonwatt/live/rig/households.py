@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from pydantic import BaseModel
 
-from commonwatt.inputs.household import HomePrices
 from commonwatt.inputs.settings.community import Settings
+from commonwatt.inputs.settings.market import HomePrices
 from commonwatt.live.topics import HomeTopics
 
 

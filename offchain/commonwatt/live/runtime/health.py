@@ -2,18 +2,16 @@
 
 import json
 import logging
-import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 
 import prometheus_client as prometheus
 
-from commonwatt.model.errors import InputError
-from commonwatt.workers.channel import parse_address
+from commonwatt.workers.channel import Listener, parse_address
 
 _COUNTERS = {
     "transactions": "Attempts to put something on the chain",
@@ -134,19 +132,9 @@ def serving(health: Health, listen: str, setting: str) -> Iterator[None]:
         def log_message(self, format: str, *args: object) -> None:
             """A scrape is no news."""
 
-    host, port = parse_address(listen, setting)
-
-    class Server(ThreadingHTTPServer):
-        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-
-    try:
-        server = Server((host, port), Handler)
-    except OSError as error:
-        raise InputError(
-            f"{setting}: cannot listen on {listen} ({error.strerror}): name another port"
-        ) from None
+    server = Listener(parse_address(listen, setting), Handler, setting)
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    _log.info("/health and /metrics are on %s, port %d", host, server.server_port)
+    _log.info("/health and /metrics are on %s, port %d", *server.address)
     try:
         yield
     finally:

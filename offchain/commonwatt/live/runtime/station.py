@@ -9,7 +9,7 @@ from typing import Self
 from commonwatt.admin.wallets import funded_wallet
 from commonwatt.ledger.abi import Call
 from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.keys import NO_ADDRESS, Key
+from commonwatt.ledger.keys import Key
 from commonwatt.ledger.relay import Relay
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.journal import Journal
@@ -55,10 +55,6 @@ class Station:
         sender = InsistentSender(funded_wallet(deployment.node, key), pace.patience_seconds)
         loop = Loop(view, health, pace.poll_seconds)
         return cls(key, journal, view, Relay(deployment, sender), health, loop, pace)
-
-    @property
-    def has_genome_pool(self) -> bool:
-        return self.view.deployment.links.genome_pool != NO_ADDRESS
 
     def until(self, market_time: int) -> Limit:
         return Limit(market_time, self.pace.patience_seconds)

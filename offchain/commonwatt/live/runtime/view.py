@@ -8,6 +8,8 @@ import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from commonwatt.ledger.deployment import Deployment
 from commonwatt.ledger.errors import UnreachableError
 from commonwatt.ledger.mirror import Mirror
@@ -17,6 +19,7 @@ from commonwatt.live.runtime.journal import Journal
 
 _STEP_BLOCKS = 256
 _MARKS_KEPT = 1000
+_OLD_SECONDS = 300
 _LASTING = -1
 """In place of a period, for the records that belong to none."""
 
@@ -35,6 +38,8 @@ class View:
         self.rewinds = 0
         """How often blocks that had been read were dropped."""
         self._latest_time: int = 0
+        self._seen = (0, time.monotonic())
+        """A block's time, and when it was read."""
         self._restore(self._node.block())
 
     @property
@@ -49,9 +54,9 @@ class View:
 
     @property
     def now_or_later(self) -> int:
-        """The clock, run on since the last block. It times meters while the node is away."""
-        block, seen_at = self._seen
-        return self.terms.market_time(block.time + int(time.monotonic() - seen_at))
+        """The clock, run on since the last block. It times meters while the node is away, and
+        while it hands over the blocks that it has missed."""
+        return self.terms.market_time(self._run_on())
 
     @property
     def slot(self) -> int:
@@ -64,6 +69,9 @@ class View:
     @property
     def period(self) -> int:
         return self.schedule.period_at(self.now)
+
+    def members_in(self, period: int) -> list[int]:
+        return np.flatnonzero(self.mirror.enrolled(period).any(axis=1)).tolist()
 
     def refresh(self) -> None:
         """Read the next stretch of blocks."""
@@ -100,7 +108,7 @@ class View:
         if head.number > last.number + _STEP_BLOCKS:
             until = self._node.block(last.number + _STEP_BLOCKS)
         found = list(self._read(last.number + 1, until.number))
-        if not self._stands(last.number, last.hash, head):
+        if not self._node.has_block(last.number, last.hash, head):
             _log.warning("the chain has dropped block %d: reading it again", last.number)
             self._restore(head)
             self.rewinds += 1
@@ -123,20 +131,14 @@ class View:
         journal = self._journal
         marks = journal.run("SELECT block, hash, latest_time FROM marks ORDER BY block DESC")
         first = self.deployment.first_block
-        standing = (mark for mark in marks if self._stands(mark[0], mark[1], head))
+        standing = (mark for mark in marks if self._node.has_block(mark[0], mark[1], head))
         kept, _, latest_time = next(standing, (first, None, 0))
         block = self._node.block(kept)
         if marks and kept != marks[0][0]:
             self._rewind(kept)
-        founding = [record for _, record in self._read(first, first)]
-        if not founding or not isinstance(founding[0], Founded):
-            raise UnreachableError(
-                f"{self._node.name}: it has no logs of block {first}, where the community was "
-                "founded: use a node that keeps all logs"
-            )
-        mirror = Mirror(founding[0])
+        mirror = first_mirror(self.deployment)
         held = "SELECT DISTINCT period FROM blocks WHERE period NOT IN (SELECT period FROM resting)"
-        for record in (*founding[1:], *self._read_again(journal.column(held))):
+        for record in self._read_again(journal.column(held)):
             mirror.apply(record)
         self.mirror, self._latest_time = mirror, latest_time
         self._reach(block)
@@ -176,12 +178,12 @@ class View:
     def _reach(self, block: Block) -> None:
         self.block = block
         self._latest_time = max(self._latest_time, self.now)
-        self._seen = (block, time.monotonic())
+        if block.time >= self._run_on() - _OLD_SECONDS:
+            self._seen = (block.time, time.monotonic())
 
-    def _stands(self, number: int, hash_: bytes, head: Block) -> bool:
-        if number >= head.number:
-            return hash_ == head.hash
-        return self._node.block(number).hash == hash_
+    def _run_on(self) -> int:
+        block_time, seen_at = self._seen
+        return block_time + int(time.monotonic() - seen_at)
 
     def _read(self, first: int, last: int) -> Iterator[tuple[int, Record]]:
         for log in self._node.logs(list(self.deployment.contracts), first, last):
@@ -196,6 +198,21 @@ class View:
         wanted = set(periods)
         for first, last in _runs(sorted(blocks)):
             yield from (one for _, one in self._read(first, last) if _period_of(one) in wanted)
+
+
+def first_mirror(deployment: Deployment) -> Mirror:
+    """As of the deployment's first block."""
+    first = deployment.first_block
+    records = deployment.records(first, first)
+    if not isinstance(founded := next(records, None), Founded):
+        raise UnreachableError(
+            f"{deployment.node.name}: it has no logs of block {first}, where the community was "
+            "founded: use a node that keeps all logs"
+        )
+    mirror = Mirror(founded)
+    for record in records:
+        mirror.apply(record)
+    return mirror
 
 
 def _period_of(record: Record) -> int:

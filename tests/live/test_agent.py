@@ -1,0 +1,170 @@
+"""One agent inside the test's process, so that a fault can be put at an exact step of its loop."""
+
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from commonwatt.inputs.household import HouseholdSettings
+from commonwatt.inputs.toml_file import read_toml
+from commonwatt.ledger.deployment import Contract
+from commonwatt.ledger.errors import UnreachableError
+from commonwatt.ledger.genome_pool import GenomePool
+from commonwatt.ledger.keystore import load_key
+from commonwatt.ledger.node import Node
+from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.wallet import Wallet
+from commonwatt.live.agent import readings
+from commonwatt.live.agent.daemon import Agent, role_of
+from commonwatt.live.agent.home import Home
+from commonwatt.live.agent.plan import plan_of
+from commonwatt.live.meters.registers import Sample
+from commonwatt.live.meters.sensors import Wiring
+from commonwatt.live.runtime.broker import Broker
+from commonwatt.live.runtime.health import Health
+from commonwatt.live.runtime.peers import Peers
+from commonwatt.live.runtime.station import Pace, Station
+from commonwatt.live.runtime.timing import plan_from
+from commonwatt.markets.dispatch.task import Task
+from commonwatt.model.dispatch import ContestClock
+from commonwatt.model.tariff import Tariff
+from tests.live.world import MIDNIGHT, market_of, until, write_community
+
+GENERATOR = '[[generators]]\nmember = "ana"\npower_kw = 4\ncost_linear = 0.08\n'
+
+
+class Alone:
+    """The only member's agent, with no broker. The test is the operator and the meter."""
+
+    def __init__(self, market, cleanup):
+        self.market, self.schedule, rig = market, market.schedule, market.rig
+        folder = rig.household(0).parent
+        operator, key, meter_key = (
+            load_key(path, rig.passphrase_file)
+            for path in (rig.folder / "key.json", folder / "key.json", folder / "meter.json")
+        )
+        self.operator = Relay(market.deployment, Wallet(market.node, operator))
+        self.operator.publish_tariff(0, Tariff.flat(self.schedule.period_slots, 300_000, 50_000))
+        deployment = replace(market.deployment, node=Node.at(market.node.name))
+        self.node, self.health = deployment.node, Health(role_of(0))
+        self.station = station = Station.open(
+            cleanup, deployment, key, folder / "journal.sqlite", self.health, Pace(0.05, 60)
+        )
+        settings = read_toml(rig.household(0), HouseholdSettings)
+        broker = Broker(settings.broker, folder, "alone", self.health)
+        peers = Peers(station.view, broker, self.health, (0, key), station.loop.wake)
+        wiring = Wiring(broker, station.view, self.health, station.loop.wake)
+        self.agent = Agent(Home(settings, station, peers), wiring, meter_key)
+
+    def is_idle(self):
+        self.station.loop._look(self.agent)
+        return self.health.position.is_idle
+
+    def run_to(self, market_time):
+        self.market.conductor.move_to(market_time)
+        until(self.is_idle)
+
+    def meter(self, slots):
+        """The registers as so many slots have passed, with 10 Wh in each."""
+        time = MIDNIGHT + slots * self.schedule.slot_seconds
+        self.agent.metering.take(Sample(time, 10 * slots, 0))
+
+    def posted_wh(self):
+        return self.market.books().mirror.settling(0).readings().import_wh[0].tolist()
+
+
+@contextmanager
+def alone(anvil, folder, market, minutes, tables=""):
+    community = write_community(folder, minutes, (1.0,), tables)
+    with market_of(community, market, anvil) as running, ExitStack() as cleanup:
+        yield Alone(running, cleanup)
+
+
+def test_a_slot_that_is_metered_while_its_period_is_checked_is_still_posted(
+    anvil, tmp_path, monkeypatch
+):
+    with alone(anvil, tmp_path, "pool", 60) as home, ThreadPoolExecutor(1) as thread:
+        home.run_to(MIDNIGHT + 23 * 3600)
+        for slots in range(24):
+            home.meter(slots)
+        metered, late = readings.metered, []
+
+        def with_the_last_sample_in_between(*arguments):
+            found = metered(*arguments)
+            if not late and home.station.view.mirror.period(0).readings:
+                late.append(thread.submit(home.meter, 24))
+                # It is stored at once, unless the journal is held.
+                wait(late, timeout=0.5)
+            return found
+
+        monkeypatch.setattr(readings, "metered", with_the_last_sample_in_between)
+        home.run_to(home.schedule.end(0) + 3600)
+        late[0].result()
+        until(home.is_idle)
+
+        assert home.posted_wh() == [10] * 24
+
+
+def test_it_keeps_metering_while_its_node_reads_the_chain_anew(anvil, tmp_path, monkeypatch):
+    with alone(anvil, tmp_path, "pool", 60) as home:
+        home.run_to(home.schedule.end(0) - 1)
+        block, first = home.node.block, home.market.deployment.first_block
+        with monkeypatch.context() as patch:
+            patch.setattr(home.node, "block", lambda number=first: block(number))
+            until(home.is_idle)
+            assert "ends before our admission" in " ".join(home.health.problems)
+            for slots in range(25):
+                home.meter(slots)
+        home.run_to(home.schedule.end(0))
+
+        assert home.posted_wh() == [10] * 24
+        assert home.health.problems == []
+
+
+def test_one_request_that_fails_does_not_cost_a_period_its_plan(anvil, tmp_path, monkeypatch):
+    read, failures = Contract.read, [UnreachableError("the line is down")]
+
+    def failing_once(contract, function, *arguments, **options):
+        if function == "mayBuy" and failures:
+            raise failures.pop()
+        return read(contract, function, *arguments, **options)
+
+    with alone(anvil, tmp_path, "auction", 60) as home:
+        monkeypatch.setattr(Contract, "read", failing_once)
+        home.run_to(plan_from(home.schedule, 0))
+
+        assert not failures
+        assert list(home.market.state(0).seals) == [0]
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        b"nonsense",
+        Task.curtailment(60, np.zeros(1), np.zeros(1)).to_bytes(),
+        Task.curtailment(60, np.zeros(2), np.ones(2)).to_bytes(),
+    ],
+    ids=["no task", "no unit", "a stranger"],
+)
+def test_a_contest_that_cannot_be_played_does_not_stop_the_books(anvil, tmp_path, task):
+    with alone(anvil, tmp_path, "dispatch", 1, GENERATOR) as home:
+        clock, pool = ContestClock(home.schedule, 0), GenomePool(home.market.deployment)
+        home.run_to(plan_from(home.schedule, 0))
+        assert plan_of(home.station.journal, 0).bidding.bid
+        for moment, (call,) in (
+            (clock.bids_by, pool.open(0, 1, {0: task})),
+            (clock.results_from, pool.close(0, {0: None})),
+        ):
+            home.run_to(moment)
+            home.operator.sender.send(call)
+        home.meter(0)
+        home.meter(1)
+        home.run_to(home.schedule.end(0))
+        home.market.conductor.move_to(home.schedule.end(0) + 60)
+        home.operator.settle(home.station.view.mirror.settling(0))
+        home.is_idle()
+
+        assert home.health.problems == []
+        assert b"commonwatt_balance -0.003" in home.health.page("/metrics")[2]
