@@ -10,7 +10,9 @@ from tests.tools import require
 
 def test_a_period_is_settled_on_ganache(tmp_path):
     require("ganache")
-    community = write_community(tmp_path, 60, USUAL_KW[:2], slots=(24, 24))
+    # The usual two days would pass in half a minute, in which a busy machine may start no agent.
+    tables = '[deployment]\nreading_window = "60 days"\n'
+    community = write_community(tmp_path, 60, USUAL_KW[:2], tables, slots=(24, 24))
     with (
         start_node("ganache") as rpc,
         market_of(community, "pool", rpc, rate=Fraction(6000)) as market,

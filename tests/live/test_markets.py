@@ -151,7 +151,7 @@ max_loading_percent = 20
     assert results.readings.import_wh[DEE].tolist() == recorded.import_wh[DEE].tolist()
     assert (results.readings.export_wh[ANA] <= 19_300 / 60).all()
     assert (results.readings.export_wh[ANA] < recorded.export_wh[ANA]).all()
-    # Bids are drawn from fresh keys, and one at the ceiling rightly leaves its unit standing.
+    # A bid at the ceiling rightly leaves its unit standing.
     winners = [decided(book, contest, contest.winner).set_points for contest in contests]
     dispatched_wh = np.array([points.generated_wh for points in winners]).T[[BEN, CAL]]
     made_wh = (recorded.net_wh - results.readings.net_wh)[[BEN, CAL]]

@@ -1,11 +1,13 @@
 """Small communities of real processes, and what every test of them must find at its end."""
 
 import json
+import random
 import sqlite3
 from collections import defaultdict
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from unittest.mock import patch
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,6 +15,7 @@ import numpy as np
 from commonwatt.audit.sources import NodeAudit
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.meters.plain_file import write_plain_file
+from commonwatt.ledger.keys import Key
 from commonwatt.live.rig.conductor import Conductor, wait_for
 from commonwatt.live.rig.rig import Layout, set_up
 from commonwatt.live.runtime.broker import Broker
@@ -112,9 +115,13 @@ class Market:
 @contextmanager
 def market_of(community, market, rpc, patience=60, **layout):
     layout = {"genesis": MIDNIGHT, "lead_seconds": 1, "pace": Pace(0.05, patience), **layout}
-    with set_up(
-        Layout(community, market, **layout), rpc, community.parent, community.parent
-    ) as rig:
+    folder, chance = community.parent, random.Random(0)
+    with ExitStack() as stack:
+        # A generator draws its bids from its owner's key.
+        with patch.object(Key, "random", lambda: Key(chance.randbytes(32))):
+            rig = stack.enter_context(
+                set_up(Layout(community, market, **layout), rpc, folder, folder)
+            )
         yield Market(rig)
 
 
