@@ -127,7 +127,9 @@ def test_a_serial_port_is_read_once_it_is_plugged_in(tmp_path):
     tty.setraw(line)
     port.start(samples.append)
     try:
-        until(lambda: "cannot read the meter" in "".join(health.problems))
+        until(
+            lambda: "cannot read the meter (No such file or directory)" in "".join(health.problems)
+        )
         device.symlink_to(os.ttyname(line))
         until(lambda: samples or not os.write(meter, telegram(FIRST, 10, 20)))
     finally:

@@ -177,6 +177,27 @@ def test_the_access_list_keeps_each_home_to_itself(guarded):
     assert heard == ["commonwatt/home/0/meter", f"commonwatt/{ADDRESS}/1/pulse"]
 
 
+@pytest.mark.parametrize("listens", [False, True])
+@pytest.mark.parametrize("user", [0, 1])
+def test_a_member_notices_that_the_access_list_drops_its_messages(
+    guarded, monkeypatch, user, listens
+):
+    monkeypatch.setattr("commonwatt.live.runtime.peers._ECHO_SECONDS", 0)
+    heard, home = [], f"commonwatt/home/{user}/last"
+    with closing(guarded(user)) as client:
+        peers = Peers(VIEW, client, Health("test"), (0, ANA), lambda: None)
+        if listens:
+            peers.listen(BATTERY_SLOT)
+        peers.watch(BATTERY_SLOT)
+        client.subscribe(home, heard.append)
+        client.connect()
+        peers.say(BATTERY_SLOT, TURN, Load(load_wh=[5]))
+        client.publish(home, "")
+        until(lambda: heard)
+
+        assert peers.is_muted == (user != 0)
+
+
 def test_tls_and_a_password_let_an_agent_in(guarded, monkeypatch):
     monkeypatch.setenv("COMMONWATT_MQTT_PASSWORD", "open-sesame")
     for changes in ({}, {"password_file": None}):

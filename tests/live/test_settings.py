@@ -76,6 +76,7 @@ def rig(deployed, monkeypatch):
         ("format = 1", 'key = "../stranger.json"', "no member has the address"),
         ("format = 1", 'key = "../toy.json"', "a simulation's key"),
         ('"meter.json"', '"key.json"', "is not this member's meter"),
+        ("format = 1", 'key = "meter.json"', "is a meter's address"),
         ("format = 1", 'journal = "../home-1/journal.sqlite"', "the journal of agent 1"),
         ("format = 1", 'journal = "absent/journal.sqlite"', "cannot write here"),
         ("format = 1", 'rpc = "http://127.0.0.1:{port}"', "no Ethereum node answers"),

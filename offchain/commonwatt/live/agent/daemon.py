@@ -170,14 +170,23 @@ def _is_island(settings: HouseholdSettings, station: Station) -> bool:
 def _number_of(deployment: Deployment, key: Key, meter_key: Key | None, path: Path) -> int:
     """The last member with this key, since one that has left may have been admitted again."""
     community = deployment.community
-    numbers = reversed(range(community.read("memberCount")))
+    numbers = range(community.read("memberCount"))[::-1]
+
+    def meter_of(number: int) -> str:
+        return Meter.from_abi(community.read("meterOf", number)).key
+
     number = next((n for n in numbers if community.read("keyOf", n).lower() == key.address), None)
+    if number is None and key.address in map(meter_of, numbers):
+        raise InputError(
+            f"{path}: key: {key.address} is a meter's address: name that keystore as meter_key, "
+            "and the member's as key"
+        )
     if number is None:
         raise InputError(
             f"{path}: key: no member has the address {key.address}: give it to the operator, who "
             "admits it with `commonwatt member add`"
         )
-    if meter_key and Meter.from_abi(community.read("meterOf", number)).key != meter_key.address:
+    if meter_key and meter_of(number) != meter_key.address:
         raise InputError(
             f"{path}: meter_key: {meter_key.address} is not this member's meter: name the right "
             "key, or ask the operator for `commonwatt member rotate-key`"

@@ -33,8 +33,15 @@ class Steering:
         """What buying and selling are expected to come to in this slot."""
         if devices.need_neighbours:
             home.peers.listen(PULSE)
+        home.peers.watch(PULSE)
 
     def act(self) -> None:
+        home = self._home
+        problem = (
+            f"the community's broker drops our messages: check that we log in as {home.number}, "
+            "and that its access list has the deployment's address"
+        )
+        home.station.health.report("our messages", problem if home.peers.is_muted else None)
         view, stage = self._view, self._view.now // STAGE_SECONDS
         is_new_slot = view.slot != self._slot
         is_new_stage = self._devices.rooms is not None and stage != self._stage

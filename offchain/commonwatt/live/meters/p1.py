@@ -1,6 +1,7 @@
 """DSMR telegrams from a meter's P1 port, over a serial line or TCP."""
 
 import logging
+import os
 import termios
 import threading
 from collections.abc import Callable, Iterator
@@ -95,7 +96,9 @@ class P1Port:
                 self._read(take)
             # pyserial lets a driver's refusal through as a termios.error, which is no OSError.
             except (OSError, termios.error, ValueError, CommonwattError) as error:
-                problem = f"{self._place}: cannot read the meter ({error}): check meter.p1"
+                number = getattr(error, "errno", None)
+                cause = os.strerror(number) if number else error
+                problem = f"{self._place}: cannot read the meter ({cause}): check meter.p1"
                 self._health.report("the P1 port", problem)
                 self._closing.wait(_RETRY_SECONDS)
 

@@ -26,6 +26,7 @@ _MESSAGE = "Message(bytes text)"
 _SIGNATURE_DIGITS = 128
 # Nobody runs more than a round ahead of those who wait for it.
 _KEPT = 3
+_ECHO_SECONDS = 60
 
 _Result = TypeVar("_Result")
 Task = Generator[None, None, _Result]
@@ -93,12 +94,35 @@ class Peers:
         self._heard: dict[tuple[str, int], deque[Envelope[Any]]] = {}
         self._silent: set[int] = set()
         self._complained: set[tuple[str, str]] = set()
+        self._listening: set[str] = set()
+        self._watched_topic: str | None = None
+        self._unechoed_since: float | None = None
 
     def listen(self, stream: Stream[Any]) -> None:
+        self._listening.add(stream.name)
         receiver = f"/{self.number}" if stream.is_direct else ""
         self._broker.subscribe(
             f"{self._root}/+/{stream.name}{receiver}", partial(self._take, stream)
         )
+
+    def watch(self, stream: Stream[Any]) -> None:
+        """After any `listen`. A broker drops what its access list forbids, and does not say so."""
+        self._watched_topic = own = f"{self._root}/{self.number}/{stream.name}"
+
+        def expect_none() -> None:
+            self._unechoed_since = None
+
+        # Two filters that overlap would bring each message twice.
+        topics = f"{self._root}/+/{stream.name}" if stream.name in self._listening else own
+        self._broker.subscribe(topics, lambda got: expect_none() if got.topic == own else None)
+        self._broker.on_connect(expect_none)
+
+    @property
+    def is_muted(self) -> bool:
+        """Whether the broker is there, and has not passed the watched stream's last message on."""
+        since = self._unechoed_since
+        is_late = since is not None and time.monotonic() >= since + _ECHO_SECONDS
+        return is_late and self._broker.is_connected
 
     def say(
         self,
@@ -113,6 +137,8 @@ class Peers:
         )
         sender = "operator" if self.number == OPERATOR else self.number
         topic = f"{self._root}/{sender}/{stream.name}" + (f"/{receiver}" * stream.is_direct)
+        if topic == self._watched_topic and self._unechoed_since is None:
+            self._unechoed_since = time.monotonic()
         self._broker.publish(topic, seal(self._domain, self._key, envelope), retain)
 
     def heard(self, stream: Stream[Said], turn: Turn, sender: int) -> Said | None:
