@@ -1,11 +1,13 @@
 """`DIR | --rpc URL --address ADDRESS`: where a command finds a community's records."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from commonwatt.cli.desk import RPC_VARIABLE
 from commonwatt.model.errors import InputError
 from commonwatt.model.progress import Progress
 
@@ -20,7 +22,10 @@ Folder = Annotated[
         metavar="[DIR]", help="A run's folder, or a deployment file.", show_default=False
     ),
 ]
-Rpc = Annotated[str | None, typer.Option("--rpc", metavar="URL", help="A node of the chain.")]
+Rpc = Annotated[
+    str | None,
+    typer.Option("--rpc", metavar="URL", help=f"A node of the chain. Or set {RPC_VARIABLE}."),
+]
 Address = Annotated[
     str | None, typer.Option("--address", metavar="ADDRESS", help="The Community contract.")
 ]
@@ -30,6 +35,7 @@ def connect(
     file: Path | None, rpc: str | None, address: str | None
 ) -> tuple["Deployment", "Labels | None"]:
     """The contracts that a deployment file, or a node and an address, name."""
+    rpc = rpc or os.environ.get(RPC_VARIABLE) or None
     if (file is None) == (address is None) or (file is None and rpc is None):
         raise InputError(
             "name a run's folder or a deployment file, or give both --rpc and --address"
@@ -63,4 +69,6 @@ def open_source(
     from commonwatt.reports.cross_check import audit_folder
 
     assert path is not None
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file or folder: check the path")
     return lambda progress: audit_folder(path, progress)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from commonwatt.cli import desk as shared
-from commonwatt.cli import options
+from commonwatt.cli import options, source
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,10 +20,7 @@ _log = logging.getLogger(__name__)
 
 def deploy(
     community: options.CommunityFile,
-    rpc: Annotated[
-        str | None,
-        typer.Option(metavar="URL", help=f"A node of the chain. Or set {shared.RPC_VARIABLE}."),
-    ] = None,
+    rpc: source.Rpc = None,
     key: shared.KeyPath = None,
     market: options.Market = "auction",
     first_day: options.FirstDay = None,
@@ -82,6 +79,9 @@ def _show(charter: "Charter", roles: "Roles") -> None:
         "readings": f"awaited for {wording.duration(terms.reading_window)}, then open to "
         f"correction for {wording.duration(terms.correction_window)}",
         "tariffs": f"{low} to {high} {settings.currency} per kWh, with a fee of up to {fee}",
+        "grid's energy": "billed by each member's retailer"
+        if settings.settlement.grid_billed_by == "retailer"
+        else "billed by the community, which pays the supplier",
         "payment": f"in the token {stated.token}" if stated.token else "by bank transfer",
     }
     for role, holder in roles:

@@ -123,8 +123,8 @@ def list_members(
         listed = {"format": 1, "members": list(map(asdict, entries)), "roles": roles}
         print(json.dumps(listed, indent=2, default=str))
         return
-    headings = ("member", "first day", "last day", "key", "meter", "kW")
-    shared.print_table(headings, [_row(entry, roles["operator"]) for entry in entries], texts=5)
+    headings = ("member", "number", "first day", "last day", "key", "meter", "kW")
+    shared.print_table(headings, [_row(entry, roles["operator"]) for entry in entries], texts=6)
     print()
     holders = [(role, shared.shown(holder) if holder else "none") for role, holder in roles.items()]
     shared.print_table(("role", "key"), holders, texts=2)
@@ -135,6 +135,7 @@ def list_members(
 def _row(entry: "Entry", operator: str | None) -> tuple[str, ...]:
     return (
         entry.id,
+        str(entry.number),
         str(entry.first_day),
         str(entry.last_day or ""),
         "the operator's" if entry.address == operator else shared.shown(entry.address),

@@ -1,6 +1,5 @@
 """`commonwatt operator`"""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -39,7 +38,7 @@ def operator(
                 community=community,
                 deployment=file,
                 key=key or file.parent / desk.KEY,
-                rpc=rpc or os.environ.get(desk.RPC_VARIABLE),
+                rpc=rpc,
                 journal=journal or file.parent / _JOURNAL,
                 broker=daemons.broker_settings(broker, broker_ca, broker_certificate),
                 workers=workers or (),

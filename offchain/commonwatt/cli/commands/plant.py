@@ -1,7 +1,5 @@
 """`commonwatt plant`"""
 
-import os
-
 import typer
 
 from commonwatt.cli import daemons, desk, options
@@ -25,7 +23,7 @@ def plant(
             PlantOptions(
                 community=community,
                 deployment=deployment or community.parent / desk.DEPLOYMENT,
-                rpc=rpc or os.environ.get(desk.RPC_VARIABLE),
+                rpc=rpc,
                 broker=daemons.broker_settings(broker, broker_ca, broker_certificate),
                 listen=listen,
                 poll_seconds=poll,

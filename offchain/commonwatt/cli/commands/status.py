@@ -1,7 +1,6 @@
 """`commonwatt status`"""
 
 import json
-import os
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -37,7 +36,7 @@ def status(
     from commonwatt.live.status import read_status
 
     file = file or (None if address else desk.DEPLOYMENT)
-    found = read_status(*source.connect(file, rpc or os.environ.get(desk.RPC_VARIABLE), address))
+    found = read_status(*source.connect(file, rpc, address))
     if as_json:
         print(json.dumps({"format": 1, **asdict(found)}, indent=2))
     else:
