@@ -1,27 +1,17 @@
-"""The manual's links lead somewhere, it names all that users can set, and its guides run."""
+"""The manual's links lead somewhere, and it names all that users can set."""
 
 import re
-import shlex
 import typing
-from pathlib import Path
 
 import pydantic
-import pytest
 import typer.main
 
 from commonwatt.cli.app import build_app
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.settings.community import Settings
+from tests.docs.pages import PAGES, ROOT
 
-ROOT = Path(__file__).parents[2]
-PAGES = {
-    path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
-}
 MANUAL = "\n".join(PAGES.values())
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[ROOT / page], re.DOTALL | re.MULTILINE)
 
 
 def anchors(text):
@@ -69,16 +59,3 @@ def test_every_option_and_key_is_documented():
     }
     assert len(names) > 100
     assert sorted(name for name in names if not re.search(rf"{name}\b", MANUAL)) == []
-
-
-@pytest.mark.parametrize("page", ["docs/organiser.md", "docs/researcher.md"])
-def test_a_guide_runs_as_written(cli, page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    assert lines
-    for line in lines:
-        program, *arguments = shlex.split(line, comments=True)
-        finished = cli(*arguments)
-        assert (program, finished.status) == ("commonwatt", 0), finished.err
-    for script in blocks(page, "python"):
-        exec(script, {})
