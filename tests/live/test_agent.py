@@ -1,8 +1,10 @@
 """One agent inside the test's process, so that a fault can be put at an exact step of its loop."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,12 +18,13 @@ from commonwatt.ledger.keystore import load_key
 from commonwatt.ledger.node import Node
 from commonwatt.ledger.relay import Relay
 from commonwatt.ledger.wallet import Wallet
-from commonwatt.live.agent import readings
+from commonwatt.live.agent import metering, readings
 from commonwatt.live.agent.daemon import Agent, role_of
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.plan import plan_of
 from commonwatt.live.meters.registers import Sample
 from commonwatt.live.meters.sensors import Wiring
+from commonwatt.live.operations.tariffs import Tariffs
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.peers import Peers
@@ -121,6 +124,31 @@ def test_it_keeps_metering_while_its_node_reads_the_chain_anew(anvil, tmp_path, 
 
         assert home.posted_wh() == [10] * 24
         assert home.health.problems == []
+
+
+def test_a_sample_days_ahead_counts_only_if_the_machines_clock_agrees(anvil, tmp_path, monkeypatch):
+    with alone(anvil, tmp_path, "pool", 60) as home:
+        until(home.is_idle)
+        home.meter(72)
+        assert "days ahead" in " ".join(home.health.problems)
+
+        later = home.market.deployment.terms.block_time(home.schedule.start(3))
+        monkeypatch.setattr(metering, "time", SimpleNamespace(time=lambda: later))
+        home.meter(72)
+        home.meter(73)
+        assert "days ahead" not in " ".join(home.health.problems)
+        assert readings.metered(home.agent._home, 3).import_wh[0, :2].tolist() == [10, 0]
+
+
+def test_no_tariff_is_published_from_settings_of_another_zone(anvil, tmp_path):
+    with alone(anvil, tmp_path, "pool", 60) as home:
+        home.run_to(home.schedule.commit_by(1) - 60)
+        path = tmp_path / "community.toml"
+        assert list(Tariffs(home.station, path).jobs())
+
+        path.write_text(re.sub('timezone = ".*"', 'timezone = "Asia/Tokyo"', path.read_text()))
+        assert not list(Tariffs(home.station, path).jobs())
+        assert "timezone: it is Asia/Tokyo, but the deployment" in " ".join(home.health.problems)
 
 
 def test_one_request_that_fails_does_not_cost_a_period_its_plan(anvil, tmp_path, monkeypatch):

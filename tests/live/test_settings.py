@@ -95,6 +95,16 @@ def test_an_agent_that_cannot_work_says_why(rig, cli, old, new, words):
     assert words in finished.err.splitlines()[-1]
 
 
+def test_the_operator_refuses_settings_in_another_currency(rig, cli):
+    other = rig.folder / "francs.toml"
+    stated = re.sub("currency = .*", "", rig.layout.community.read_text())
+    other.write_text(f'currency = "CHF"\n{stated}')
+    key, listen = ("--key", rig.folder / "key.json"), ("--listen", "127.0.0.1:0")
+    finished = cli("operator", other, *key, *listen)
+    assert finished.status == 2
+    assert "francs.toml: currency: it is CHF, but the deployment has EUR" in finished.err
+
+
 def test_only_the_operators_key_operates(rig, cli):
     finished = cli("operator", rig.layout.community, "--key", rig.folder / "stranger.json")
     assert finished.status == 2

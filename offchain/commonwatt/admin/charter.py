@@ -20,6 +20,7 @@ from commonwatt.inputs.settings.deployment import MemberAddresses
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.inputs.tables.words import listed
 from commonwatt.ledger.labels import Labels
+from commonwatt.ledger.mirror import Mirror
 from commonwatt.ledger.terms import NO_END, Meter, Terms
 from commonwatt.model.choices import MarketName
 from commonwatt.model.errors import InputError
@@ -124,6 +125,20 @@ def has_meter(meter: Meter) -> bool:
 
 def capacity_wh(capacity_kw: Decimal, slot_seconds: int) -> int:
     return min(int(capacity_kw * 1000 * slot_seconds / 3600), MAX_WH)
+
+
+def require_as_deployed(path: Path, settings: Settings, mirror: Mirror) -> None:
+    """Under another zone or currency, the file's prices would mean something else."""
+    for key, stated, deployed in (
+        ("interval_minutes", settings.interval_minutes, mirror.terms.slot_seconds // 60),
+        ("timezone", settings.timezone.key, mirror.description.timezone.key),
+        ("currency", settings.currency, mirror.description.currency),
+    ):
+        if stated != deployed:
+            raise InputError(
+                f"{path}: {key}: it is {stated}, but the deployment has {deployed} for good: "
+                "change it back"
+            )
 
 
 def require_within_bounds(path: Path, terms: Terms, tariff: Tariff, mend: str) -> None:

@@ -8,7 +8,6 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from commonwatt.admin.wallets import funded_wallet, is_for_development
-from commonwatt.inputs.settings.community import Settings
 from commonwatt.ledger.deployment_file import DeploymentFile
 from commonwatt.ledger.errors import RefusedError
 from commonwatt.ledger.follower import Follower
@@ -104,19 +103,6 @@ class Desk:
         raise InputError(
             f"the key {key.address} cannot {deed}, only {ROLE_TITLES[role]} can: {mend}"
         )
-
-    def require_same_community(self, path: Path, settings: Settings) -> None:
-        description = self.mirror.description
-        for key, stated, deployed in (
-            ("interval_minutes", settings.interval_minutes, self.terms.slot_seconds // 60),
-            ("timezone", settings.timezone.key, description.timezone.key),
-            ("currency", settings.currency, description.currency),
-        ):
-            if stated != deployed:
-                raise InputError(
-                    f"{path}: {key}: it is {stated}, but the deployment in {self.file} has "
-                    f"{deployed} for good: change it back"
-                )
 
     def relay(self, key: Key) -> Relay:
         return Relay(self.deployment, funded_wallet(self.deployment.node, key))

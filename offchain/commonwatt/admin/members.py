@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-from commonwatt.admin.charter import Applicant, slot_after
+from commonwatt.admin.charter import Applicant, require_as_deployed, slot_after
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.founding import save
 from commonwatt.admin.network import network_model, publish_network
@@ -46,7 +46,7 @@ def complete(desk: Desk, stated: Application, path: Path | None) -> Admission:
     settings = None
     if path is not None:
         settings = load_settings(path)
-        desk.require_same_community(path, settings)
+        require_as_deployed(path, settings, desk.mirror)
         entry = next((one for one in settings.members if one.id == name), entry)
         own = settings.deployment.addresses.get(name, own)
         label = _stated_label(desk, path, settings, name)

@@ -31,6 +31,7 @@ def correct(
 
     Past periods that have no tariff get the one in community.toml. Running it twice is safe.
     """
+    from commonwatt.admin.charter import require_as_deployed
     from commonwatt.admin.correction import plan_correction
     from commonwatt.admin.download import read_download
     from commonwatt.admin.members import adopt_retail_tariffs
@@ -39,7 +40,7 @@ def correct(
     desk = shared.open_desk(deployment, rpc)
     path = community or deployment.parent / shared.COMMUNITY
     settings = load_settings(path)
-    desk.require_same_community(path, settings)
+    require_as_deployed(path, settings, desk.mirror)
     download = read_download(files, path, settings, desk.staying_ids)
     plan = plan_correction(desk, download, path, settings)
     _show(desk, plan, files[0])

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Iterable, Sequence
 
 from commonwatt.live.agent.home import Home
@@ -30,8 +31,9 @@ class Metering:
 
     def take(self, sample: Sample) -> None:
         """From any thread."""
-        ahead = sample.time - self._view.now_or_later
-        if ahead > DAY_SECONDS:
+        # A node that has been off for days is behind this machine's clock, too.
+        now = max(self._view.now_or_later, self._view.terms.market_time(int(time.time())))
+        if sample.time - now > DAY_SECONDS:
             # Believed, it would make every true sample look like an old one.
             self._health.report("the meter's time", "the meter's time is days ahead: set its clock")
             return
@@ -66,16 +68,16 @@ class Metering:
         else:
             self._health.report("the meter", self._problem())
 
-    def is_through(self, time: int) -> bool:
-        """Whether all has come that will come of the slots before `time`."""
+    def is_through(self, moment: int) -> bool:
+        """Whether all has come that will come of the slots before `moment`."""
         if self._replayed is not None:
-            return self._view.now >= time
-        return self._heard_until >= time or self._is_silent
+            return self._view.now >= moment
+        return self._heard_until >= moment or self._is_silent
 
-    def wait_for(self, time: int, limit: Limit) -> Task[None]:
-        """Give a meter that is keeping up a moment to close the slot that ends at `time`."""
-        if self._heard_until >= time - self._view.terms.slot_seconds:
-            yield from wait_until(self._view, lambda: self.is_through(time), limit.times(0.5))
+    def wait_for(self, moment: int, limit: Limit) -> Task[None]:
+        """Give a meter that is keeping up a moment to close the slot that ends at `moment`."""
+        if self._heard_until >= moment - self._view.terms.slot_seconds:
+            yield from wait_until(self._view, lambda: self.is_through(moment), limit.times(0.5))
 
     @property
     def _heard_until(self) -> int:

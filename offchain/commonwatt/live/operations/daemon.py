@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from commonwatt.admin.charter import require_as_deployed
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.settings.community import Settings
@@ -52,6 +53,7 @@ class Operator:
     ) -> None:
         self._station, self._peers, self._path = station, peers, options.community
         self._settings = load_settings(options.community)
+        require_as_deployed(options.community, self._settings, station.view.mirror)
         self._members = [label.id for label in labels.members]
         self._tariffs = Tariffs(station, options.community)
         self._settler = Settler(station.view, station.relay, delay_seconds=0)

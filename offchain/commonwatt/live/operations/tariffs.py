@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from commonwatt.admin.charter import require_within_bounds
+from commonwatt.admin.charter import require_as_deployed, require_within_bounds
 from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.live.runtime.outbox import Job
@@ -57,8 +57,9 @@ class Tariffs:
         if time.monotonic() < self._failures.get(period, (0, ""))[0]:
             return None
         try:
-            timeline = self._view.schedule.timeline(period)
-            tariff = read_tariff(load_settings(self._path), self._path, timeline)
+            settings = load_settings(self._path)
+            require_as_deployed(self._path, settings, self._view.mirror)
+            tariff = read_tariff(settings, self._path, self._view.schedule.timeline(period))
             require_within_bounds(self._path, self._view.terms, tariff, "deploy again")
         except InputError as error:
             self._failures[period] = (time.monotonic() + _RETRY_SECONDS, str(error))
