@@ -10,7 +10,7 @@ from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.ledger.dev_nodes import start_node
 from commonwatt.ledger.keys import Key
 from tests.admin.site import NOW, PASSPHRASE, Site
-from tests.docs.pages import blocks, commands
+from tests.docs.pages import PAGES, ROOT, blocks, commands
 from tests.tools import require
 
 
@@ -73,6 +73,12 @@ def test_a_live_market_is_deployed_without_meter_files(follow, url, monkeypatch)
     monkeypatch.setenv("COMMONWATT_RPC", url)
     address = re.search(r"Deployed (\w+)", printed)[1]
     follow([["commonwatt", command, "--address", address] for command in ("audit", "status")])
+
+
+def test_the_households_guide_names_every_key():
+    guide, schema = PAGES[ROOT / "docs/household.md"], HouseholdSettings.model_json_schema()
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
+    assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", guide)] == []
 
 
 def test_the_households_settings_are_valid():

@@ -2,7 +2,6 @@
 
 import re
 import socket
-from pathlib import Path
 
 import pytest
 
@@ -38,17 +37,6 @@ def test_a_wrong_household_file_is_explained(tmp_path, text, words):
     (tmp_path / "household.toml").write_text(text)
     with pytest.raises(InputError, match=re.escape(words)):
         read_toml(tmp_path / "household.toml", HouseholdSettings)
-
-
-def test_the_guide_names_every_key_and_its_example_loads(tmp_path):
-    guide = (Path(__file__).parents[2] / "docs" / "household.md").read_text()
-    (tmp_path / "household.toml").write_text(
-        "\n".join(re.findall(r"```toml\n(.*?)```", guide, re.S))
-    )
-    assert read_toml(tmp_path / "household.toml", HouseholdSettings).battery
-    schema = HouseholdSettings.model_json_schema()
-    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
-    assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", guide)] == []
 
 
 @pytest.fixture(scope="module")
