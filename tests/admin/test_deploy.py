@@ -145,8 +145,15 @@ def test_a_community_with_no_meter_files_yet(site):
     text = SETTINGS.replace('[[meters]]\nfile = "first.csv"', "") + '[[members]]\nid = "ana"'
     (site.folder / "community.toml").write_text(text)
     finished = site.run(f"deploy community.toml --rpc {site.url} --from 2024-09-01")
-    assert "'ana'" in finished.err
+    assert "no meter file" not in finished.err
     assert site.members()["ana"]["first_day"] == "2024-09-01"
+
+
+def test_a_name_that_the_meter_files_lack_is_pointed_out(site):
+    site.download("first.csv", "2024-10-01", "2024-10-02")
+    (site.folder / "community.toml").write_text(SETTINGS + '[[members]]\nid = "anna"')
+    finished = site.run(f"deploy community.toml --rpc {site.url}")
+    assert "no meter file has 'anna'" in finished.err
 
 
 def test_a_demo_clock_has_its_own_origin_and_rate(site):

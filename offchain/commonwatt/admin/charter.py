@@ -174,7 +174,7 @@ def _with_members(community: Community, named: set[str]) -> Community:
     shared_batteries = {battery.name for battery in settings.batteries}
     named = named | {entry.id for entry in settings.members}
     unmetered = tuple(sorted(named - shared_batteries - set(community.members)))
-    if unmetered:
+    if unmetered and settings.meters:
         _log.warning(
             "%s: no meter file has %s, but each is admitted", community.path, listed(unmetered)
         )
