@@ -38,7 +38,7 @@ meters = [{ file = "meters.csv" }]
 class Cost:
     seconds: float
     peak_mb: float
-    """Of the command's process and its bookkeeper's together, without the node's."""
+    """Of the command's own process."""
 
 
 @dataclass(frozen=True)
@@ -69,18 +69,13 @@ def command(*arguments: object) -> Cost:
         process = psutil.Popen(line, stdout=said, stderr=said)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, _resident_bytes(process))
+                peak = max(peak, process.memory_info().rss)
                 process.wait(0.1)
         seconds = time.perf_counter() - began
         if process.returncode:
             said.seek(0)
             raise SystemExit(said.read().decode())
     return Cost(seconds, peak / 1e6)
-
-
-def _resident_bytes(process: psutil.Process) -> int:
-    ours = [one for one in (process, *process.children()) if one.exe() == process.exe()]
-    return sum(one.memory_info().rss for one in ours)
 
 
 def run(folder: Path, member_slots: int, market: str, chain: str) -> Run:

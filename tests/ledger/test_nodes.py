@@ -37,6 +37,15 @@ def test_time_moves_to_the_second(world):
     assert world.node.block().time == target
 
 
+def test_the_next_transaction_comes_no_sooner_than_it_is_told(world):
+    before = world.node.block()
+    world.node.set_next_time(before.time + 5000)
+    world.relay.publish_tariff(19, world.tariff())
+    assert 5000 <= world.node.block().time - before.time < 6000
+    if "anvil" in world.node.request("web3_clientVersion"):
+        assert world.node.block().number == before.number + 1
+
+
 def test_gas_stays_affordable_over_many_transactions(world):
     before = world.node.gas_price()
     for period in range(20, 28):

@@ -13,20 +13,14 @@ from tests.run.communities import sunny_days, write_community
 from tests.tools import require
 
 COMMONWATT = [sys.executable, "-m", "commonwatt"]
-WITH_A_SECOND_PROCESS = """
-from commonwatt.cli.app import start
-from commonwatt.simulation import bookkeeper
-bookkeeper._LONG_RUN_BYTES = 0
-start()
-"""
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_run_stops_its_node_and_its_bookkeeper_and_leaves_nothing(tmp_path, stop):
+def test_an_interrupted_run_stops_its_node_and_leaves_nothing(tmp_path, stop):
     require("anvil")
     community = write_community(tmp_path / "c", sunny_days(24 * 400))
     line = [
-        *(sys.executable, "-c", WITH_A_SECOND_PROCESS),
+        *COMMONWATT,
         "run",
         community,
         "--out",
@@ -40,15 +34,15 @@ def test_an_interrupted_run_stops_its_node_and_its_bookkeeper_and_leaves_nothing
     while not any(path.stat().st_size for path in tmp_path.glob(".*/*/ledger.jsonl")):
         assert run.poll() is None
         time.sleep(0.05)
-    started = run.children(recursive=True)
+    nodes = run.children(recursive=True)
     run.send_signal(stop)
     _, said = run.communicate()
 
     assert run.returncode == 128 + stop
     assert "Traceback" not in said
-    assert len(started) >= 2
-    _, alive = psutil.wait_procs(started, timeout=5)
-    assert [one for one in alive if one.status() != psutil.STATUS_ZOMBIE] == []
+    assert nodes
+    _, alive = psutil.wait_procs(nodes, timeout=5)
+    assert [node for node in alive if node.status() != psutil.STATUS_ZOMBIE] == []
     assert [path.name for path in tmp_path.iterdir()] == ["c"]
 
 
@@ -72,8 +66,8 @@ def test_help_imports_nothing_heavy():
 
 
 def test_auditing_a_file_imports_no_client_of_a_chain():
-    code = "import sys, commonwatt.reports.cross_check, commonwatt.simulation.bookkeeper\n"
-    subprocess.run([sys.executable, "-c", code + "sys.exit('web3' in sys.modules)"], check=True)
+    code = "import sys, commonwatt.reports.cross_check; sys.exit('web3' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_deeply_nested_json_is_refused_by_every_reader(tmp_path):

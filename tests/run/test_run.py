@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -9,6 +10,7 @@ import commonwatt
 from commonwatt.inputs.load import load_community
 from commonwatt.ledger.dev_nodes import free_port, start_node
 from commonwatt.model.errors import ServiceError
+from commonwatt.model.rule import settle
 from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.pipeline import simulate
 from commonwatt.simulation.scenario import Options, make_scenario
@@ -78,6 +80,16 @@ def test_a_run_on_a_nodes_url_can_be_audited_from_the_node_alone(cli, tmp_path):
     assert json.loads(audited.out)["notes"] == []
     assert nowhere.status == 2
     assert "no Community contract" in nowhere.err
+
+
+def test_a_run_fails_if_the_chains_bills_are_not_its_own(tmp_path, monkeypatch):
+    def a_nano_more(*inputs):
+        bills = settle(*inputs)
+        return replace(bills, charge_nano=bills.charge_nano + 1)
+
+    monkeypatch.setattr("commonwatt.simulation.pipeline.settle", a_nano_more)
+    with pytest.raises(ServiceError, match="period 0: the chain's bills are not the simulation's"):
+        run(write_community(tmp_path, sunny_days(24)), tmp_path / "out", chain="auto")
 
 
 def test_the_summary_adds_up(tmp_path):

@@ -36,12 +36,13 @@ class Receipt:
 
 
 class Node:
-    """Uses standard `eth_*` calls only, but for `set_time`."""
+    """Uses standard `eth_*` calls only, but for setting the time."""
 
     def __init__(self, provider: BaseProvider, name: str) -> None:
         self.name = name
         self._web3 = Web3(provider, middleware=[])
         self._log_blocks = 2**32
+        self._takes_next_time = True
 
     @classmethod
     def at(cls, url: str, timeout_seconds: float = 120) -> Self:
@@ -144,6 +145,19 @@ class Node:
     def set_time(self, block_time: int) -> None:
         """On a development node: mine a block at a later time."""
         self.request("evm_mine", block_time)
+
+    def set_next_time(self, block_time: int) -> None:
+        """The same for the next transaction, with no empty block where the node allows that.
+
+        anvil hashes its whole state for every block, so on a long run an empty one is dear.
+        """
+        if self._takes_next_time:
+            try:
+                self.request("evm_setNextBlockTimestamp", block_time)
+            except RefusedError:
+                self._takes_next_time = False
+        if not self._takes_next_time:
+            self.set_time(block_time)
 
     def _refusal(self, method: str, error: Any) -> RefusedError | RevertedError:
         details = error if isinstance(error, dict) else {"message": str(error)}

@@ -1,20 +1,21 @@
-"""Settles a run on a chain while it is simulated, and hands the chain's logs to a bookkeeper."""
+"""Settles a run on a chain while it is simulated, and writes and audits the chain's records."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
-from commonwatt.audit.verdict import Verdict
-from commonwatt.ledger.abi import Log
+from commonwatt.audit.auditor import Auditor
+from commonwatt.audit.sources import FILE_LIMITS
+from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.dev_nodes import chain_kind, open_chain
 from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.ledger_file import Header
+from commonwatt.ledger.ledger_file import Header, LedgerWriter
+from commonwatt.ledger.records import Record, Settled
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.units import total
-from commonwatt.simulation.bookkeeper import Bookkeeper
-from commonwatt.simulation.bookkeeping import Batch, Brief
 from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.stagehand import Stagehand
 from commonwatt.simulation.steps import Outcome, Stage
@@ -26,57 +27,80 @@ class Recording:
     """The transactions go out from a thread, so that a node and this process work side by side."""
 
     def __init__(
-        self, kind: str, stagehand: Stagehand, bookkeeper: Bookkeeper, thread: ThreadPoolExecutor
+        self,
+        kind: str,
+        stagehand: Stagehand,
+        labels: Labels,
+        file: BinaryIO,
+        thread: ThreadPoolExecutor,
     ) -> None:
-        self._kind, self._stagehand = kind, stagehand
-        self._bookkeeper, self._thread = bookkeeper, thread
+        self._kind, self._stagehand, self._thread = kind, stagehand, thread
+        deployment = stagehand.deployment
+        header = Header(
+            chain_id=deployment.node.chain_id, address=deployment.address, labels=labels
+        )
+        self._writer = LedgerWriter(file, header)
+        self._auditor = Auditor(header.chain_id, header.address, labels)
         self._setup_gas = stagehand.gas_used
         self._playing: deque[Future[None]] = deque()
+        self._simulated_nano: dict[int, list[int]] = {}
         self._periods = 0
 
     def add(self, outcome: Outcome) -> None:
         self._periods += 1
-        script = self._stagehand.script(outcome)
-        self._playing.append(self._thread.submit(self._stagehand.play, script))
+        self._simulated_nano[outcome.period.index] = total(
+            outcome.bills.charge_nano, axis=1
+        ).tolist()
+        self._playing.append(
+            self._thread.submit(self._stagehand.play, self._stagehand.script(outcome))
+        )
         self._wait(_PERIODS_AHEAD)
-        bills_nano = total(outcome.bills.charge_nano, axis=1).tolist()
-        self._bookkeeper.take(Batch(self._new_logs(), {outcome.period.index: bills_nano}))
 
     def finish(self) -> tuple[ChainUse, Verdict]:
         stagehand, deployment = self._stagehand, self._stagehand.deployment
         self._wait(0)
         stagehand.finish()
-        last = deployment.closing(deployment.node.block(), range(self._periods))
-        self._bookkeeper.take(Batch(self._new_logs(), {}, last))
+        self._wait(0)
+        self._take(deployment.closing(deployment.node.block(), range(self._periods)))
+        self._writer.finish()
         gas_used = stagehand.gas_used - self._setup_gas
         use = ChainUse(
             self._kind, self._setup_gas, gas_used, stagehand.max_transaction_gas, deployment.address
         )
-        return use, self._bookkeeper.verdict()
+        return use, self._auditor.verdict(limits=FILE_LIMITS)
 
     def _wait(self, periods_ahead: int) -> None:
         while len(self._playing) > periods_ahead:
             self._playing.popleft().result()
-
-    def _new_logs(self) -> list[Log]:
         logs = self._stagehand.logs
-        return [logs.popleft() for _ in range(len(logs))]
+        for record in self._stagehand.deployment.records_in(
+            [logs.popleft() for _ in range(len(logs))]
+        ):
+            self._take(record)
+
+    def _take(self, record: Record) -> None:
+        self._writer.write(record)
+        self._auditor.take(record)
+        # The run's tables are written from the simulation, so they must be what was settled.
+        if isinstance(record, Settled) and record.tally.bill_nano != self._simulated_nano.pop(
+            record.period
+        ):
+            self._auditor.report(
+                [Fault("the chain's bills are not the simulation's")], record.period
+            )
 
 
 @contextmanager
 def recording(
     scenario: Scenario, stages: Sequence[Stage], chain: str, path: Path
 ) -> Iterator[Recording]:
-    with open_chain(chain) as node:
+    with open_chain(chain) as node, path.open("wb") as file:
         stagehand = Stagehand(scenario, node)
         for stage in stages:
             stage.set_up(stagehand)
-        deployment = stagehand.deployment
         labels = Labels.of(scenario.settings, scenario.roster.members)
-        header = Header(chain_id=node.chain_id, address=deployment.address, labels=labels)
-        with closing(Bookkeeper(Brief(path, header, deployment.contracts))) as bookkeeper:
-            thread = ThreadPoolExecutor(max_workers=1)
-            try:
-                yield Recording(chain_kind(chain), stagehand, bookkeeper, thread)
-            finally:
-                thread.shutdown(cancel_futures=True)
+        thread = ThreadPoolExecutor(max_workers=1)
+        try:
+            yield Recording(chain_kind(chain), stagehand, labels, file, thread)
+        finally:
+            thread.shutdown(cancel_futures=True)

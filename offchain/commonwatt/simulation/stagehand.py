@@ -96,7 +96,7 @@ class Stagehand:
             self._reached = market_time
             block_time = self.deployment.terms.block_time(market_time)
             if self._node.block().time < block_time:
-                self._node.set_time(block_time)
+                self._node.set_next_time(block_time)
 
     def script(self, outcome: Outcome) -> Script:
         """Sign all that a period needs. This asks nothing of the chain, so any thread may do it."""
