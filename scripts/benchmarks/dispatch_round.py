@@ -16,18 +16,18 @@ from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.inputs.settings.grid import DispatchSettings
 from commonwatt.inputs.settings.market import AuctionSettings
-from commonwatt.ledger.deployment import Deployment, deploy
-from commonwatt.ledger.dev_nodes import fund, start_node
-from commonwatt.ledger.follower import Follower
-from commonwatt.ledger.genome_book import GenomeBook
-from commonwatt.ledger.genome_pool import GenomePool
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.node import Node
-from commonwatt.ledger.records import Founded
-from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.terms import Description, Meter, Roles, Terms
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.dev_nodes import fund, start_node
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.chain.wallet import Wallet
+from commonwatt.ledger.contracts.deployment import Deployment, deploy
+from commonwatt.ledger.contracts.follower import Follower
+from commonwatt.ledger.contracts.genome_pool import GenomePool
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import Founded
+from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
 from commonwatt.markets.dispatch.contest import Confirm, decide
 from commonwatt.markets.dispatch.island import Island, Search
 from commonwatt.markets.dispatch.task import SlotProblem, Task
@@ -46,17 +46,17 @@ def _key(member: int) -> Key:
     return Key.simulated(0, f"member {member}")
 
 
-def _reader(deployment: Deployment) -> Callable[[], GenomeBook]:
+def _reader(deployment: Deployment) -> Callable[[], GenomeMirror]:
     follower, mirrors = Follower(deployment), list[Mirror]()
 
-    def read() -> GenomeBook:
+    def read() -> GenomeMirror:
         follower.catch_up(
             lambda one: (
                 mirrors.append(Mirror(one)) if isinstance(one, Founded) else mirrors[0].apply(one)
             ),
             mirrors.clear,
         )
-        return GenomeBook(mirrors[0])
+        return GenomeMirror(mirrors[0])
 
     return read
 

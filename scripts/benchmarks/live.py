@@ -20,7 +20,7 @@ from commonwatt.audit.sources import NodeAudit
 from commonwatt.examples.catalogue import write_example
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community
-from commonwatt.ledger.dev_nodes import start_node
+from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.live.rig.conductor import Conductor, wait_for
 from commonwatt.live.rig.processes import Daemon
 from commonwatt.live.rig.rig import Layout, Rig, set_up

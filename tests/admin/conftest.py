@@ -1,7 +1,7 @@
 import pytest
 
-from commonwatt.ledger.dev_nodes import start_node
-from commonwatt.ledger.node import Node
+from commonwatt.ledger.chain.dev_nodes import start_node
+from commonwatt.ledger.chain.node import Node
 from tests.admin.site import NOW, PASSPHRASE, Site
 from tests.tools import require
 

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.revisions import posted_readings
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.keystore import write_keystore
-from commonwatt.ledger.node import Node
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.files.keystore import write_keystore
 
 ZONE = ZoneInfo("Europe/Vienna")
 PASSPHRASE = "a long walk by the river"

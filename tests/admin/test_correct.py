@@ -4,10 +4,10 @@ from itertools import count
 import pytest
 
 from commonwatt.admin.revisions import differing
-from commonwatt.ledger import cells, terms
-from commonwatt.ledger.errors import UnreachableError
-from commonwatt.ledger.gas import PartSize
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.errors import UnreachableError
+from commonwatt.ledger.chain.gas import PartSize
+from commonwatt.ledger.chain.wallet import Wallet
+from commonwatt.ledger.state import cells, terms
 from commonwatt.model.readings import Readings
 from tests.admin.site import DAY, MEMBERS, SETTINGS, local, usual_wh
 

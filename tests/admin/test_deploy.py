@@ -5,8 +5,8 @@ import pytest
 
 from commonwatt.admin.charter import draft_charter
 from commonwatt.admin.founding import DemoClock, found
-from commonwatt.ledger.dev_nodes import start_node
-from commonwatt.ledger.node import Node
+from commonwatt.ledger.chain.dev_nodes import start_node
+from commonwatt.ledger.chain.node import Node
 from tests.admin.site import DAY, SETTINGS, Site, local
 from tests.tools import require
 

@@ -4,9 +4,9 @@ import stat
 import pytest
 from eth_account import Account
 
-from commonwatt.ledger import keystore
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.keystore import load_key, write_keystore
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.files import keystore
+from commonwatt.ledger.files.keystore import load_key, write_keystore
 from commonwatt.model.errors import InputError
 from tests.admin.site import PASSPHRASE
 

@@ -6,8 +6,8 @@ import pytest
 
 from commonwatt.grid.feeder import open_feeder
 from commonwatt.inputs.load import load_settings
-from commonwatt.ledger.genome_book import GenomeBook
-from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from tests.admin.site import DAY, MEMBERS, local, usual_wh
 
 EVERYONE = (*MEMBERS, "dan")
@@ -165,7 +165,7 @@ def test_the_feeders_model_is_published_with_a_connection_for_each_member(site):
     site.refused("member add dan", "'dan' has no bus")
     site.settings(grid + "dan = 1")
     site.run("member add dan")
-    networks = GenomeBook(site.desk().mirror).networks()
+    networks = GenomeMirror(site.desk().mirror).networks()
     path = site.folder / "community.toml"
     expected = open_feeder(load_settings(path).grid, path, EVERYONE).network.to_bytes()
     assert (len(networks), networks[2]) == (2, expected)

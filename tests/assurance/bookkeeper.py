@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
+from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
 from commonwatt.model.rule import settle
 from commonwatt.model.units import total
 

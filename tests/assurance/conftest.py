@@ -1,6 +1,6 @@
 import pytest
 
-from commonwatt.ledger.dev_nodes import open_chain
+from commonwatt.ledger.chain.dev_nodes import open_chain
 from tests.tools import require
 
 

@@ -1,11 +1,11 @@
 from functools import cache
 from pathlib import Path
 
-from commonwatt.ledger.abi import Call, Interface
-from commonwatt.ledger.dev_nodes import fund
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.token import Token
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.abi import Call, Interface
+from commonwatt.ledger.chain.dev_nodes import fund
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.token import Token
+from commonwatt.ledger.chain.wallet import Wallet
 from scripts.build_contracts import compile_contracts
 from tests.tools import require
 

@@ -1,6 +1,6 @@
 from contextlib import suppress
 
-from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.contracts.relay import Relay
 
 
 class _StoppedError(Exception):

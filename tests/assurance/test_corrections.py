@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from commonwatt.ledger import cells
+from commonwatt.ledger.state import cells
 from commonwatt.model.rule import Rule, settle
 from commonwatt.model.units import total
 from tests.assurance.made_up import some_orders, some_readings, some_tariff, some_trades

@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.errors import RevertedError
-from commonwatt.ledger.gas import TRANSACTION_GAS, part_size
-from commonwatt.ledger.records import PaymentTerms
-from commonwatt.ledger.terms import NO_END
+from commonwatt.ledger.chain.errors import RevertedError
+from commonwatt.ledger.chain.gas import TRANSACTION_GAS, part_size
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.records import PaymentTerms
+from commonwatt.ledger.state.terms import NO_END
 from commonwatt.markets.auction.clearing import clear_period
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings

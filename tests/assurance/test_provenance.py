@@ -1,9 +1,9 @@
 from eth_utils import to_checksum_address
 from hexbytes import HexBytes
 
-from commonwatt.ledger.abi import Call, Interface, interface
-from commonwatt.ledger.node import TesterNode as InProcessNode
-from commonwatt.ledger.provenance import foreign_contracts
+from commonwatt.ledger.chain.abi import Call, Interface, interface
+from commonwatt.ledger.chain.node import TesterNode as InProcessNode
+from commonwatt.ledger.contracts.provenance import foreign_contracts
 from tests.contracts.world import World
 
 

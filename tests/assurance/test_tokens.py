@@ -1,7 +1,7 @@
 import pytest
 
-from commonwatt.ledger.records import PaymentTerms
-from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, NO_CREDIT_LIMIT
+from commonwatt.ledger.state.records import PaymentTerms
+from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, NO_CREDIT_LIMIT
 from commonwatt.model.units import NANO
 from tests.assurance.mock_token import MockToken
 from tests.contracts.world import World, readings_of, refused

@@ -4,13 +4,13 @@ from collections import Counter
 
 import numpy as np
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.follower import Follower
-from commonwatt.ledger.keys import NO_ADDRESS, Key
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.records import Founded, PaymentTerms
-from commonwatt.ledger.signing import signature_to_abi
-from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, Keys
+from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
+from commonwatt.ledger.contracts.follower import Follower
+from commonwatt.ledger.contracts.signing import signature_to_abi
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import Founded, PaymentTerms
+from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, Keys
 from commonwatt.model.trading import Trades
 from commonwatt.model.units import MAX_WH, NANO
 from tests.assurance.bookkeeper import Bookkeeper

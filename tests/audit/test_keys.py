@@ -3,11 +3,11 @@
 import pytest
 
 from commonwatt.audit.auditor import Auditor
-from commonwatt.ledger import records
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.node import TesterNode as InProcessNode
-from commonwatt.ledger.terms import Keys
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.node import TesterNode as InProcessNode
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state import records
+from commonwatt.ledger.state.terms import Keys
 from tests.contracts.world import World, readings_of
 
 THIEF = Key.simulated(9, "thief")

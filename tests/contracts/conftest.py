@@ -2,7 +2,7 @@ import copy
 
 import pytest
 
-from commonwatt.ledger.node import TesterNode as InProcessNode
+from commonwatt.ledger.chain.node import TesterNode as InProcessNode
 from tests.contracts.world import World
 
 

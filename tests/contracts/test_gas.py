@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from commonwatt.ledger.dev_nodes import open_chain
-from commonwatt.ledger.gas import TRANSACTION_GAS, part_size
+from commonwatt.ledger.chain.dev_nodes import open_chain
+from commonwatt.ledger.chain.gas import TRANSACTION_GAS, part_size
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule

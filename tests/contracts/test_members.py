@@ -2,9 +2,9 @@
 
 import pytest
 
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.signing import signature_to_abi
-from commonwatt.ledger.terms import Keys, Meter
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.contracts.signing import signature_to_abi
+from commonwatt.ledger.state.terms import Keys, Meter
 from tests.contracts.world import World, orders_of, readings_of, refused
 
 NEW = Key.simulated(1, "new")

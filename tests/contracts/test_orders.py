@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.messages import COMMITMENT, Domain
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.messages import COMMITMENT, Domain
 from commonwatt.model.trading import Trades, invalid_trades
 from tests.contracts.world import World, orders_of, readings_of, refused
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.records import Tally
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.records import Tally
 from commonwatt.model.trading import Trades
 from tests.contracts.world import World, orders_of, readings_of, refused
 

@@ -8,16 +8,16 @@ import pytest
 
 from commonwatt.audit.sources import NodeAudit
 from commonwatt.inputs.settings.market import AuctionSettings
-from commonwatt.ledger import cells
-from commonwatt.ledger.deployment import BANK_TRANSFERS, deploy
-from commonwatt.ledger.dev_nodes import fund
-from commonwatt.ledger.errors import RevertedError
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.records import Founded
-from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.terms import Description, Meter, Roles, Terms
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.dev_nodes import fund
+from commonwatt.ledger.chain.errors import RevertedError
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.wallet import Wallet
+from commonwatt.ledger.contracts.deployment import BANK_TRANSFERS, deploy
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import Founded
+from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule
 from commonwatt.model.schedule import Schedule

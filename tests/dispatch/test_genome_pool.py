@@ -9,11 +9,11 @@ from eth_account.messages import encode_typed_data
 
 from commonwatt.grid.opf_case import opf_case
 from commonwatt.inputs.settings.grid import DispatchSettings
-from commonwatt.ledger import genome_pool
-from commonwatt.ledger.genome_book import GenomeBook
-from commonwatt.ledger.genome_pool import GenomeDigests, GenomePool
-from commonwatt.ledger.genomes import pack_genes
-from commonwatt.ledger.node import TesterNode as InProcessNode
+from commonwatt.ledger.chain.node import TesterNode as InProcessNode
+from commonwatt.ledger.contracts import genome_pool
+from commonwatt.ledger.contracts.genome_pool import GenomeDigests, GenomePool
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
+from commonwatt.ledger.state.genomes import pack_genes
 from commonwatt.markets.dispatch.contest import decide
 from commonwatt.markets.dispatch.island import Island, Search
 from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
@@ -47,7 +47,7 @@ class Table:
         return ContestClock(self.world.schedule, period, ROUNDS)
 
     def book(self):
-        return GenomeBook(self.world.mirror())
+        return GenomeMirror(self.world.mirror())
 
     def open(self, period=0, task=b"task"):
         self.world.advance_to(self.clock(period).bids_by)

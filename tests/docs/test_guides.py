@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from commonwatt.inputs.household import HouseholdSettings
-from commonwatt.ledger.dev_nodes import start_node
-from commonwatt.ledger.keys import Key
+from commonwatt.ledger.chain.dev_nodes import start_node
+from commonwatt.ledger.chain.keys import Key
 from tests.admin.site import NOW, PASSPHRASE, Site
 from tests.docs.pages import PAGES, ROOT, blocks, commands
 from tests.tools import require

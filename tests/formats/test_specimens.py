@@ -11,8 +11,8 @@ import pytest
 import commonwatt
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.toml_file import read_toml
-from commonwatt.ledger.deployment_file import DeploymentFile
-from commonwatt.ledger.keystore import load_key
+from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.files.keystore import load_key
 from commonwatt.live.agent.plan import plan_of
 from commonwatt.live.runtime.journal import Journal
 

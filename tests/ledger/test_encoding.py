@@ -3,11 +3,11 @@ import pytest
 from eth_account import Account
 from eth_account.messages import encode_typed_data
 
-from commonwatt.ledger import cells, messages
-from commonwatt.ledger.fields import bitmap_of, members_in
-from commonwatt.ledger.keys import Key, signer_of
-from commonwatt.ledger.signing import Signing
-from commonwatt.ledger.terms import Keys, Links
+from commonwatt.ledger.chain.keys import Key, signer_of
+from commonwatt.ledger.contracts.signing import Signing
+from commonwatt.ledger.state import cells, messages
+from commonwatt.ledger.state.fields import bitmap_of, members_in
+from commonwatt.ledger.state.terms import Keys, Links
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders

@@ -1,10 +1,10 @@
 import pytest
 
 from commonwatt.audit.sources import NodeAudit
-from commonwatt.ledger.dev_nodes import open_chain, start_node
-from commonwatt.ledger.errors import RefusedError, UnreachableError
-from commonwatt.ledger.node import Node
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.dev_nodes import open_chain, start_node
+from commonwatt.ledger.chain.errors import RefusedError, UnreachableError
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.chain.wallet import Wallet
 from commonwatt.model.errors import ServiceError
 from tests.contracts.world import World, readings_of, refused
 from tests.tools import require

@@ -1,6 +1,6 @@
 import pytest
 
-from commonwatt.ledger.dev_nodes import start_node
+from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.live.rig.brokers import LocalBroker
 from tests.tools import require
 

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import urllib3
 
-from commonwatt.ledger.hashing import keccak
+from commonwatt.ledger.chain.hashing import keccak
 
 
 class Proxy:

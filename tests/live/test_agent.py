@@ -11,13 +11,13 @@ import pytest
 
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.toml_file import read_toml
-from commonwatt.ledger.deployment import Contract
-from commonwatt.ledger.errors import UnreachableError
-from commonwatt.ledger.genome_pool import GenomePool
-from commonwatt.ledger.keystore import load_key
-from commonwatt.ledger.node import Node
-from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.errors import UnreachableError
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.chain.wallet import Wallet
+from commonwatt.ledger.contracts.deployment import Contract
+from commonwatt.ledger.contracts.genome_pool import GenomePool
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.files.keystore import load_key
 from commonwatt.live.agent import metering, readings
 from commonwatt.live.agent.daemon import Agent, role_of
 from commonwatt.live.agent.home import Home

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from commonwatt.ledger.dev_nodes import free_port, start_node
+from commonwatt.ledger.chain.dev_nodes import free_port, start_node
 from commonwatt.live.rig.brokers import find_mosquitto
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.model.dispatch import ContestClock

@@ -3,7 +3,7 @@
 import time
 from fractions import Fraction
 
-from commonwatt.ledger.dev_nodes import start_node
+from commonwatt.ledger.chain.dev_nodes import start_node
 from tests.live.world import MEMBERS, USUAL_KW, market_of, until, write_community
 from tests.tools import require
 

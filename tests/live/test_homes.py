@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.keystore import load_key
-from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.wallet import Wallet
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.files.keystore import load_key
+from commonwatt.ledger.state import cells
 from commonwatt.live.topics import HomeTopics
 from commonwatt.model.rule import settle
 from commonwatt.model.trading import Trades

@@ -12,7 +12,7 @@ import pytest
 
 from commonwatt.grid.village import village_net
 from commonwatt.inputs.load import load_community
-from commonwatt.ledger.genome_book import GenomeBook
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.live.rig.processes import Child
 from commonwatt.live.runtime.contests import decided
 from commonwatt.live.runtime.timing import plan_from
@@ -138,7 +138,7 @@ max_loading_percent = 20
             market.run_to(schedule.end(2))
             assert listener.last("commonwatt/plant/feeder")["max_loading_percent"] < 20.5
         results, recorded = market.settled(range(3)), market.recorded(range(3))
-        book = GenomeBook(market.books().mirror)
+        book = GenomeMirror(market.books().mirror)
         market.agents[BEN].process.terminate()
         assert market.agents[BEN].process.wait() == 0
 

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 from commonwatt.inputs.household import BrokerSettings
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.messages import Domain
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.state.messages import Domain
 from commonwatt.live.rig.brokers import LocalBroker, find_mosquitto
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health

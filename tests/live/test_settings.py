@@ -7,8 +7,8 @@ import pytest
 
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.toml_file import read_toml
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.keystore import write_keystore
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.files.keystore import write_keystore
 from commonwatt.model.errors import InputError
 from tests.live.world import market_of, write_community
 

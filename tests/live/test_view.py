@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.keystore import load_key
-from commonwatt.ledger.node import Node
-from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.chain.wallet import Wallet
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.files.keystore import load_key
+from commonwatt.ledger.state import cells
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.live.runtime.view import View
 from commonwatt.model.readings import Readings

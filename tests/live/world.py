@@ -15,7 +15,7 @@ import numpy as np
 from commonwatt.audit.sources import NodeAudit
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.meters.plain_file import write_plain_file
-from commonwatt.ledger.keys import Key
+from commonwatt.ledger.chain.keys import Key
 from commonwatt.live.rig.conductor import Conductor, wait_for
 from commonwatt.live.rig.rig import Layout, set_up
 from commonwatt.live.runtime.broker import Broker

@@ -4,12 +4,12 @@ from commonwatt.audit.billing import recompute
 from commonwatt.audit.books import Books
 from commonwatt.audit.verdict import Verdict
 from commonwatt.inputs.settings.market import AuctionSettings
-from commonwatt.ledger import cells
-from commonwatt.ledger.keys import NO_ADDRESS
-from commonwatt.ledger.labels import Labels, MemberLabel
-from commonwatt.ledger.mirror import Member, Mirror, PeriodState, Settling, Version
-from commonwatt.ledger.records import Balances, Closing, Founded, Paid
-from commonwatt.ledger.terms import Description, Meter, Roles, Terms
+from commonwatt.ledger.chain.keys import NO_ADDRESS
+from commonwatt.ledger.files.labels import Labels, MemberLabel
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.mirror import Member, Mirror, PeriodState, Settling, Version
+from commonwatt.ledger.state.records import Balances, Closing, Founded, Paid
+from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades

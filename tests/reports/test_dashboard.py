@@ -12,9 +12,9 @@ from commonwatt.audit.sources import Audit, NodeAudit
 from commonwatt.audit.verdict import Finding, Verdict
 from commonwatt.grid.conversion import convert
 from commonwatt.grid.village import village_net
-from commonwatt.ledger import genomes
-from commonwatt.ledger.node import TesterNode as InProcessNode
-from commonwatt.ledger.records import PaymentTerms
+from commonwatt.ledger.chain.node import TesterNode as InProcessNode
+from commonwatt.ledger.state import genomes
+from commonwatt.ledger.state.records import PaymentTerms
 from commonwatt.markets.dispatch.task import Task
 from commonwatt.model.dispatch import Bid, CostCurve
 from commonwatt.model.errors import InputError

@@ -7,8 +7,8 @@ from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-from commonwatt.ledger.dev_nodes import start_node
-from commonwatt.ledger.node import Node
+from commonwatt.ledger.chain.dev_nodes import start_node
+from commonwatt.ledger.chain.node import Node
 from commonwatt.reports.dashboard.board import Board
 from commonwatt.reports.dashboard.server import serving
 from commonwatt.reports.section import Section, Table

@@ -9,7 +9,7 @@ from decimal import Decimal
 import pytest
 
 from commonwatt.audit.verdict import Finding
-from commonwatt.ledger.labels import MemberLabel
+from commonwatt.ledger.files.labels import MemberLabel
 from commonwatt.model.errors import InputError
 from commonwatt.model.rule import Rule
 from commonwatt.reports.statements.folder import choose

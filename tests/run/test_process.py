@@ -75,8 +75,8 @@ def test_deeply_nested_json_is_refused_by_every_reader(tmp_path):
     code = """
 import web3, pathlib, commonwatt
 from commonwatt.grid.net_file import read_net
-from commonwatt.ledger.deployment_file import DeploymentFile
-from commonwatt.ledger.keystore import load_key
+from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.files.keystore import load_key
 for read in (read_net, load_key, DeploymentFile.read, commonwatt.audit_run):
     try:
         read(pathlib.Path("deep.json"))

@@ -8,7 +8,7 @@ import pytest
 
 import commonwatt
 from commonwatt.inputs.load import load_community
-from commonwatt.ledger.dev_nodes import free_port, start_node
+from commonwatt.ledger.chain.dev_nodes import free_port, start_node
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.rule import settle
 from commonwatt.simulation.assembly import assemble

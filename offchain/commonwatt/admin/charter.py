@@ -19,9 +19,9 @@ from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.deployment import MemberAddresses
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.inputs.tables.words import listed
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.terms import NO_END, Meter, Terms
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.terms import NO_END, Meter, Terms
 from commonwatt.model.choices import MarketName
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings

@@ -17,11 +17,11 @@ from commonwatt.admin.revisions import LeftOut, Reason, Revised, lay_over, poste
 from commonwatt.admin.settling import due_periods, settle_due
 from commonwatt.audit.billing import recompute
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.ledger import cells
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.mirror import Settling
-from commonwatt.ledger.records import PROVIDER_RANK
-from commonwatt.ledger.signing import SignedReading
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.contracts.signing import SignedReading
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.mirror import Settling
+from commonwatt.ledger.state.records import PROVIDER_RANK
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.tariff import Tariff
 

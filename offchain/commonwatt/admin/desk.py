@@ -8,14 +8,14 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from commonwatt.admin.wallets import funded_wallet, is_for_development
-from commonwatt.ledger.deployment_file import DeploymentFile
-from commonwatt.ledger.errors import RefusedError
-from commonwatt.ledger.follower import Follower
-from commonwatt.ledger.keys import NO_ADDRESS, Key
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.records import Founded, Record
-from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.terms import NO_END, RoleName
+from commonwatt.ledger.chain.errors import RefusedError
+from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
+from commonwatt.ledger.contracts.follower import Follower
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import Founded, Record
+from commonwatt.ledger.state.terms import NO_END, RoleName
 from commonwatt.model.errors import InputError, ServiceError
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.timeline import Timeline

@@ -12,15 +12,15 @@ from commonwatt.admin.network import network_model, publish_network
 from commonwatt.admin.roles import hand_over_call
 from commonwatt.admin.wallets import funded_wallet
 from commonwatt.inputs.staging import staged
-from commonwatt.ledger.deployment import Deployment, deploy
-from commonwatt.ledger.deployment_file import DeploymentFile
-from commonwatt.ledger.gas import TRANSACTION_GAS
-from commonwatt.ledger.keys import NO_ADDRESS, Key
-from commonwatt.ledger.node import Node
-from commonwatt.ledger.records import Founded, PaymentTerms
-from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.terms import NO_CREDIT_LIMIT, Description, Roles, Terms
-from commonwatt.ledger.token import Token
+from commonwatt.ledger.chain.gas import TRANSACTION_GAS
+from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.chain.token import Token
+from commonwatt.ledger.contracts.deployment import Deployment, deploy
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.state.records import Founded, PaymentTerms
+from commonwatt.ledger.state.terms import NO_CREDIT_LIMIT, Description, Roles, Terms
 from commonwatt.model.errors import InputError
 from commonwatt.model.units import NANO
 

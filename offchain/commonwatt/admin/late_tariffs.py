@@ -10,7 +10,7 @@ from commonwatt.admin.charter import require_within_bounds
 from commonwatt.admin.desk import Desk
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.ledger import cells
+from commonwatt.ledger.state import cells
 from commonwatt.model.errors import InputError
 from commonwatt.model.tariff import Tariff
 from commonwatt.reports import wording

@@ -13,8 +13,8 @@ from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.deployment import MemberAddresses
 from commonwatt.inputs.settings.market import MemberSettings
-from commonwatt.ledger.keys import NO_ADDRESS, Key
-from commonwatt.ledger.labels import Labels, MemberLabel
+from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
+from commonwatt.ledger.files.labels import Labels, MemberLabel
 from commonwatt.model.errors import InputError
 from commonwatt.reports import wording
 

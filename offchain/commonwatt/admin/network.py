@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.genome_pool import GenomePool
-from commonwatt.ledger.wallet import Sender
+from commonwatt.ledger.chain.wallet import Sender
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.contracts.genome_pool import GenomePool
 
 
 def network_model(path: Path, settings: Settings, members: Sequence[str]) -> bytes:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.settling import finalise_closed
-from commonwatt.ledger.errors import RevertedError
-from commonwatt.ledger.hashing import keccak
-from commonwatt.ledger.keys import NO_ADDRESS, Key
-from commonwatt.ledger.provenance import foreign_contracts
-from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleName
-from commonwatt.ledger.token import Token
+from commonwatt.ledger.chain.errors import RevertedError
+from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
+from commonwatt.ledger.chain.token import Token
+from commonwatt.ledger.contracts.provenance import foreign_contracts
+from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleName
 from commonwatt.model.errors import InputError
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.units import decimal_text

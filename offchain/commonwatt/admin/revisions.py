@@ -9,7 +9,7 @@ import numpy as np
 from commonwatt.admin.charter import has_meter
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.download import Download
-from commonwatt.ledger import cells
+from commonwatt.ledger.state import cells
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import Bools

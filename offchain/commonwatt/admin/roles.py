@@ -4,10 +4,10 @@ from typing import get_args
 
 from commonwatt.admin.desk import ROLE_TITLES, Desk
 from commonwatt.admin.rotation import consent_call
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.terms import Keys, RoleName
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.state.terms import Keys, RoleName
 
 
 def hand_over_call(deployment: Deployment, role: RoleName, holder: str) -> Call:

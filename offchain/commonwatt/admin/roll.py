@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from commonwatt.admin.charter import NO_METER
 from commonwatt.admin.desk import Desk
-from commonwatt.ledger.records import KeysProposed
-from commonwatt.ledger.terms import NO_END
+from commonwatt.ledger.state.records import KeysProposed
+from commonwatt.ledger.state.terms import NO_END
 
 # Another program may have admitted a member for longer than a date can express.
 _LATEST_TIME = 2**37

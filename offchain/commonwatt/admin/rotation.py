@@ -5,10 +5,10 @@ from decimal import Decimal
 
 from commonwatt.admin.charter import capacity_wh
 from commonwatt.admin.desk import Desk
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.signing import signature_to_abi
-from commonwatt.ledger.terms import Keys
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.contracts.signing import signature_to_abi
+from commonwatt.ledger.state.terms import Keys
 from commonwatt.model.errors import InputError
 
 

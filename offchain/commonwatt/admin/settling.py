@@ -1,8 +1,8 @@
 """Settling what is due, and finalising what can no longer change. Any key may do both."""
 
 from commonwatt.admin.desk import Desk
-from commonwatt.ledger.errors import RevertedError
-from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.chain.errors import RevertedError
+from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.model.progress import Progress, silent
 
 # A daemon got there first, or a reading came in meanwhile. The next round sees how things stand.

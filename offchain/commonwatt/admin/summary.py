@@ -9,7 +9,7 @@ from commonwatt.admin.correction import Plan
 from commonwatt.admin.desk import Desk
 from commonwatt.admin.revisions import LeftOut, Reason
 from commonwatt.inputs.tables.words import listed
-from commonwatt.ledger.records import PROVIDER_RANK
+from commonwatt.ledger.state.records import PROVIDER_RANK
 from commonwatt.model.units import decimal_text
 from commonwatt.reports import wording
 

@@ -1,10 +1,10 @@
 """A wallet that can pay for its gas."""
 
-from commonwatt.ledger.dev_nodes import fund
-from commonwatt.ledger.errors import RefusedError
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.node import Node
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.dev_nodes import fund
+from commonwatt.ledger.chain.errors import RefusedError
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.chain.wallet import Wallet
 from commonwatt.model.errors import ServiceError
 
 _DEVELOPMENT_CLIENTS = ("anvil", "ganache", "hardhat", "ethereumtester")

@@ -10,12 +10,12 @@ from commonwatt.audit.membership import check_membership
 from commonwatt.audit.notes import notes_on
 from commonwatt.audit.shape import misshapen
 from commonwatt.audit.verdict import Fault, Finding, Verdict
-from commonwatt.ledger import records
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.records import Record
-from commonwatt.ledger.signing import Signing
-from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
+from commonwatt.ledger.contracts.signing import Signing
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state import records
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import Record
+from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
 
 if TYPE_CHECKING:
     from commonwatt.audit.dispatch import DispatchAudit

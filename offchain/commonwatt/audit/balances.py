@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from commonwatt.audit.verdict import Fault
-from commonwatt.ledger.records import Balances, Paid, Tally
-from commonwatt.ledger.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
+from commonwatt.ledger.state.records import Balances, Paid, Tally
+from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
 
 
 class RunningBalances:

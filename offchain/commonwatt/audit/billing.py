@@ -6,11 +6,11 @@ from itertools import zip_longest
 import numpy as np
 
 from commonwatt.audit.verdict import Fault
-from commonwatt.ledger import records
-from commonwatt.ledger.keys import signer_of
-from commonwatt.ledger.mirror import Mirror, Settling
-from commonwatt.ledger.records import Tally
-from commonwatt.ledger.signing import Signing
+from commonwatt.ledger.chain.keys import signer_of
+from commonwatt.ledger.contracts.signing import Signing
+from commonwatt.ledger.state import records
+from commonwatt.ledger.state.mirror import Mirror, Settling
+from commonwatt.ledger.state.records import Tally
 from commonwatt.model.rule import settle
 from commonwatt.model.units import total
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from commonwatt.audit.verdict import Verdict
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.mirror import Mirror, Settling
-from commonwatt.ledger.records import Closing
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state.mirror import Mirror, Settling
+from commonwatt.ledger.state.records import Closing
 from commonwatt.model.readings import Readings
 from commonwatt.model.results import Joiner, Results
 from commonwatt.model.rule import settle

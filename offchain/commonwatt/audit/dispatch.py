@@ -10,12 +10,12 @@ from commonwatt.audit.trading import differences
 from commonwatt.audit.verdict import Fault
 from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
-from commonwatt.ledger import genomes, records
-from commonwatt.ledger.genome_book import GenomeBook
-from commonwatt.ledger.genome_pool import GenomeDigests
-from commonwatt.ledger.keys import signer_of
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.signing import Signing
+from commonwatt.ledger.chain.keys import signer_of
+from commonwatt.ledger.contracts.genome_pool import GenomeDigests
+from commonwatt.ledger.contracts.signing import Signing
+from commonwatt.ledger.state import genomes, records
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
+from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
 from commonwatt.markets.dispatch.task import SetPoints, SlotProblem, Task
 from commonwatt.markets.dispatch.trading import make_trades, market_task
@@ -42,7 +42,11 @@ class DispatchAudit:
 
     def __init__(self, mirror: Mirror, signing: Signing) -> None:
         self.checked: Counter[str] = Counter()
-        self._mirror, self._book, self._digests = mirror, GenomeBook(mirror), GenomeDigests(signing)
+        self._mirror, self._book, self._digests = (
+            mirror,
+            GenomeMirror(mirror),
+            GenomeDigests(signing),
+        )
         self._electorate = Electorate(mirror.terms.schedule.period_seconds)
         self._flows: dict[int, PowerFlow] = {}
         self._open: dict[tuple[int, int], _Contest] = {}

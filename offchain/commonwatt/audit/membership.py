@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from commonwatt.ledger import records
-from commonwatt.ledger.keys import signer_of
-from commonwatt.ledger.mirror import Member, Mirror
-from commonwatt.ledger.signing import Signing
+from commonwatt.ledger.chain.keys import signer_of
+from commonwatt.ledger.contracts.signing import Signing
+from commonwatt.ledger.state import records
+from commonwatt.ledger.state.mirror import Member, Mirror
 
 
 def check_membership(

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.records import PROVIDER_RANK
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import PROVIDER_RANK
 
 _LISTED = 10
 

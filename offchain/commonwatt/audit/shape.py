@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from commonwatt.audit.verdict import Fault
-from commonwatt.ledger import records
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.records import Record
+from commonwatt.ledger.state import records
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import Record
 
 
 def misshapen(mirror: Mirror, record: Record) -> Iterator[Fault]:

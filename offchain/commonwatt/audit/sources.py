@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 from commonwatt.audit.auditor import Auditor
 from commonwatt.audit.books import Books
 from commonwatt.audit.verdict import Fault, Verdict
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.ledger_file import Damage, read_header, read_records
-from commonwatt.ledger.records import Record
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.files.ledger_file import Damage, read_header, read_records
+from commonwatt.ledger.state.records import Record
 from commonwatt.model.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from commonwatt.ledger.deployment import Deployment
+    from commonwatt.ledger.contracts.deployment import Deployment
 
 FILE_LIMITS = (
     "That this file is what a chain holds. Whoever writes it anew can invent members, keys, "
@@ -58,8 +58,8 @@ class NodeAudit:
     """Follows a deployment: each `poll` audits the blocks that are new since the last."""
 
     def __init__(self, deployment: "Deployment", labels: Labels | None = None) -> None:
-        from commonwatt.ledger.follower import Follower
-        from commonwatt.ledger.provenance import foreign_contracts
+        from commonwatt.ledger.contracts.follower import Follower
+        from commonwatt.ledger.contracts.provenance import foreign_contracts
 
         self._deployment = deployment
         self._labels = labels or Labels(name=f"Community {deployment.address[:10]}")

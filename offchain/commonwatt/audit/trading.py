@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import zip_longest
 
 from commonwatt.audit.verdict import Fault
-from commonwatt.ledger import records
-from commonwatt.ledger.keys import signer_of
-from commonwatt.ledger.messages import seal_of
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.signing import Signing
+from commonwatt.ledger.chain.keys import signer_of
+from commonwatt.ledger.contracts.signing import Signing
+from commonwatt.ledger.state import records
+from commonwatt.ledger.state.messages import seal_of
+from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.model.trading import Trade, Trades, invalid_trades
 
 

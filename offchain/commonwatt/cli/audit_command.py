@@ -12,7 +12,7 @@ def audit_command(path: Path | None, rpc: str | None, address: str) -> str:
     if not is_on_node(path):
         return shlex.join(["commonwatt", "audit", str(path)])
     if rpc is None and path is not None:
-        from commonwatt.ledger.deployment_file import DeploymentFile
+        from commonwatt.ledger.files.deployment_file import DeploymentFile
 
         rpc = DeploymentFile.read(path).rpc
     parts = urlsplit(rpc or "")

@@ -13,7 +13,7 @@ from commonwatt.cli.console import progress_bar
 
 if TYPE_CHECKING:
     from commonwatt.admin.desk import Desk
-    from commonwatt.ledger.keys import Key
+    from commonwatt.ledger.chain.keys import Key
 
 RPC_VARIABLE = "COMMONWATT_RPC"
 DEPLOYMENT, KEY, COMMUNITY = Path("deployment.json"), Path("key.json"), Path("community.toml")
@@ -66,7 +66,7 @@ def open_desk(deployment: Path, rpc: str | None) -> "Desk":
 
 
 def unlock(key: Path | None, beside: Path) -> "Key":
-    from commonwatt.ledger.keystore import load_key
+    from commonwatt.ledger.files.keystore import load_key
 
     return load_key(key or beside.parent / KEY)
 

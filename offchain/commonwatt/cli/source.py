@@ -13,8 +13,8 @@ from commonwatt.model.progress import Progress
 
 if TYPE_CHECKING:
     from commonwatt.audit.sources import Audit
-    from commonwatt.ledger.deployment import Deployment
-    from commonwatt.ledger.labels import Labels
+    from commonwatt.ledger.contracts.deployment import Deployment
+    from commonwatt.ledger.files.labels import Labels
 
 Folder = Annotated[
     Path | None,
@@ -40,9 +40,9 @@ def connect(
         raise InputError(
             "name a run's folder or a deployment file, or give both --rpc and --address"
         )
-    from commonwatt.ledger.deployment import Deployment
-    from commonwatt.ledger.deployment_file import DeploymentFile
-    from commonwatt.ledger.node import Node
+    from commonwatt.ledger.chain.node import Node
+    from commonwatt.ledger.contracts.deployment import Deployment
+    from commonwatt.ledger.files.deployment_file import DeploymentFile
 
     if file is not None:
         deployed = DeploymentFile.read(file)

@@ -4,10 +4,10 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import datetime
 
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.records import ReadingPosted
-from commonwatt.ledger.terms import Meter
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state.records import ReadingPosted
+from commonwatt.ledger.state.terms import Meter
 from commonwatt.live.runtime.view import first_mirror
 from commonwatt.model.schedule import Phase
 

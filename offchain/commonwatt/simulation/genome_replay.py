@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from commonwatt.grid.network import Network
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.genome_pool import GenomePool
-from commonwatt.ledger.genomes import Opened
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.contracts.genome_pool import GenomePool
+from commonwatt.ledger.state.genomes import Opened
 from commonwatt.model.dispatch import ContestClock, Transcript
 from commonwatt.simulation.stagehand import Stagehand
 

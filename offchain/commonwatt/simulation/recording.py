@@ -10,10 +10,10 @@ from typing import BinaryIO
 from commonwatt.audit.auditor import Auditor
 from commonwatt.audit.sources import FILE_LIMITS
 from commonwatt.audit.verdict import Fault, Verdict
-from commonwatt.ledger.dev_nodes import chain_kind, open_chain
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.ledger_file import Header, LedgerWriter
-from commonwatt.ledger.records import Record, Settled
+from commonwatt.ledger.chain.dev_nodes import chain_kind, open_chain
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.files.ledger_file import Header, LedgerWriter
+from commonwatt.ledger.state.records import Record, Settled
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.units import total
 from commonwatt.simulation.scenario import Scenario

@@ -7,19 +7,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.abi import Call, Log
-from commonwatt.ledger.deployment import deploy
-from commonwatt.ledger.dev_nodes import fund
-from commonwatt.ledger.errors import RefusedError
-from commonwatt.ledger.keys import NO_ADDRESS, Key
-from commonwatt.ledger.mirror import Settling
-from commonwatt.ledger.node import Node, Receipt
-from commonwatt.ledger.records import Founded
-from commonwatt.ledger.relay import Relay
-from commonwatt.ledger.signing import SealedOrder, SignedReading
-from commonwatt.ledger.terms import Description, Meter, Roles, Terms
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.abi import Call, Log
+from commonwatt.ledger.chain.dev_nodes import fund
+from commonwatt.ledger.chain.errors import RefusedError
+from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
+from commonwatt.ledger.chain.node import Node, Receipt
+from commonwatt.ledger.chain.wallet import Wallet
+from commonwatt.ledger.contracts.deployment import deploy
+from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.ledger.contracts.signing import SealedOrder, SignedReading
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.mirror import Settling
+from commonwatt.ledger.state.records import Founded
+from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff

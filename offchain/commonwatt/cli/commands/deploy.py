@@ -13,7 +13,7 @@ from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
     from commonwatt.admin.charter import Charter
-    from commonwatt.ledger.terms import Roles
+    from commonwatt.ledger.state.terms import Roles
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def deploy(
     """
     from commonwatt.admin import founding
     from commonwatt.admin.charter import draft_charter
-    from commonwatt.ledger.node import Node
+    from commonwatt.ledger.chain.node import Node
 
     url = rpc or os.environ.get(shared.RPC_VARIABLE)
     if not url:
@@ -65,7 +65,7 @@ def deploy(
 def _show(charter: "Charter", roles: "Roles") -> None:
     from datetime import datetime
 
-    from commonwatt.ledger.keys import NO_ADDRESS
+    from commonwatt.ledger.chain.keys import NO_ADDRESS
     from commonwatt.reports import wording
 
     settings, terms, stated = charter.settings, charter.terms, charter.settings.deployment

@@ -16,7 +16,7 @@ def new(
     The passphrase is asked for, or taken from COMMONWATT_PASSPHRASE or from the file that
     COMMONWATT_PASSPHRASE_FILE names.
     """
-    from commonwatt.ledger.keystore import new_keystore
+    from commonwatt.ledger.files.keystore import new_keystore
 
     print(shared.shown(new_keystore(file).address))
     typer.echo(f"Wrote {file}. Back it up with its passphrase: neither can be recovered.", err=True)

@@ -114,7 +114,7 @@ def list_members(
     from dataclasses import asdict
 
     from commonwatt.admin.roll import roll
-    from commonwatt.ledger.keys import NO_ADDRESS
+    from commonwatt.ledger.chain.keys import NO_ADDRESS
 
     desk = shared.open_desk(deployment, rpc)
     entries = roll(desk)

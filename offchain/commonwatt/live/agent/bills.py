@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass
 
 from commonwatt.audit.billing import recompute
-from commonwatt.ledger.mirror import Settling, Version
+from commonwatt.ledger.state.mirror import Settling, Version
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.memory import Memory
 from commonwatt.live.agent.readings import metered

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.toml_file import read_toml
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.deployment_file import DeploymentFile
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.keystore import load_key
-from commonwatt.ledger.mirror import Settling
-from commonwatt.ledger.terms import Meter
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.files.keystore import load_key
+from commonwatt.ledger.state.mirror import Settling
+from commonwatt.ledger.state.terms import Meter
 from commonwatt.live.agent.bills import Bookkeeper
 from commonwatt.live.agent.devices import connect_devices
 from commonwatt.live.agent.home import Home

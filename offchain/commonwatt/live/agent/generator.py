@@ -9,7 +9,7 @@ from commonwatt.household.generator_owner import Offer, Owner
 from commonwatt.household.learning import Learner, Memory
 from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.inputs.household import HomeGenerator
-from commonwatt.ledger.mirror import Settling
+from commonwatt.ledger.state.mirror import Settling
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.outcome import outcome_of
 from commonwatt.live.agent.plan import Bidding, Kept, plan_of

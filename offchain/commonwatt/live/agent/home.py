@@ -7,7 +7,7 @@ import numpy as np
 
 from commonwatt.household.bidding import Bidder
 from commonwatt.inputs.household import HouseholdSettings
-from commonwatt.ledger.terms import Meter
+from commonwatt.ledger.state.terms import Meter
 from commonwatt.live.runtime.messages import RULES, Rules, Storage
 from commonwatt.live.runtime.peers import OPERATOR, Peers
 from commonwatt.live.runtime.station import Station

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import partial
 
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.genome_book import Contest, GenomeBook
-from commonwatt.ledger.genome_pool import GenomePool
-from commonwatt.ledger.genomes import Opened
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.contracts.genome_pool import GenomePool
+from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
+from commonwatt.ledger.state.genomes import Opened
 from commonwatt.live.agent.home import Home
 from commonwatt.live.runtime.contests import problem_of
 from commonwatt.live.runtime.outbox import Job
@@ -41,7 +41,7 @@ class Islander:
 
     def _stage(self) -> tuple[int, list[Contest], int]:
         """The coming period, the contests that it may play in now, and their round."""
-        period, book = self._view.period + 1, GenomeBook(self._view.mirror)
+        period, book = self._view.period + 1, GenomeMirror(self._view.mirror)
         contests = list(book.contests(period).values())
         round_ = contests[0].clock.round_at(self._view.now) if contests else None
         if round_ is None or not book.may_play(self._home.number, period):
@@ -72,7 +72,7 @@ class Islander:
         self._moves = {(period, round_): self._moves.get((period, round_), []) + calls}
 
     def _found(self, contest: Contest) -> Island:
-        book = GenomeBook(self._view.mirror)
+        book = GenomeMirror(self._view.mirror)
         search = Search(self._home.rules.dispatch, len(book.islands()))
         seed = int.from_bytes(contest.opened.digest[:8])
         return Island(self._home.number, problem_of(book, contest), search, seed)

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from commonwatt.household.generation import curtailable_wh
-from commonwatt.ledger.genome_book import GenomeBook
-from commonwatt.ledger.genome_pool import GenomePool
-from commonwatt.ledger.signing import SealedOrder
+from commonwatt.ledger.contracts.genome_pool import GenomePool
+from commonwatt.ledger.contracts.signing import SealedOrder
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.live.agent.home import Home, as_message
 from commonwatt.live.agent.plan import Order, Plan, plan_of
 from commonwatt.live.runtime.messages import INTENT, Intent
@@ -54,7 +54,7 @@ class Trader:
             if phase == "reveal":
                 reveal = partial(station.relay.reveal, period, [self._sealed(period, plan.order)])
                 yield Job(f"reveal the order of period {period}", reveal)
-        elif bid and bid not in GenomeBook(view.mirror).bids(period):
+        elif bid and bid not in GenomeMirror(view.mirror).bids(period):
             calls = GenomePool(view.deployment, {number: station.key}).place_bids(period, [bid])
             yield Job(f"place the bid of period {period}", partial(station.send, calls))
 

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 
-from commonwatt.ledger.genome_book import GenomeBook
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.live.agent.home import Home
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.units import MAX_WH
@@ -21,7 +21,7 @@ class Outcome:
 
 
 def outcome_of(home: Home, period: int, slot: int) -> Outcome:
-    book, number = GenomeBook(home.view.mirror), home.number
+    book, number = GenomeMirror(home.view.mirror), home.number
     contest = book.contests(period).get(slot)
     if contest is None or not contest.closed:
         return Outcome()

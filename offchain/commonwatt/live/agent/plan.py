@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from commonwatt.ledger.fields import Blob
+from commonwatt.ledger.state.fields import Blob
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.model.dispatch import Bid
 from commonwatt.model.units import Ints

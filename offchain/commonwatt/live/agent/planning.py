@@ -13,7 +13,7 @@ import numpy as np
 
 from commonwatt.household.bidding import make_order, night_slots
 from commonwatt.household.pool_prices import PoolPrices
-from commonwatt.ledger import cells
+from commonwatt.ledger.state import cells
 from commonwatt.live.agent.devices import Devices
 from commonwatt.live.agent.home import Expectation, Home, Neighbourhood, as_message
 from commonwatt.live.agent.memory import Memory

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.records import PROVIDER_RANK
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.records import PROVIDER_RANK
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.metering import Metering
 from commonwatt.live.runtime.outbox import Job

@@ -4,7 +4,7 @@ middle of a period's parts carries on with the same trades."""
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from commonwatt.ledger.mirror import Mirror
+from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.live.runtime.outbox import Job
 from commonwatt.live.runtime.station import Station
 from commonwatt.markets.equilibrium.game import Link

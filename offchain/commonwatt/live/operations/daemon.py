@@ -12,9 +12,9 @@ from commonwatt.admin.charter import require_as_deployed
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.ledger.deployment_file import DeploymentFile
-from commonwatt.ledger.keystore import load_key
-from commonwatt.ledger.labels import Labels
+from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.files.keystore import load_key
+from commonwatt.ledger.files.labels import Labels
 from commonwatt.live.operations import clearing
 from commonwatt.live.operations.tariffs import Tariffs
 from commonwatt.live.runtime.broker import Broker

@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 
 from commonwatt.grid.network import Network
-from commonwatt.ledger.genome_book import Contest, GenomeBook
-from commonwatt.ledger.genome_pool import GenomePool
-from commonwatt.ledger.mirror import Mirror
+from commonwatt.ledger.contracts.genome_pool import GenomePool
+from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
+from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.live.operations.clearing import Clearing
 from commonwatt.live.runtime.contests import decided, flow_of, problem_of
 from commonwatt.live.runtime.messages import INTENT
@@ -46,7 +46,7 @@ class Umpire:
         peers.listen(INTENT)
 
     def jobs(self) -> Iterator[Job]:
-        view, book = self._view, GenomeBook(self._view.mirror)
+        view, book = self._view, GenomeMirror(self._view.mirror)
         for period in (view.period + 1, view.period):
             contests = [one for one in book.contests(period).values() if not one.closed]
             if contests and view.now >= contests[0].clock.results_from:
@@ -63,7 +63,7 @@ class Umpire:
 
     def dispatch(self, mirror: Mirror, period: int, tariff: Tariff) -> Clearing | None:
         """The market's mechanism. A period with a bid is cleared only through its contest."""
-        book, orders = GenomeBook(mirror), mirror.orders(period)
+        book, orders = GenomeMirror(mirror), mirror.orders(period)
         if self._view.now < ContestClock(self._view.schedule, period).bids_by:
             return None
         if contest := book.contests(period).get(0):
@@ -79,7 +79,7 @@ class Umpire:
         start = self._view.schedule.start(period)
         return partial(make_trades, start, tariff, orders, task, set_points)
 
-    def _openings(self, book: GenomeBook, period: int) -> Iterator[Job]:
+    def _openings(self, book: GenomeMirror, period: int) -> Iterator[Job]:
         clock = ContestClock(self._view.schedule, period, self._rounds)
         if not clock.bids_by <= self._view.now < clock.round_start(self._rounds):
             return
@@ -110,7 +110,7 @@ class Umpire:
         curtailable_wh *= breaks
         tariff = mirror.period(period).tariff
         if mirror.description.market == "dispatch" and tariff:
-            bids = GenomeBook(mirror).bids(period)
+            bids = GenomeMirror(mirror).bids(period)
             task = market_task(seconds, tariff, mirror.orders(period), bids, net_wh[:, 0])
             task = replace(task, curtailable_wh=np.clip(-task.net_wh, 0, curtailable_wh[:, 0]))
             return {0: task} if task.owners else {}
@@ -124,7 +124,7 @@ class Umpire:
         mirror, turn = self._view.mirror, Turn(self._view.schedule.start(period))
         net_wh = mirror.orders(period).wh
         curtailable_wh = np.zeros_like(net_wh)
-        for bid in GenomeBook(mirror).bids(period):
+        for bid in GenomeMirror(mirror).bids(period):
             net_wh[bid.member] += bid.max_wh * (net_wh[bid.member] < 0)
         for number, member in enumerate(mirror.members):
             said = self._peers.heard(INTENT, turn, number)
@@ -135,7 +135,7 @@ class Umpire:
         enrolled = mirror.enrolled(period)
         return net_wh * enrolled, curtailable_wh * enrolled
 
-    def _winner(self, book: GenomeBook, contest: Contest) -> Entry | None:
+    def _winner(self, book: GenomeMirror, contest: Contest) -> Entry | None:
         winner = decide(problem_of(book, contest), contest.entries, self._confirm)
         if winner is None:
             _log.warning(

@@ -16,9 +16,9 @@ from pydantic import ValidationError
 from commonwatt.household.battery import Battery
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.load import load_community
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.deployment_file import DeploymentFile
-from commonwatt.ledger.labels import Labels
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.files.labels import Labels
 from commonwatt.live.plant.devices import SetPoint, SimulatedHome
 from commonwatt.live.runtime.broker import Broker, Delivery
 from commonwatt.live.runtime.health import Health, Position, serving

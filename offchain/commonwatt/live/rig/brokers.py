@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-from commonwatt.ledger.dev_nodes import free_port
+from commonwatt.ledger.chain.dev_nodes import free_port
 from commonwatt.live.rig.processes import Child
 from commonwatt.model.errors import ServiceError
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from commonwatt.audit.sources import NodeAudit
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.staging import staged
-from commonwatt.ledger.dev_nodes import start_node
-from commonwatt.ledger.ledger_file import Header, LedgerWriter
+from commonwatt.ledger.chain.dev_nodes import start_node
+from commonwatt.ledger.files.ledger_file import Header, LedgerWriter
 from commonwatt.live.rig.conductor import Conductor
 from commonwatt.live.rig.narrator import Narrator
 from commonwatt.live.rig.rig import Layout, Rig, set_up

@@ -10,7 +10,7 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
-from commonwatt.ledger.keystore import PASSPHRASE_FILE_VARIABLE
+from commonwatt.ledger.files.keystore import PASSPHRASE_FILE_VARIABLE
 from commonwatt.model.errors import ServiceError
 
 _STOP_SECONDS = 10

@@ -13,10 +13,10 @@ from commonwatt.admin.charter import Charter, draft_charter
 from commonwatt.admin.founding import DemoClock, describe, found, save
 from commonwatt.inputs.load import load_community
 from commonwatt.inputs.settings.deployment import MemberAddresses
-from commonwatt.ledger.dev_nodes import fund
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.keystore import write_keystore
-from commonwatt.ledger.node import Node
+from commonwatt.ledger.chain.dev_nodes import fund
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.files.keystore import write_keystore
 from commonwatt.live.agent.daemon import role_of
 from commonwatt.live.agent.memory import keep_history
 from commonwatt.live.rig.brokers import LocalBroker

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
-from commonwatt.ledger.genome_book import Contest, GenomeBook
+from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
 from commonwatt.markets.dispatch.task import SetPoints, SlotProblem, Task
 from commonwatt.model.dispatch import Entry
 from commonwatt.model.errors import ServiceError
@@ -17,7 +17,7 @@ class Decided:
     set_points: SetPoints
 
 
-def problem_of(book: GenomeBook, contest: Contest) -> SlotProblem:
+def problem_of(book: GenomeMirror, contest: Contest) -> SlotProblem:
     opened = contest.opened
     try:
         return SlotProblem(flow_of(book.networks()[opened.network]), Task.from_bytes(opened.task))
@@ -27,7 +27,7 @@ def problem_of(book: GenomeBook, contest: Contest) -> SlotProblem:
         ) from None
 
 
-def decided(book: GenomeBook, contest: Contest, winner: Entry | None) -> Decided:
+def decided(book: GenomeMirror, contest: Contest, winner: Entry | None) -> Decided:
     """A winner that is false counts as none, whatever the operator says."""
     problem = problem_of(book, contest)
     true = problem.ranked([winner] if winner else [])

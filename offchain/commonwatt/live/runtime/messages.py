@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from commonwatt.inputs.settings.grid import DispatchSettings
 from commonwatt.inputs.settings.thermal import Objective
-from commonwatt.ledger.fields import SignedWh, Uint16, Wh
+from commonwatt.ledger.state.fields import SignedWh, Uint16, Wh
 
 _Amount = Annotated[float, Field(ge=-1e12, le=1e12)]
 _Size = Annotated[float, Field(ge=0, le=1e12)]

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from commonwatt.ledger.errors import RevertedError
+from commonwatt.ledger.chain.errors import RevertedError
 from commonwatt.live.runtime.health import Health
 from commonwatt.model.errors import CommonwattError
 

@@ -11,9 +11,9 @@ from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from commonwatt.ledger.hashing import keccak
-from commonwatt.ledger.keys import Key, signer_of
-from commonwatt.ledger.messages import Domain
+from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.chain.keys import Key, signer_of
+from commonwatt.ledger.state.messages import Domain
 from commonwatt.live.runtime.broker import Broker, Delivery
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.messages import Said, Stream

@@ -3,11 +3,11 @@
 import logging
 import time
 
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.errors import RefusedError, RevertedError, UnreachableError
-from commonwatt.ledger.hashing import keccak
-from commonwatt.ledger.node import Receipt
-from commonwatt.ledger.wallet import Wallet
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.chain.errors import RefusedError, RevertedError, UnreachableError
+from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.chain.node import Receipt
+from commonwatt.ledger.chain.wallet import Wallet
 
 _ATTEMPTS = 8
 """Each pays a quarter more than the last, so no transaction pays five times the node's price."""

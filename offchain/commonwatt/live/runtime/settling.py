@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.live.runtime.outbox import Job
 from commonwatt.live.runtime.view import View
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Self
 
 from commonwatt.admin.wallets import funded_wallet
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.relay import Relay
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.live.runtime.loop import Loop

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.errors import UnreachableError
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.node import Block
-from commonwatt.ledger.records import Finalised, Founded, Record
+from commonwatt.ledger.chain.errors import UnreachableError
+from commonwatt.ledger.chain.node import Block
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import Finalised, Founded, Record
 from commonwatt.live.runtime.journal import Journal
 
 _STEP_BLOCKS = 256

@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import chain
 
 from commonwatt.audit.books import Books
-from commonwatt.ledger import genomes
+from commonwatt.ledger.state import genomes
 from commonwatt.reports import wording
 from commonwatt.reports.dashboard.market import clock
 from commonwatt.reports.section import Section, Table

@@ -9,7 +9,7 @@ from commonwatt.audit.books import Books
 from commonwatt.grid.network import Labels, Network
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.grid.stress import Stress
-from commonwatt.ledger.genome_book import GenomeBook
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.markets.dispatch.task import SlotProblem, Task
 from commonwatt.model.results import Results
 from commonwatt.model.units import Ints
@@ -64,7 +64,7 @@ def ledger_feeder_section(books: Books, model: bytes, results: Results) -> Secti
 
 def _reactive_varh(books: Books, flow: PowerFlow, results: Results) -> Ints:
     """[connection, slot]. No meter records it, so it is taken to be what the winners set."""
-    book, schedule = GenomeBook(books.mirror), books.mirror.terms.schedule
+    book, schedule = GenomeMirror(books.mirror), books.mirror.terms.schedule
     varh = np.zeros((len(flow.network.connection_node), results.timeline.slots), np.int64)
     for first in range(0, results.timeline.slots, schedule.period_slots):
         period = schedule.period_at(results.timeline.time_of(first))

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from commonwatt.audit.books import Books
-from commonwatt.ledger.mirror import Mirror
+from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.model.results import Results
 from commonwatt.model.totals import MemberTotals
 from commonwatt.model.units import MICRO, Money, round_div, total

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from commonwatt.audit.books import Books
 from commonwatt.audit.sources import Audit
-from commonwatt.ledger.genome_book import GenomeBook
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.model.results import Results
 from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.totals import MemberTotals
@@ -51,7 +51,7 @@ class View:
 
     def _refresh(self, books: Books) -> None:
         mirror = books.mirror
-        models = list(GenomeBook(mirror).networks().values())
+        models = list(GenomeMirror(mirror).networks().values())
         settlements = sum(len(state.versions) for state in mirror.periods.values())
         source = (mirror, settlements, len(mirror.members), len(models))
         if source == self._drawn_from:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from commonwatt.ledger.records import Paid
+from commonwatt.ledger.state.records import Paid
 from commonwatt.reports.statements.charges import Charges
 from commonwatt.reports.statements.month import Month
 from commonwatt.reports.wording import cents

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, datetime
 
 from commonwatt.household.battery import split_equally
-from commonwatt.ledger.records import Paid
+from commonwatt.ledger.state.records import Paid
 from commonwatt.reports import wording
 from commonwatt.reports.page import templates
 from commonwatt.reports.section import Fact, Section, Table

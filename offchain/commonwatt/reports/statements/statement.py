@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from commonwatt.audit.books import Books
-from commonwatt.ledger.labels import MemberLabel
-from commonwatt.ledger.records import Paid
+from commonwatt.ledger.files.labels import MemberLabel
+from commonwatt.ledger.state.records import Paid
 from commonwatt.model.errors import InputError
 from commonwatt.model.results import Results
 from commonwatt.model.timeline import Timeline

@@ -10,8 +10,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from commonwatt.ledger import cells
-from commonwatt.ledger.fields import (
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.fields import (
     Address,
     Hash,
     PriceMicro,
@@ -25,7 +25,7 @@ from commonwatt.ledger.fields import (
     bitmap_of,
     members_in,
 )
-from commonwatt.ledger.terms import Description, Keys, Links, Meter, RoleName, Roles, Terms
+from commonwatt.ledger.state.terms import Description, Keys, Links, Meter, RoleName, Roles, Terms
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trades

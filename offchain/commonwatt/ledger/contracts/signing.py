@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from commonwatt.ledger import messages
-from commonwatt.ledger.hashing import keccak
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.messages import Domain
-from commonwatt.ledger.terms import Keys, Links
+from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.state import messages
+from commonwatt.ledger.state.messages import Domain
+from commonwatt.ledger.state.terms import Keys, Links
 
 
 @dataclass(frozen=True)

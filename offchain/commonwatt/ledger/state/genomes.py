@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from commonwatt.ledger.fields import Blob, Signature, Uint16, Uint24, Uint32, Uint40
-from commonwatt.ledger.hashing import keccak
-from commonwatt.ledger.messages import hash_words
-from commonwatt.ledger.records import GenomeRecord
+from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.state.fields import Blob, Signature, Uint16, Uint24, Uint32, Uint40
+from commonwatt.ledger.state.messages import hash_words
+from commonwatt.ledger.state.records import GenomeRecord
 from commonwatt.model.dispatch import MAX_ROUNDS, Bid, CostCurve, Entry, Flag
 
 Uint8 = Annotated[int, Field(ge=0, lt=2**8)]

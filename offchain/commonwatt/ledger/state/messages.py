@@ -7,7 +7,7 @@ slower than the signature. A test holds them equal to it.
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from commonwatt.ledger.hashing import keccak
+from commonwatt.ledger.chain.hashing import keccak
 
 COMMITMENT = "Commitment(uint32 period,uint16 member,bool buys,bytes32 seal)"
 READINGS = "Readings(uint32 period,uint16 member,uint16 revision,bool byProvider,bytes readings)"

@@ -9,10 +9,10 @@ from typing import Any, BinaryIO, Literal
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from commonwatt.ledger import genomes, records
-from commonwatt.ledger.fields import Address, Struct, first_problem
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.records import PartSettled, Record
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state import genomes, records
+from commonwatt.ledger.state.fields import Address, Struct, first_problem
+from commonwatt.ledger.state.records import PartSettled, Record
 from commonwatt.model.errors import InputError
 
 FORMAT = 1

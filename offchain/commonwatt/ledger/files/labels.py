@@ -3,7 +3,7 @@
 from typing import Self
 
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.ledger.fields import PriceMicro, Struct
+from commonwatt.ledger.state.fields import PriceMicro, Struct
 from commonwatt.model.units import to_micro
 
 

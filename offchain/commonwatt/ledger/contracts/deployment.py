@@ -8,15 +8,15 @@ from typing import Any, Self
 from eth_abi.exceptions import DecodingError
 from eth_utils.address import is_address
 
-from commonwatt.ledger import events
-from commonwatt.ledger.abi import Call, Log, interface
-from commonwatt.ledger.errors import RefusedError, RevertedError
-from commonwatt.ledger.keys import NO_ADDRESS
-from commonwatt.ledger.node import Block, Node
-from commonwatt.ledger.records import Balances, Closing, Founded, PaymentTerms, Record
-from commonwatt.ledger.signing import Signing
-from commonwatt.ledger.terms import NO_CREDIT_LIMIT, Links, Terms
-from commonwatt.ledger.wallet import Sender
+from commonwatt.ledger.chain.abi import Call, Log, interface
+from commonwatt.ledger.chain.errors import RefusedError, RevertedError
+from commonwatt.ledger.chain.keys import NO_ADDRESS
+from commonwatt.ledger.chain.node import Block, Node
+from commonwatt.ledger.chain.wallet import Sender
+from commonwatt.ledger.contracts.signing import Signing
+from commonwatt.ledger.state import events
+from commonwatt.ledger.state.records import Balances, Closing, Founded, PaymentTerms, Record
+from commonwatt.ledger.state.terms import NO_CREDIT_LIMIT, Links, Terms
 from commonwatt.model.errors import InputError
 
 FORMAT = 1

@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 
 from eth_utils.address import to_checksum_address
 
-from commonwatt.ledger.errors import RefusedError, UnreachableError
-from commonwatt.ledger.node import Node, TesterNode
+from commonwatt.ledger.chain.errors import RefusedError, UnreachableError
+from commonwatt.ledger.chain.node import Node, TesterNode
 from commonwatt.model.errors import InputError, ServiceError
 
 _PACKAGES = {"anvil": "@foundry-rs/anvil", "ganache": "ganache"}

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.gas import batches
-from commonwatt.ledger.genomes import Opened, pack_genes
-from commonwatt.ledger.hashing import keccak
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.messages import Domain
-from commonwatt.ledger.signing import Signing, signature_to_abi
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.chain.gas import batches
+from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.contracts.signing import Signing, signature_to_abi
+from commonwatt.ledger.state.genomes import Opened, pack_genes
+from commonwatt.ledger.state.messages import Domain
 from commonwatt.model.dispatch import Bid, Entry, Flag
 
 BID = (

@@ -5,7 +5,7 @@ from typing import Self
 
 import coincurve
 
-from commonwatt.ledger.hashing import keccak
+from commonwatt.ledger.chain.hashing import keccak
 
 NO_ADDRESS = "0x" + "00" * 20
 

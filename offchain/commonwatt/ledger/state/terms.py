@@ -8,8 +8,8 @@ from pydantic import Field
 
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.market import AuctionSettings
-from commonwatt.ledger.fields import Address, PriceMicro, Struct, Uint16, Uint32, Uint40, Wh
-from commonwatt.ledger.gas import part_size
+from commonwatt.ledger.chain.gas import part_size
+from commonwatt.ledger.state.fields import Address, PriceMicro, Struct, Uint16, Uint32, Uint40, Wh
 from commonwatt.model.choices import MarketName
 from commonwatt.model.rule import Rule
 from commonwatt.model.schedule import Schedule

@@ -13,9 +13,9 @@ from web3.exceptions import Web3Exception, Web3RPCError
 from web3.providers import BaseProvider
 from web3.types import RPCEndpoint
 
-from commonwatt.ledger.abi import Call, Log, decode_error
-from commonwatt.ledger.errors import RefusedError, RevertedError, UnreachableError
-from commonwatt.ledger.transport import UrlProvider
+from commonwatt.ledger.chain.abi import Call, Log, decode_error
+from commonwatt.ledger.chain.errors import RefusedError, RevertedError, UnreachableError
+from commonwatt.ledger.chain.transport import UrlProvider
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ balance or the address of another community. So the transactions that created th
 
 from typing import Any
 
-from commonwatt.ledger.abi import interface
-from commonwatt.ledger.deployment import Deployment
+from commonwatt.ledger.chain.abi import interface
+from commonwatt.ledger.contracts.deployment import Deployment
 
 
 def foreign_contracts(deployment: Deployment) -> list[str]:

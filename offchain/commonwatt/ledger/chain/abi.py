@@ -11,7 +11,7 @@ import eth_abi.abi
 from eth_abi.exceptions import DecodingError
 from eth_utils.abi import collapse_if_tuple
 
-from commonwatt.ledger.hashing import keccak
+from commonwatt.ledger.chain.hashing import keccak
 
 _COMPILED = resources.files("commonwatt.ledger") / "compiled"
 _BUILT_IN_ERRORS = {"Error": ["string"], "Panic": ["uint256"]}

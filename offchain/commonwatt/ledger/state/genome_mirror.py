@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
-from commonwatt.ledger import genomes
-from commonwatt.ledger.mirror import Mirror
-from commonwatt.ledger.records import GenomeRecord
+from commonwatt.ledger.state import genomes
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.records import GenomeRecord
 from commonwatt.model.dispatch import Bid, ContestClock, Entry, Flag
 
 _Record = TypeVar("_Record", bound=GenomeRecord)
@@ -23,7 +23,7 @@ class Contest:
 
 
 @dataclass(frozen=True)
-class GenomeBook:
+class GenomeMirror:
     mirror: Mirror
 
     def networks(self) -> dict[int, bytes]:

@@ -6,11 +6,11 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import ValidationError
 
-from commonwatt.ledger import cells, genomes, records
-from commonwatt.ledger.abi import Log, interface
-from commonwatt.ledger.fields import members_in
-from commonwatt.ledger.records import Record, Tally
-from commonwatt.ledger.terms import Description, Keys, Links, Meter, RoleName, Roles, Terms
+from commonwatt.ledger.chain.abi import Log, interface
+from commonwatt.ledger.state import cells, genomes, records
+from commonwatt.ledger.state.fields import members_in
+from commonwatt.ledger.state.records import Record, Tally
+from commonwatt.ledger.state.terms import Description, Keys, Links, Meter, RoleName, Roles, Terms
 from commonwatt.model.errors import InputError
 
 

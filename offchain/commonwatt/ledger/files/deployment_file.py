@@ -7,10 +7,10 @@ from typing import Literal, Self
 from pydantic import ValidationError
 
 from commonwatt.inputs.files import decode, read_bytes
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.fields import Address, Struct, first_problem
-from commonwatt.ledger.labels import Labels
-from commonwatt.ledger.node import Node
+from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state.fields import Address, Struct, first_problem
 from commonwatt.model.errors import InputError
 
 _LIMIT_BYTES = 2**22

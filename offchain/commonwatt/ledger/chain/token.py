@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import gcd
 
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.errors import RevertedError
-from commonwatt.ledger.hashing import keccak
-from commonwatt.ledger.node import Node
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.chain.errors import RevertedError
+from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.chain.node import Node
 from commonwatt.model.units import NANO
 
 _WORD = 32

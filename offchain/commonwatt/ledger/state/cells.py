@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from commonwatt.ledger.hashing import keccak
+from commonwatt.ledger.chain.hashing import keccak
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trades

@@ -6,11 +6,11 @@ from typing import Protocol
 from eth_account import Account
 from eth_utils.address import to_checksum_address
 
-from commonwatt.ledger.abi import Call
-from commonwatt.ledger.errors import RevertedError, UnreachableError
-from commonwatt.ledger.gas import TRANSACTION_GAS
-from commonwatt.ledger.keys import Key
-from commonwatt.ledger.node import Node, Receipt
+from commonwatt.ledger.chain.abi import Call
+from commonwatt.ledger.chain.errors import RevertedError, UnreachableError
+from commonwatt.ledger.chain.gas import TRANSACTION_GAS
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.node import Node, Receipt
 
 
 class Sender(Protocol):

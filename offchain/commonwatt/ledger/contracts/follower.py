@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.errors import UnreachableError
-from commonwatt.ledger.node import Block
-from commonwatt.ledger.records import Record
+from commonwatt.ledger.chain.errors import UnreachableError
+from commonwatt.ledger.chain.node import Block
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.state.records import Record
 from commonwatt.model.progress import Progress, silent
 
 # A chain may make a block every two seconds, most of them empty, or put a whole day into each.

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from commonwatt.ledger import cells, gas
-from commonwatt.ledger.deployment import Deployment
-from commonwatt.ledger.hashing import keccak
-from commonwatt.ledger.mirror import Settling
-from commonwatt.ledger.records import PartSettled, Settled, Tally
-from commonwatt.ledger.signing import SealedOrder, SignedReading, signature_to_abi
-from commonwatt.ledger.terms import Meter
-from commonwatt.ledger.wallet import Sender
+from commonwatt.ledger.chain import gas
+from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.chain.wallet import Sender
+from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.contracts.signing import SealedOrder, SignedReading, signature_to_abi
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.mirror import Settling
+from commonwatt.ledger.state.records import PartSettled, Settled, Tally
+from commonwatt.ledger.state.terms import Meter
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades
 

@@ -15,7 +15,7 @@ from eth_account import Account
 from pydantic_core import from_json
 
 from commonwatt.inputs.files import decode, read_bytes
-from commonwatt.ledger.keys import Key
+from commonwatt.ledger.chain.keys import Key
 from commonwatt.model.errors import InputError
 
 PASSPHRASE_VARIABLE = "COMMONWATT_PASSPHRASE"

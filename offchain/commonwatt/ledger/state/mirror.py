@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from commonwatt.ledger import cells, records
-from commonwatt.ledger.records import Record, Tally
-from commonwatt.ledger.terms import Keys, Links, Meter
+from commonwatt.ledger.state import cells, records
+from commonwatt.ledger.state.records import Record, Tally
+from commonwatt.ledger.state.terms import Keys, Links, Meter
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trades

@@ -1,0 +1,1 @@
+"""Any Ethereum chain: nodes, keys, transactions and their encoding."""

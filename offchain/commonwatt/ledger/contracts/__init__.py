@@ -1,0 +1,1 @@
+"""Deploying our contracts, calling them and following their logs."""
