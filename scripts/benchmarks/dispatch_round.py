@@ -93,8 +93,8 @@ def _found(node: Node, wallet: Wallet, members: int) -> Deployment:
         market="dispatch", timezone=ZoneInfo("UTC"), currency="EUR", auction=AuctionSettings()
     )
     roles = Roles.from_abi((wallet.key.address,) * 5)
-    founding = Founded(terms=terms, roles=roles, description=description)
-    deployment = deploy(node, wallet, founding, with_genome_pool=True)
+    founded = Founded(terms=terms, roles=roles, description=description)
+    deployment = deploy(node, wallet, founded, with_genome_pool=True)
     addresses = [_key(member).address for member in range(members)]
     Relay(deployment, wallet).admit([(at, Meter(key=at, capacity_wh=MAX_WH)) for at in addresses])
     return deployment

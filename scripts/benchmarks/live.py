@@ -21,12 +21,12 @@ from commonwatt.examples.catalogue import write_example
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community
 from commonwatt.ledger.chain.dev_nodes import start_node
-from commonwatt.live.rig.conductor import Conductor, wait_for
+from commonwatt.live.rig.fast_clock import FastClock, wait_for
 from commonwatt.live.rig.processes import Daemon
 from commonwatt.live.rig.rig import Layout, Rig, set_up
 from commonwatt.live.rig.village import Cut, write_cut
+from commonwatt.live.runtime.services import Pace
 from commonwatt.live.runtime.signals import stopped_by_signals
-from commonwatt.live.runtime.station import Pace
 from commonwatt.model.choices import MarketName
 from commonwatt.simulation.run import run_to_folder
 from commonwatt.simulation.scenario import Options
@@ -89,16 +89,16 @@ def run_case(village: Community, case: Case, folder: Path) -> tuple[object, ...]
     with start_node("anvil") as rpc, set_up(layout, rpc, folder, folder) as rig:
         started = time.monotonic()
         rig.start()
-        Conductor(rig).run_to(rig.deployment.terms.schedule.end(case.periods - 1))
+        FastClock(rig).run_to(rig.deployment.terms.schedule.end(case.periods - 1))
         seconds, largest_mb = time.monotonic() - started, max(map(_resident_mb, rig.agents))
         _require_no_warning(rig)
         rig.stop()
         audit = ["audit", "--rpc", rpc, "--address", rig.deployment.address, "--json"]
         said = subprocess.run([sys.executable, "-m", "commonwatt", *audit], capture_output=True)
-        books = NodeAudit(rig.deployment).poll().books
-    assert books is not None
-    assert books.settled_periods == list(range(case.periods))
-    live = books.results(range(case.periods))
+        ledger = NodeAudit(rig.deployment).poll().ledger
+    assert ledger is not None
+    assert ledger.settled_periods == list(range(case.periods))
+    live = ledger.results(range(case.periods))
     by_run = ""
     if not case.is_flexible:
         options = Options(case.market, "history", _DAY, _DAY)

@@ -6,7 +6,7 @@ import zlib
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
-from commonwatt.admin.desk import Desk
+from commonwatt.admin.books import Books
 from commonwatt.admin.revisions import posted_readings
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.node import Node
@@ -95,11 +95,11 @@ class Site:
         """How many transactions the keys in this folder have sent."""
         return sum(self.node.nonce(address) for address in self._addresses)
 
-    def desk(self):
-        return Desk(self.folder / "deployment.json")
+    def books(self):
+        return Books(self.folder / "deployment.json")
 
     def posted(self, period):
-        return posted_readings(self.desk(), period)
+        return posted_readings(self.books(), period)
 
     def wait(self, seconds):
         self.node.set_time(self.node.block().time + seconds)

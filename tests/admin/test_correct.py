@@ -60,7 +60,7 @@ def test_it_shows_the_change_and_posts_only_that(site, monkeypatch):
     assert site.bills() == site.bills_of_a_run("revised.csv")
     more = f"+{(site.bills()['ben'] - before['ben']) / 1e9:.2f}"
     assert ["ben", "0", "1", "+2.000", "0.000", more] in map(str.split, shown.splitlines())
-    periods = site.desk().mirror.periods
+    periods = site.books().mirror.periods
     assert [len(periods[period].versions) for period in (0, 1)] == [1, 2]
 
     site.run("correct first.csv")
@@ -114,7 +114,7 @@ def test_a_period_waits_for_prices_that_are_not_known_yet(site):
     (site.folder / "community.toml").write_text(text)
     site.run(f"deploy community.toml --rpc {site.url}")
     assert "the period from 31 Oct 2024, 23:00 is not settled" in site.run("correct first.csv").err
-    assert not site.desk().mirror.period(6).tariff
+    assert not site.books().mirror.period(6).tariff
 
     prices("2024-11-03")
     assert "Posted 0 readings, and settled 1 period" in site.run("correct first.csv").out
@@ -141,7 +141,7 @@ def test_it_resumes_wherever_it_was_interrupted(site, monkeypatch):
     # For each of two days: its readings, its tariff, and two parts.
     assert [run_one_transaction("first.csv") for _ in range(7)] == [2] * 7
     assert site.sent() == sent + 7
-    assert site.desk().mirror.period(1).settling is not None
+    assert site.books().mirror.period(1).settling is not None
     site.run("correct revised.csv")
     assert site.bills() == site.bills_of_a_run("revised.csv")
     site.assert_clean()
@@ -209,10 +209,10 @@ def test_a_meter_is_waited_for_and_overruled_only_where_it_differs(site):
     assert "4 readings of 'ana', 4 November 2024: they cover only part" in warnings
     assert "not settled yet: 1 period" in warnings
 
-    desk, own = site.desk(), Readings.missing(1, 24)
+    books, own = site.books(), Readings.missing(1, 24)
     own.present[:], own.import_wh[:] = True, 5
-    signed = desk.deployment.signing.sign_reading(meter, 1, 0, cells.pack_readings(own)[0])
-    desk.relay(meter).post_readings(1, [signed])
+    signed = books.deployment.signing.sign_reading(meter, 1, 0, cells.pack_readings(own)[0])
+    books.relay(meter).post_readings(1, [signed])
     assert "overrules what meters signed in 1 case" in site.run("correct part.csv").out
     stated = [usual_wh("ana", local(f"2024-11-04 0{hour}:00"))[0] for hour in range(4)]
     assert site.posted(1).import_wh[0].tolist() == stated + [5] * 20

@@ -3,8 +3,8 @@ from fractions import Fraction
 
 import pytest
 
-from commonwatt.admin.charter import draft_charter
-from commonwatt.admin.founding import DemoClock, found
+from commonwatt.admin.deploying import DemoClock, deploy_community
+from commonwatt.admin.specification import specify
 from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.ledger.chain.node import Node
 from tests.admin.site import DAY, SETTINGS, Site, local
@@ -40,15 +40,15 @@ def test_the_settings_become_the_terms(site):
         ana = {{ member = "{ana.address}", meter = "{meter.address}" }}
         """
     )
-    desk = site.desk()
-    terms, roles, members = desk.terms, desk.mirror.roles, site.members()
+    books = site.books()
+    terms, roles, members = books.terms, books.mirror.roles, site.members()
     assert (terms.genesis, terms.max_members) == (local("2024-10-01"), 7)
     assert terms.retailer_bills_grid
     assert (terms.reading_window, terms.correction_window) == (6 * 3600, 400 * DAY)
     assert terms.key_delay == DAY
     bounds = (terms.min_price_micro, terms.max_price_micro, terms.max_fee_micro)
     assert bounds == (-500_000, 2_000_000, 20_000)
-    assert desk.mirror.payment_terms.credit_limit_nano == 150_500_000_000
+    assert books.mirror.payment_terms.credit_limit_nano == 150_500_000_000
     organiser = site.organiser.address
     assert roles.to_abi() == (operator.address, organiser, OTHER, organiser, organiser)
     assert [members["ana"][key] for key in ("address", "meter_address")] == [
@@ -57,7 +57,7 @@ def test_the_settings_become_the_terms(site):
     ]
     ben = [members["ben"][key] for key in ("address", "first_day", "last_day", "capacity_kw")]
     assert ben == [operator.address, "2024-10-02", "2024-12-31", "11"]
-    assert desk.deployed.labels.members[1].retail_import_micro == 410_000
+    assert books.deployed.labels.members[1].retail_import_micro == 410_000
     site.assert_clean()
 
 
@@ -159,8 +159,10 @@ def test_a_name_that_the_meter_files_lack_is_pointed_out(site):
 def test_a_demo_clock_has_its_own_origin_and_rate(site):
     site.download("first.csv", "2024-10-01", "2024-10-02")
     site.settings()
-    charter, origin = draft_charter(site.folder / "community.toml", "pool"), site.node.block().time
-    deployment = found(site.node, site.organiser, charter, DemoClock(origin, 1000, Fraction(60)))
+    spec, origin = specify(site.folder / "community.toml", "pool"), site.node.block().time
+    deployment = deploy_community(
+        site.node, site.organiser, spec, DemoClock(origin, 1000, Fraction(60))
+    )
     site.node.set_time(origin + 600)
     assert deployment.time() == 1000 + 600 * 60
 

@@ -64,7 +64,7 @@ def test_a_new_member_is_completed_from_the_settings(site):
     site.run("member add dan --capacity-kw 7.5")
     dan = site.members()["dan"]
     assert (dan["first_day"], dan["capacity_kw"]) == ("2024-10-20", "7.5")
-    assert site.desk().deployed.labels.members[3].retail_import_micro == 400_000
+    assert site.books().deployed.labels.members[3].retail_import_micro == 400_000
 
 
 @pytest.fixture
@@ -165,7 +165,7 @@ def test_the_feeders_model_is_published_with_a_connection_for_each_member(site):
     site.refused("member add dan", "'dan' has no bus")
     site.settings(grid + "dan = 1")
     site.run("member add dan")
-    networks = GenomeMirror(site.desk().mirror).networks()
+    networks = GenomeMirror(site.books().mirror).networks()
     path = site.folder / "community.toml"
     expected = open_feeder(load_settings(path).grid, path, EVERYONE).network.to_bytes()
     assert (len(networks), networks[2]) == (2, expected)

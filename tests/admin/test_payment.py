@@ -98,7 +98,7 @@ def test_a_period_that_two_months_share_holds_back_nobodys_credit(site):
     assert "settled with the next download" in site.run("correct first.csv").err
     assert not any(
         state.versions[-1].tally.gaps
-        for state in site.desk().mirror.periods.values()
+        for state in site.books().mirror.periods.values()
         if state.versions
     )
     site.download("second.csv", "2024-11-01", "2024-11-02 23:00")
@@ -112,5 +112,5 @@ def test_a_deposit_that_cannot_be_made_takes_nothing(site):
     site.refused("payment deposit ana 1000.01", "holds less than")
     token.charge(fee_percent=1)
     assert "keeps a fee" in site.attempt("payment deposit ana 10").err
-    owner, accounts = site.organiser.address, site.desk().deployment.accounts.address
+    owner, accounts = site.organiser.address, site.books().deployment.accounts.address
     assert (token.erc20.balance_of(owner), token.erc20.allowance(owner, accounts)) == (100_000, 0)

@@ -46,8 +46,8 @@ class Bookkeeper:
         assert tally.grid_nano == (grid_nano if rule.grid_billed_by == "community" else 0)
         if not rule.tie_line_micro and (rule.exponent, rule.grid_billed_by) == (1, "community"):
             alone_nano = (readings.import_wh * buy - readings.export_wh * sell).sum(axis=1)
-            assert (tally.bill_nano <= alone_nano).all()
-        assert not np.array(tally.bill_nano)[~readings.present.any(axis=1)].any()
+            assert (tally.charge_nano <= alone_nano).all()
+        assert not np.array(tally.charge_nano)[~readings.present.any(axis=1)].any()
 
     def check(self):
         held = self._world.deployment.balances()

@@ -155,7 +155,7 @@ def test_the_edges_of_a_membership_block_nobody(node):
     world.admit(first_slot=0, stop_slot=0)
     world.open_book(0)
     world.meter(0, readings_of([(7, 0), (0, 7)], [(0, 0), (0, 0)]))
-    assert world.settle(0).bill_nano[1:] == [0, 0, 0]
+    assert world.settle(0).charge_nano[1:] == [0, 0, 0]
     assert world.audit().findings == ()
 
 

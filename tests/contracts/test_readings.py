@@ -94,7 +94,7 @@ def test_whoever_settles_cannot_change_the_result(world):
     world.trade(0, orders, Trades.of([(0, 0, 1, 300, 60_000)]))
     world.meter(0, READINGS)
     anyone, settling = world.relay_by(world.stranger), world.mirror().settling(0)
-    gift = Tally(bill_nano=[5, 0, 0], grid_nano=5, community_nano=0, gaps=())
+    gift = Tally(charge_nano=[5, 0, 0], grid_nano=5, community_nano=0, gaps=())
     for change, error in [
         ({"tariff": world.tariff(fee_micro=0)}, "NotTheTariff"),
         ({"trades": Trades.of()}, "NotTheTrades"),
@@ -111,7 +111,7 @@ def test_whoever_settles_cannot_change_the_result(world):
 
 
 def test_nobody_can_move_a_balance_directly(world):
-    gift = Tally(bill_nano=[-5, 5, 0], grid_nano=0, community_nano=0, gaps=()).to_abi()
+    gift = Tally(charge_nano=[-5, 5, 0], grid_nano=0, community_nano=0, gaps=()).to_abi()
     accounts = world.deployment.accounts
     for key in (world.operator, world.provider, world.keys[0], world.meters[0]):
         for call in (

@@ -53,10 +53,10 @@ def test_bills_equal_the_python_rule_to_the_nano(node, rule, part_slots):
         tally = world.play(turn, case)
         bills = settle(rule, case.tariff, case.readings, case.trades)
         charges, grid = zip(*settle_case(case), strict=True)
-        assert tally.bill_nano == total(bills.charge_nano, axis=1).tolist()
-        assert tally.bill_nano == [sum(own) for own in zip(*charges, strict=True)]
+        assert tally.charge_nano == total(bills.charge_nano, axis=1).tolist()
+        assert tally.charge_nano == [sum(own) for own in zip(*charges, strict=True)]
         assert (tally.grid_nano, tally.community_nano) == (sum(grid), total(bills.community_nano))
-        owed += np.array(tally.bill_nano, object)
+        owed += np.array(tally.charge_nano, object)
     assert world.deployment.balances().member_nano == (-owed).tolist()
     assert world.audit().findings == ()
 
@@ -72,6 +72,6 @@ def test_the_promises_hold_in_every_slot(node):
         tally = world.play(turn, case)
         missing = np.flatnonzero(~case.readings.present[:, 0]).tolist()
         assert [tally.grid_nano] == grid_take_if_all_is_shared(case)
-        assert (np.array(tally.bill_nano, object) <= grid_only_nano(case)[:, 0]).all()
+        assert (np.array(tally.charge_nano, object) <= grid_only_nano(case)[:, 0]).all()
         assert list(tally.gaps) == missing
-        assert not any(tally.bill_nano[member] for member in missing)
+        assert not any(tally.charge_nano[member] for member in missing)

@@ -77,14 +77,14 @@ class World:
         usual = Terms.usual(self.schedule, rule, members + 2, market)
         self.terms = usual.changed(**(clock | {"chain_seconds": 10} | terms))
         own = self.operator.address
-        founding = Founded(
+        founded = Founded(
             terms=self.terms,
             roles=Roles.from_abi((own, self.provider.address, own, own, own)),
             description=Description(
                 market=market, timezone=ZoneInfo("UTC"), currency="EUR", auction=AuctionSettings()
             ),
         )
-        self.deployment = deploy(node, self, founding, payment, with_genome_pool)
+        self.deployment = deploy(node, self, founded, payment, with_genome_pool)
         self.signing = self.deployment.signing
         self.relay = Relay(self.deployment, self)
         self.admit(members, capacity_wh=capacity_wh)

@@ -67,11 +67,11 @@ def test_an_audit_follows_a_reorganisation_and_a_capped_log_range(world, monkeyp
     audit = NodeAudit(world.deployment)
     snapshot = request("evm_snapshot")
     world.pool(0, READINGS)
-    assert audit.poll().books.settled_periods == [0]
+    assert audit.poll().ledger.settled_periods == [0]
     request("evm_revert", snapshot)
     world.pool(1, READINGS)
     audited = audit.poll()
-    assert (audited.books.settled_periods, audited.verdict.findings) == ([1], ())
+    assert (audited.ledger.settled_periods, audited.verdict.findings) == ([1], ())
 
 
 def test_a_node_is_stopped_afterwards():

@@ -24,11 +24,11 @@ from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.plan import plan_of
 from commonwatt.live.meters.registers import Sample
 from commonwatt.live.meters.sensors import Wiring
-from commonwatt.live.operations.tariffs import Tariffs
+from commonwatt.live.operator.tariffs import Tariffs
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.peers import Peers
-from commonwatt.live.runtime.station import Pace, Station
+from commonwatt.live.runtime.services import Pace, Services
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.markets.dispatch.task import Task
 from commonwatt.model.dispatch import ContestClock
@@ -52,21 +52,21 @@ class Alone:
         self.operator.publish_tariff(0, Tariff.flat(self.schedule.period_slots, 300_000, 50_000))
         deployment = replace(market.deployment, node=Node.at(market.node.name))
         self.node, self.health = deployment.node, Health(role_of(0))
-        self.station = station = Station.open(
+        self.services = services = Services.open(
             cleanup, deployment, key, folder / "journal.sqlite", self.health, Pace(0.05, 60)
         )
         settings = read_toml(rig.household(0), HouseholdSettings)
         broker = Broker(settings.broker, folder, "alone", self.health)
-        peers = Peers(station.view, broker, self.health, (0, key), station.loop.wake)
-        wiring = Wiring(broker, station.view, self.health, station.loop.wake)
-        self.agent = Agent(Home(settings, station, peers), wiring, meter_key)
+        peers = Peers(services.view, broker, self.health, (0, key), services.loop.wake)
+        wiring = Wiring(broker, services.view, self.health, services.loop.wake)
+        self.agent = Agent(Home(settings, services, peers), wiring, meter_key)
 
     def is_idle(self):
-        self.station.loop._look(self.agent)
+        self.services.loop._look(self.agent)
         return self.health.position.is_idle
 
     def run_to(self, market_time):
-        self.market.conductor.move_to(market_time)
+        self.market.clock.move_to(market_time)
         until(self.is_idle)
 
     def meter(self, slots):
@@ -96,7 +96,7 @@ def test_a_slot_that_is_metered_while_its_period_is_checked_is_still_posted(
 
         def with_the_last_sample_in_between(*arguments):
             found = metered(*arguments)
-            if not late and home.station.view.mirror.period(0).readings:
+            if not late and home.services.view.mirror.period(0).readings:
                 late.append(thread.submit(home.meter, 24))
                 # It is stored at once, unless the journal is held.
                 wait(late, timeout=0.5)
@@ -144,10 +144,10 @@ def test_no_tariff_is_published_from_settings_of_another_zone(anvil, tmp_path):
     with alone(anvil, tmp_path, "pool", 60) as home:
         home.run_to(home.schedule.commit_by(1) - 60)
         path = tmp_path / "community.toml"
-        assert list(Tariffs(home.station, path).jobs())
+        assert list(Tariffs(home.services, path).jobs())
 
         path.write_text(re.sub('timezone = ".*"', 'timezone = "Asia/Tokyo"', path.read_text()))
-        assert not list(Tariffs(home.station, path).jobs())
+        assert not list(Tariffs(home.services, path).jobs())
         assert "timezone: it is Asia/Tokyo, but the deployment" in " ".join(home.health.problems)
 
 
@@ -180,7 +180,7 @@ def test_a_contest_that_cannot_be_played_does_not_stop_the_books(anvil, tmp_path
     with alone(anvil, tmp_path, "dispatch", 1, GENERATOR) as home:
         clock, pool = ContestClock(home.schedule, 0), GenomePool(home.market.deployment)
         home.run_to(plan_from(home.schedule, 0))
-        assert plan_of(home.station.journal, 0).bidding.bid
+        assert plan_of(home.services.journal, 0).bidding.bid
         for moment, (call,) in (
             (clock.bids_by, pool.open(0, 1, {0: task})),
             (clock.results_from, pool.close(0, {0: None})),
@@ -190,8 +190,8 @@ def test_a_contest_that_cannot_be_played_does_not_stop_the_books(anvil, tmp_path
         home.meter(0)
         home.meter(1)
         home.run_to(home.schedule.end(0))
-        home.market.conductor.move_to(home.schedule.end(0) + 60)
-        home.operator.settle(home.station.view.mirror.settling(0))
+        home.market.clock.move_to(home.schedule.end(0) + 60)
+        home.operator.settle(home.services.view.mirror.settling(0))
         home.is_idle()
 
         assert home.health.problems == []

@@ -92,12 +92,12 @@ def test_agents_killed_at_random_moments_lose_nothing(market):
         # In the thick of it: as orders are revealed, and as readings are posted and orders made.
         for moment in (schedule.commit_by(period), schedule.start(period)):
             market.run_to(moment - 1)
-            market.conductor.move_to(moment)
+            market.clock.move_to(moment)
             time.sleep(chance.uniform(0, 0.2))
             victim = chance.choice(market.agents)
             victim.kill()
             victim.start()
-    market.conductor.wait()
+    market.clock.wait()
 
     assert all(len(market.state(market.coming + ahead).orders) == 3 for ahead in (0, 1))
 
@@ -140,14 +140,14 @@ def test_with_the_broker_killed_trading_goes_on_and_the_readings_follow(market):
 def test_an_agent_whose_node_is_away_keeps_metering_and_reads_capped_logs_afterwards(market):
     period, ben = market.coming, market.agents[BEN]
     market.proxy.is_down = True
-    market.conductor.unheeded = {ben}
+    market.clock.unheeded = {ben}
     until(lambda: "no Ethereum node answers" in market.problems(ben))
     market.run_to(market.schedule.end(period))
     assert market.books().mirror.awaited(period) == [BEN]
 
     market.proxy.most_log_blocks = 3
     market.proxy.is_down = False
-    market.conductor.unheeded = set()
+    market.clock.unheeded = set()
     market.run_to(market.schedule.end(period + 1))
 
     assert market.proxy.seen["capped"]
@@ -174,7 +174,7 @@ def test_a_stuck_transaction_is_replaced_by_a_dearer_one(market):
 
     node.request("evm_setAutomine", False)
     try:
-        market.conductor.move_to(market.schedule.commit_by(period))
+        market.clock.move_to(market.schedule.commit_by(period))
         until(waiting)
         (first_price,) = waiting()
         until(lambda: max(waiting(), default=0) > first_price)

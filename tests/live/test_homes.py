@@ -64,9 +64,9 @@ def day(anvil, tmp_path_factory):
             line.sendall(telegram(time, 900_000 + int(import_wh[CAL, :hour].sum()), 7))
             # It waits half of its patience for a meter that was on time until now.
             is_waiting = hour in (SILENT_HOURS[0], RESET_HOUR)
-            market.conductor.unheeded = {market.agents[BEN]} if is_waiting else set()
-            market.conductor.move_to(time)
-            market.conductor.wait()
+            market.clock.unheeded = {market.agents[BEN]} if is_waiting else set()
+            market.clock.move_to(time)
+            market.clock.wait()
             market.complaints[hour] = market.problems(market.agents[BEN])
         yield market
 
@@ -144,7 +144,7 @@ def test_a_bill_that_the_rule_does_not_give_raises_the_alarm(day):
     row = cells.pack_readings(recorded)[BEN]
     signed = day.deployment.signing.sign_reading(provider, 0, BEN, row, by_provider=True)
     Relay(day.deployment, Wallet(day.node, provider)).post_readings(0, [signed])
-    day.conductor.wait()
+    day.clock.wait()
 
     day.assert_exact(range(1))
     assert "ALARM: period 0: the bill is" in day.problems(day.agents[BEN])

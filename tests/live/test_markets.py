@@ -90,12 +90,12 @@ def test_the_search_ends_without_a_household_that_falls_silent_in_it(anvil, tmp_
                 dee.process.send_signal(signal.SIGSTOP)
 
         market.rig.start()
-        market.conductor.wait()
+        market.clock.wait()
         with Listener(market.rig.broker.url, f"commonwatt/+/{DEE}/report", silence):
-            market.conductor.unheeded = {dee}
+            market.clock.unheeded = {dee}
             market.run_to(plan_from(market.schedule, 0))
         dee.process.send_signal(signal.SIGCONT)
-        market.conductor.unheeded = set()
+        market.clock.unheeded = set()
         market.run_to(market.schedule.start(0))
         assert re.search(r"converged after \d+ rounds, with 3 of 4", market.rig.operator.said())
         assert sorted(market.state(0).orders) == [ANA, BEN, CAL]
@@ -130,10 +130,10 @@ max_loading_percent = 20
         market.rig.start()
         market.run_to(ContestClock(schedule, 1, 2).round_start(0))
         cal.process.send_signal(signal.SIGSTOP)
-        market.conductor.unheeded = {cal}
+        market.clock.unheeded = {cal}
         market.run_to(schedule.clear_by(1) - 1)
         cal.process.send_signal(signal.SIGCONT)
-        market.conductor.unheeded = set()
+        market.clock.unheeded = set()
         with Listener(market.rig.broker.url, "commonwatt/plant/feeder") as listener:
             market.run_to(schedule.end(2))
             assert listener.last("commonwatt/plant/feeder")["max_loading_percent"] < 20.5

@@ -35,7 +35,7 @@ def market(anvil, tmp_path):
         market.view = View(market.deployment, market.file)
         for period in range(PERIODS):
             market.relay.publish_tariff(period, Tariff.flat(1, 300_000, 50_000))
-            market.conductor.move_to(market.schedule.end(period))
+            market.clock.move_to(market.schedule.end(period))
             correct(market, period, 10, revision=1)
         yield market
 
@@ -59,7 +59,7 @@ def follow(view):
 
 def bills(view, period):
     view.recall(period)
-    return [version.tally.bill_nano for version in view.mirror.period(period).versions]
+    return [version.tally.charge_nano for version in view.mirror.period(period).versions]
 
 
 def test_settled_periods_leave_memory_and_come_back_for_a_correction(market):
@@ -83,7 +83,7 @@ def test_a_restart_does_not_read_the_chain_again(market, anvil):
         )[1]
         mirror = follow(View(replace(market.deployment, node=Node.at(proxy.url)), market.file))
     assert mirror.members == market.view.mirror.members
-    assert mirror.period(PERIODS - 1).versions[0].tally.bill_nano == [3_000_000]
+    assert mirror.period(PERIODS - 1).versions[0].tally.charge_nano == [3_000_000]
     assert len(logs) < 2 * PERIODS
 
 
@@ -101,7 +101,7 @@ def test_a_reorganisation_undoes_a_correction_of_a_period_at_rest(market):
 def test_closed_periods_are_forgotten_unless_the_chain_opens_them_again(market):
     snapshot = market.node.request("evm_snapshot")
     correct(market, 1, 20, revision=2)
-    market.conductor.move_to(market.schedule.end(100))
+    market.clock.move_to(market.schedule.end(100))
     assert follow(market.view).periods == {}
     assert market.file.column("SELECT DISTINCT period FROM blocks") == [-1]
 

@@ -16,11 +16,11 @@ from commonwatt.audit.sources import NodeAudit
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.meters.plain_file import write_plain_file
 from commonwatt.ledger.chain.keys import Key
-from commonwatt.live.rig.conductor import Conductor, wait_for
+from commonwatt.live.rig.fast_clock import FastClock, wait_for
 from commonwatt.live.rig.rig import Layout, set_up
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health
-from commonwatt.live.runtime.station import Pace
+from commonwatt.live.runtime.services import Pace
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
 
@@ -59,20 +59,20 @@ def write_community(folder, minutes, usual_kw=USUAL_KW[:3], tables="", slots=(24
 
 class Market:
     def __init__(self, rig):
-        self.rig, self.conductor = rig, Conductor(rig)
+        self.rig, self.clock = rig, FastClock(rig)
         self.deployment, self.schedule = rig.deployment, rig.deployment.terms.schedule
         self.node, self.agents = rig.deployment.node, rig.agents
-        self.run_to = self.conductor.run_to
+        self.run_to = self.clock.run_to
         self._auditor = NodeAudit(rig.deployment, rig.labels)
 
-    def books(self):
+    def ledger(self):
         """Audited, and found clean."""
         audit = self._auditor.poll()
         assert audit.verdict.findings == ()
-        return audit.books
+        return audit.ledger
 
     def state(self, period):
-        return self.books().mirror.period(period)
+        return self.ledger().mirror.period(period)
 
     def recorded(self, periods):
         """What the meter files hold, which the plant replays."""
@@ -82,10 +82,10 @@ class Market:
 
     def settled(self, periods):
         """The results of periods that must all be settled."""
-        books = self.books()
-        assert set(periods) <= set(books.settled_periods)
+        ledger = self.ledger()
+        assert set(periods) <= set(ledger.settled_periods)
         self.assert_no_bug()
-        return books.results(periods)
+        return ledger.results(periods)
 
     def assert_no_bug(self):
         for log in self.rig.folder.glob("*.log"):

@@ -1,7 +1,7 @@
 """Books kept in memory in place of a chain, so that months of dealings take milliseconds."""
 
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.billing import recompute
-from commonwatt.audit.books import Books
 from commonwatt.audit.verdict import Verdict
 from commonwatt.inputs.settings.market import AuctionSettings
 from commonwatt.ledger.chain.keys import NO_ADDRESS
@@ -82,14 +82,14 @@ class PaperLedger:
     def credit_nano(self, member):
         tallies = [state.versions[-1].tally for state in self.mirror.periods.values()]
         paid_nano = sum(one.amount_nano for one in self.mirror.payments if one.account == member)
-        return paid_nano - sum(tally.bill_nano[member] for tally in tallies)
+        return paid_nano - sum(tally.charge_nano[member] for tally in tallies)
 
-    def books(self, findings=()):
+    def ledger(self, findings=()):
         credits = [self.credit_nano(member) for member in range(len(self.mirror.members))]
         balances = Balances(member_nano=credits, grid_nano=0, community_nano=0, cash_nano=0)
         closing = Closing(block=7, time=self.now, balances=balances, versions={})
         verdict = Verdict(findings, {}, (), ())
-        return Books(1, NO_ADDRESS, self.labels, self.mirror, closing, verdict)
+        return AuditedLedger(1, NO_ADDRESS, self.labels, self.mirror, closing, verdict)
 
     def statements(self, month, vat=(), on_node=True):
-        return draw_up(self.books(), Month.parse(month), VatRates.parse(vat), on_node)
+        return draw_up(self.ledger(), Month.parse(month), VatRates.parse(vat), on_node)

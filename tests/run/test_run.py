@@ -12,9 +12,9 @@ from commonwatt.ledger.chain.dev_nodes import free_port, start_node
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.rule import settle
 from commonwatt.simulation.assembly import assemble
+from commonwatt.simulation.chain.replay import Replay
 from commonwatt.simulation.pipeline import simulate
 from commonwatt.simulation.scenario import Options, make_scenario
-from commonwatt.simulation.stagehand import Stagehand
 from tests.run.communities import sunny_days, write_community
 from tests.tools import require
 
@@ -187,7 +187,7 @@ def test_a_failed_run_damages_nothing(cli, tmp_path, monkeypatch):
     def fail(*_):
         raise ServiceError("the node went away")
 
-    monkeypatch.setattr(Stagehand, "finish", fail)
+    monkeypatch.setattr(Replay, "finish", fail)
     for target in (out, tmp_path / "new/deeper"):
         failed = cli("run", community, "--out", target, "--chain", "tester", "--market", "pool")
         assert (failed.status, failed.out) == (2, "")

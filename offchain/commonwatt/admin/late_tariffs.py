@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from commonwatt.admin.charter import require_within_bounds
-from commonwatt.admin.desk import Desk
+from commonwatt.admin.books import Books
+from commonwatt.admin.specification import require_within_bounds
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.ledger.state import cells
@@ -19,40 +19,40 @@ _log = logging.getLogger(__name__)
 
 
 def late_tariffs(
-    desk: Desk, path: Path, settings: Settings, periods: Sequence[int]
+    books: Books, path: Path, settings: Settings, periods: Sequence[int]
 ) -> dict[int, Tariff]:
     """For those of some periods that have none. One whose prices are not all known must wait."""
-    wanted = [period for period in periods if desk.mirror.period(period).tariff is None]
+    wanted = [period for period in periods if books.mirror.period(period).tariff is None]
     tariffs: dict[int, Tariff] = {}
     for run in _runs(wanted):
-        tariffs |= _priced(desk, path, settings, run)
+        tariffs |= _priced(books, path, settings, run)
     for tariff in tariffs.values():
-        require_within_bounds(path, desk.terms, tariff, "deploy again with wider bounds")
-    _warn_of_other_prices(desk, path, settings, sorted(set(periods) - set(wanted)))
+        require_within_bounds(path, books.terms, tariff, "deploy again with wider bounds")
+    _warn_of_other_prices(books, path, settings, sorted(set(periods) - set(wanted)))
     return tariffs
 
 
-def _priced(desk: Desk, path: Path, settings: Settings, run: range) -> dict[int, Tariff]:
+def _priced(books: Books, path: Path, settings: Settings, run: range) -> dict[int, Tariff]:
     """A month's prices may end within the last period, when the clocks have changed."""
     try:
-        return _read(desk, path, settings, run)
+        return _read(books, path, settings, run)
     except InputError as error:
-        tariffs = _read(desk, path, settings, run[:-1])
-        since = desk.moment(desk.terms.schedule.start(run[-1]))
+        tariffs = _read(books, path, settings, run[:-1])
+        since = books.moment(books.terms.schedule.start(run[-1]))
         _log.warning("%s. Until then the period from %s is not settled", error, since)
         return tariffs
 
 
-def _warn_of_other_prices(desk: Desk, path: Path, settings: Settings, periods: list[int]) -> None:
+def _warn_of_other_prices(books: Books, path: Path, settings: Settings, periods: list[int]) -> None:
     other = []
     for run in _runs(periods):
         try:
-            stated = _read(desk, path, settings, run)
+            stated = _read(books, path, settings, run)
         except InputError:
             # These prices are on the ledger, so the settings need not keep them.
             continue
         for period, tariff in stated.items():
-            published = desk.mirror.period(period).tariff
+            published = books.mirror.period(period).tariff
             if published and cells.pack_tariff(published) != cells.pack_tariff(tariff):
                 other.append(period)
     if other:
@@ -60,13 +60,13 @@ def _warn_of_other_prices(desk: Desk, path: Path, settings: Settings, periods: l
             "%s: tariff: other prices were published for %s from %s, and those stay in force",
             path,
             wording.count(len(other), "period"),
-            desk.moment(desk.terms.schedule.start(other[0])),
+            books.moment(books.terms.schedule.start(other[0])),
         )
 
 
-def _read(desk: Desk, path: Path, settings: Settings, run: range) -> dict[int, Tariff]:
-    slots = desk.terms.period_slots
-    whole = read_tariff(settings, path, desk.slots.window(run.start * slots, run.stop * slots))
+def _read(books: Books, path: Path, settings: Settings, run: range) -> dict[int, Tariff]:
+    slots = books.terms.period_slots
+    whole = read_tariff(settings, path, books.slots.window(run.start * slots, run.stop * slots))
     return {period: whole.at(slice(at * slots, (at + 1) * slots)) for at, period in enumerate(run)}
 
 

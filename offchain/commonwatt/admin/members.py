@@ -5,10 +5,10 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-from commonwatt.admin.charter import Applicant, require_as_deployed, slot_after
-from commonwatt.admin.desk import Desk
-from commonwatt.admin.founding import save
+from commonwatt.admin.books import Books
+from commonwatt.admin.deploying import save
 from commonwatt.admin.network import network_model, publish_network
+from commonwatt.admin.specification import Applicant, require_as_deployed, slot_after
 from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.deployment import MemberAddresses
@@ -38,19 +38,19 @@ class Admission:
     """The feeder's model with the newcomer's connection, where the deployment has a model."""
 
 
-def complete(desk: Desk, stated: Application, path: Path | None) -> Admission:
+def complete(books: Books, stated: Application, path: Path | None) -> Admission:
     """Fill an application in from the settings at `path`, and check that it can be admitted."""
     name = stated.id
-    _require_place(desk, name)
+    _require_place(books, name)
     entry, own, label = MemberSettings(id=name), MemberAddresses(), MemberLabel(id=name)
     settings = None
     if path is not None:
         settings = load_settings(path)
-        require_as_deployed(path, settings, desk.mirror)
+        require_as_deployed(path, settings, books.mirror)
         entry = next((one for one in settings.members if one.id == name), entry)
         own = settings.deployment.addresses.get(name, own)
-        label = _stated_label(desk, path, settings, name)
-    joined = stated.first_day or entry.joined or desk.day(desk.now)
+        label = _stated_label(books, path, settings, name)
+    joined = stated.first_day or entry.joined or books.day(books.now)
     if entry.left and entry.left < joined:
         raise InputError(f"{path}: members: {name!r} left before {joined}: change left, or --from")
     entry = entry.model_copy(
@@ -59,76 +59,80 @@ def complete(desk: Desk, stated: Application, path: Path | None) -> Admission:
     own = own.model_copy(
         update={"member": stated.address or own.member, "meter": stated.meter_address or own.meter}
     )
-    if own.meter is None and desk.mirror.roles.provider == NO_ADDRESS:
+    if own.meter is None and books.mirror.roles.provider == NO_ADDRESS:
         raise InputError(
-            f"{desk.file}: this deployment has no data provider to state the readings of "
+            f"{books.file}: this deployment has no data provider to state the readings of "
             f"{name!r}: give --meter-address"
         )
-    applicant = Applicant.of(entry, own, desk.slots, desk.zone)
-    if not desk.deployment.has_genome_pool:
+    applicant = Applicant.of(entry, own, books.slots, books.zone)
+    if not books.deployment.has_genome_pool:
         return Admission(applicant, label, None)
-    if path is None or settings is None or not settings.has_genomes(desk.mirror.description.market):
+    if (
+        path is None
+        or settings is None
+        or not settings.has_genomes(books.mirror.description.market)
+    ):
         raise InputError(
-            f"{desk.file}: this deployment models its feeder, so a new member needs a place on it: "
+            f"{books.file}: this deployment models its feeder, so a new member needs a place on it: "
             "name settings that have the [grid] with --community"
         )
-    return Admission(applicant, label, network_model(path, settings, [*desk.member_ids, name]))
+    return Admission(applicant, label, network_model(path, settings, [*books.member_ids, name]))
 
 
-def admit(desk: Desk, key: Key, admission: Admission) -> None:
-    desk.require_role(key, "operator", "admit a member")
-    relay, applicant = desk.relay(key), admission.applicant
+def admit(books: Books, key: Key, admission: Admission) -> None:
+    books.require_role(key, "operator", "admit a member")
+    relay, applicant = books.relay(key), admission.applicant
     # The name and the connection come first. With no member behind them they do no harm, and the
     # next admission replaces them.
-    _relabel(desk, (*_labels(desk), admission.label))
+    _relabel(books, (*_labels(books), admission.label))
     if admission.network is not None:
-        publish_network(desk.deployment, relay.sender, admission.network)
+        publish_network(books.deployment, relay.sender, admission.network)
     relay.admit([(applicant.address or key.address, applicant.meter)])
-    desk.refresh()
+    books.refresh()
 
 
-def remove(desk: Desk, key: Key, name: str, last_day: date | None) -> int:
+def remove(books: Books, key: Key, name: str, last_day: date | None) -> int:
     """After `last_day`, or else after today. Returns when the membership ends."""
-    number = desk.number_of(name)
-    desk.require_role(key, "operator", "remove a member")
-    meter, slots, today = desk.mirror.members[number].meter, desk.slots, desk.day(desk.now)
+    number = books.number_of(name)
+    books.require_role(key, "operator", "remove a member")
+    meter, slots, today = books.mirror.members[number].meter, books.slots, books.day(books.now)
     if last_day is not None and last_day < today:
         raise InputError(
             f"--to: {last_day} is past, and a removal is never backdated: name {today} or later"
         )
-    stop_slot = max(slot_after(last_day or today, slots, desk.zone), meter.first_slot)
+    stop_slot = max(slot_after(last_day or today, slots, books.zone), meter.first_slot)
     if stop_slot > meter.stop_slot:
         raise InputError(
             f"the membership of {name!r} ends sooner, on "
-            f"{desk.moment(slots.time_of(meter.stop_slot))}, and cannot be made longer: "
+            f"{books.moment(slots.time_of(meter.stop_slot))}, and cannot be made longer: "
             "add it again under another id"
         )
     if stop_slot < meter.stop_slot:
-        desk.relay(key).sender.send(desk.deployment.community.call("remove", number, stop_slot))
+        books.relay(key).sender.send(books.deployment.community.call("remove", number, stop_slot))
     return slots.time_of(stop_slot)
 
 
-def adopt_retail_tariffs(desk: Desk, path: Path, settings: Settings) -> list[str]:
+def adopt_retail_tariffs(books: Books, path: Path, settings: Settings) -> list[str]:
     """Copy them from the settings to the deployment file. Returns the members that it changed."""
-    known = _labels(desk)
+    known = _labels(books)
     stated = {entry.id for entry in settings.members}
     fresh = tuple(
-        _stated_label(desk, path, settings, old.id).model_copy(update={"owners": old.owners})
+        _stated_label(books, path, settings, old.id).model_copy(update={"owners": old.owners})
         if old.id in stated
         else old
         for old in known
     )
     changed = [new.id for new, old in zip(fresh, known, strict=True) if new != old]
     if changed:
-        _relabel(desk, fresh)
+        _relabel(books, fresh)
     return changed
 
 
-def _stated_label(desk: Desk, path: Path, settings: Settings, name: str) -> MemberLabel:
-    everyone = tuple(dict.fromkeys((name, *desk.member_ids)))
+def _stated_label(books: Books, path: Path, settings: Settings, name: str) -> MemberLabel:
+    everyone = tuple(dict.fromkeys((name, *books.member_ids)))
     label = Labels.of(settings, everyone).members[0]
     retail = (label.retail_import_micro, label.retail_export_micro) != (None, None)
-    if retail and not desk.terms.retailer_bills_grid:
+    if retail and not books.terms.retailer_bills_grid:
         raise InputError(
             f"{path}: members: {name!r} has a retail tariff, but in this deployment the community "
             "bills the grid's energy: remove it"
@@ -136,25 +140,25 @@ def _stated_label(desk: Desk, path: Path, settings: Settings, name: str) -> Memb
     return label
 
 
-def _require_place(desk: Desk, name: str) -> None:
+def _require_place(books: Books, name: str) -> None:
     if not name or name != name.strip() or not name.isprintable() or name.startswith(":"):
         raise InputError(f"{name!r} is no id for a member: use its id in the meter files")
-    if name in desk.member_ids:
+    if name in books.member_ids:
         raise InputError(
-            f"{desk.file}: {name!r} is or was a member, and keeps its account: choose another id"
+            f"{books.file}: {name!r} is or was a member, and keeps its account: choose another id"
         )
-    if len(desk.mirror.members) >= desk.terms.max_members:
+    if len(books.mirror.members) >= books.terms.max_members:
         raise InputError(
-            f"{desk.file}: all {wording.count(desk.terms.max_members, 'place')} are taken, former "
+            f"{books.file}: all {wording.count(books.terms.max_members, 'place')} are taken, former "
             "members' too: deploy again with a higher max_members"
         )
 
 
-def _labels(desk: Desk) -> tuple[MemberLabel, ...]:
-    return tuple(map(desk.deployed.labels.member, range(len(desk.mirror.members))))
+def _labels(books: Books) -> tuple[MemberLabel, ...]:
+    return tuple(map(books.deployed.labels.member, range(len(books.mirror.members))))
 
 
-def _relabel(desk: Desk, members: tuple[MemberLabel, ...]) -> None:
-    labels = desk.deployed.labels.model_copy(update={"members": members})
-    desk.deployed = desk.deployed.model_copy(update={"labels": labels})
-    save(desk.file, desk.deployed)
+def _relabel(books: Books, members: tuple[MemberLabel, ...]) -> None:
+    labels = books.deployed.labels.model_copy(update={"members": members})
+    books.deployed = books.deployed.model_copy(update={"labels": labels})
+    save(books.file, books.deployed)

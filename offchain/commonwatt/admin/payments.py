@@ -4,7 +4,7 @@ import logging
 import unicodedata
 from dataclasses import dataclass
 
-from commonwatt.admin.desk import Desk
+from commonwatt.admin.books import Books
 from commonwatt.admin.settling import finalise_closed
 from commonwatt.ledger.chain.errors import RevertedError
 from commonwatt.ledger.chain.hashing import keccak
@@ -33,14 +33,14 @@ class Standing:
     periods_with_gaps: int
 
 
-def standings(desk: Desk) -> list[Standing]:
-    return [standing_of(desk, name) for name in (*desk.member_ids, *OWN_ACCOUNTS)]
+def standings(books: Books) -> list[Standing]:
+    return [standing_of(books, name) for name in (*books.member_ids, *OWN_ACCOUNTS)]
 
 
-def standing_of(desk: Desk, name: str) -> Standing:
-    accounts, account = desk.deployment.accounts, _account(desk, name)
+def standing_of(books: Books, name: str) -> Standing:
+    accounts, account = books.deployment.accounts, _account(books, name)
     balance_nano, gaps, *_ = accounts.read("accountOf", account)
-    if token_of(desk) is None:
+    if token_of(books) is None:
         return Standing(name, balance_nano, 0, 0, gaps)
     deposit_nano, *_ = accounts.read("purseOf", account)
     return Standing(
@@ -48,52 +48,56 @@ def standing_of(desk: Desk, name: str) -> Standing:
     )
 
 
-def token_of(desk: Desk) -> Token | None:
-    terms = desk.mirror.payment_terms
+def token_of(books: Books) -> Token | None:
+    terms = books.mirror.payment_terms
     if terms is None or terms.token == NO_ADDRESS:
         return None
-    return Token(desk.deployment.node, terms.token)
+    return Token(books.deployment.node, terms.token)
 
 
-def record_transfer(desk: Desk, key: Key, name: str, amount_nano: int, reference: str) -> None:
+def record_transfer(books: Books, key: Key, name: str, amount_nano: int, reference: str) -> None:
     """A positive amount came in."""
-    if token_of(desk) is not None:
+    if token_of(books) is not None:
         raise InputError(
-            f"{desk.file}: this community pays in a token, so no bank transfer counts: "
+            f"{books.file}: this community pays in a token, so no bank transfer counts: "
             "use `commonwatt payment deposit`"
         )
-    account = _account(desk, name)
-    desk.require_role(key, "treasurer", "record a transfer")
+    account = _account(books, name)
+    books.require_role(key, "treasurer", "record a transfer")
     # A reference typed again with other spaces or capitals is still the same transfer.
     plain = "".join(unicodedata.normalize("NFKC", reference).casefold().split())
     if not plain or not plain.isprintable():
         raise InputError("--reference: it is empty or not text: give the bank's id of the transfer")
     digest = keccak(plain.encode())
-    for paid in desk.mirror.payments:
+    for paid in books.mirror.payments:
         if paid.reference == digest:
             raise InputError(
-                f"--reference: {reference!r} was recorded on {desk.moment(paid.time)}, for "
-                f"{desk.money(abs(paid.amount_nano))}: another transfer needs another reference"
+                f"--reference: {reference!r} was recorded on {books.moment(paid.time)}, for "
+                f"{books.money(abs(paid.amount_nano))}: another transfer needs another reference"
             )
-    desk.relay(key).record_payment(account, amount_nano, plain)
+    books.relay(key).record_payment(account, amount_nano, plain)
 
 
-def deposit(desk: Desk, key: Key, name: str, amount_nano: int) -> None:
-    token, account, accounts = _required_token(desk), _account(desk, name), desk.deployment.accounts
+def deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
+    token, account, accounts = (
+        _required_token(books),
+        _account(books, name),
+        books.deployment.accounts,
+    )
     units = _whole_units(token, amount_nano)
-    if foreign := foreign_contracts(desk.deployment):
+    if foreign := foreign_contracts(books.deployment):
         raise InputError(
-            f"{desk.file}: {foreign[0]} is not the contract that this version ships, so a deposit "
+            f"{books.file}: {foreign[0]} is not the contract that this version ships, so a deposit "
             "may not be safe: use the version that deployed it"
         )
     if token.balance_of(key.address) < units:
         raise InputError(
-            f"the key {key.address} holds less than {desk.money(amount_nano)} of the token "
+            f"the key {key.address} holds less than {books.money(amount_nano)} of the token "
             f"{token.address}: send it some, or deposit less"
         )
-    if account not in _PAYEES and desk.mirror.members[account].key == desk.mirror.roles.operator:
+    if account not in _PAYEES and books.mirror.members[account].key == books.mirror.roles.operator:
         _log.warning("%r has no key of its own, so the operator's key can withdraw this", name)
-    sender = desk.relay(key).sender
+    sender = books.relay(key).sender
     allowed = token.allowance(key.address, accounts.address)
     if 0 < allowed < units:
         # Some tokens change an allowance only to or from zero.
@@ -113,39 +117,39 @@ def deposit(desk: Desk, key: Key, name: str, amount_nano: int) -> None:
 
 
 def withdraw(
-    desk: Desk, key: Key, name: str, amount_nano: int | None, progress: Progress = silent
+    books: Books, key: Key, name: str, amount_nano: int | None, progress: Progress = silent
 ) -> int:
     """An amount, or else all that may be taken. Returns what was sent to the key's address."""
-    token, account = _required_token(desk), _account(desk, name)
+    token, account = _required_token(books), _account(books, name)
     if account in _PAYEES:
-        desk.require_role(key, _PAYEES[account], f"withdraw from {name}")
-    elif (owner := desk.mirror.members[account].key) != key.address:
+        books.require_role(key, _PAYEES[account], f"withdraw from {name}")
+    elif (owner := books.mirror.members[account].key) != key.address:
         raise InputError(
             f"the key {key.address} cannot withdraw for {name!r}: "
             f"give the key of {owner} with --key"
         )
-    relay = desk.relay(key)
-    finalise_closed(desk, relay, progress)
-    standing = standing_of(desk, name)
+    relay = books.relay(key)
+    finalise_closed(books, relay, progress)
+    standing = standing_of(books, name)
     most_nano = standing.withdrawable_nano // token.step_nano * token.step_nano
     if not most_nano or (amount_nano or 0) > most_nano:
         raise InputError(
-            f"{name!r} has a balance of {desk.money(standing.balance_nano)}, and may withdraw "
-            f"{exact_money(desk, most_nano)} now: {_hindrance(desk, token, account, standing)}"
+            f"{name!r} has a balance of {books.money(standing.balance_nano)}, and may withdraw "
+            f"{exact_money(books, most_nano)} now: {_hindrance(books, token, account, standing)}"
         )
     amount_nano = amount_nano or most_nano
     units = _whole_units(token, amount_nano)
-    relay.sender.send(desk.deployment.accounts.call("withdraw", account, units))
+    relay.sender.send(books.deployment.accounts.call("withdraw", account, units))
     return amount_nano
 
 
-def excuse_gaps(desk: Desk, key: Key, name: str, progress: Progress = silent) -> int:
+def excuse_gaps(books: Books, key: Key, name: str, progress: Progress = silent) -> int:
     """Returns in how many periods readings are missing for good."""
-    _required_token(desk)
-    member, accounts = desk.number_of(name), desk.deployment.accounts
-    desk.require_role(key, "treasurer", "excuse missing readings")
-    relay = desk.relay(key)
-    finalise_closed(desk, relay, progress)
+    _required_token(books)
+    member, accounts = books.number_of(name), books.deployment.accounts
+    books.require_role(key, "treasurer", "excuse missing readings")
+    relay = books.relay(key)
+    finalise_closed(books, relay, progress)
     _, _, final_gaps, _ = accounts.read("accountOf", member)
     if not final_gaps:
         raise InputError(
@@ -156,13 +160,13 @@ def excuse_gaps(desk: Desk, key: Key, name: str, progress: Progress = silent) ->
     return int(final_gaps)
 
 
-def exact_money(desk: Desk, nano: int) -> str:
+def exact_money(books: Books, nano: int) -> str:
     """With every digit that is not zero, since a rounded amount might be refused."""
     text = decimal_text(nano, 9)
-    return f"{text[:-7]}{text[-7:].rstrip('0')} {desk.mirror.description.currency}"
+    return f"{text[:-7]}{text[-7:].rstrip('0')} {books.mirror.description.currency}"
 
 
-def _hindrance(desk: Desk, token: Token, account: int, standing: Standing) -> str:
+def _hindrance(books: Books, token: Token, account: int, standing: Standing) -> str:
     if standing.balance_nano - standing.withdrawable_nano < token.step_nano:
         return "there is no more"
     if standing.periods_with_gaps:
@@ -170,20 +174,20 @@ def _hindrance(desk: Desk, token: Token, account: int, standing: Standing) -> st
             "credit is held while readings are missing: have them posted, or ask the treasurer "
             "for `commonwatt payment excuse`"
         )
-    _, claim_nano, _ = desk.deployment.accounts.read("purseOf", account)
-    if claim_nano > desk.deployment.accounts.read("collectedNano"):
+    _, claim_nano, _ = books.deployment.accounts.read("purseOf", account)
+    if claim_nano > books.deployment.accounts.read("collectedNano"):
         return "credit is paid only out of collected bills: wait until the debtors have deposited"
     return "the rest could still be corrected: wait until its correction window has closed"
 
 
-def _account(desk: Desk, name: str) -> int:
-    return OWN_ACCOUNTS[name] if name in OWN_ACCOUNTS else desk.number_of(name)
+def _account(books: Books, name: str) -> int:
+    return OWN_ACCOUNTS[name] if name in OWN_ACCOUNTS else books.number_of(name)
 
 
-def _required_token(desk: Desk) -> Token:
-    if (token := token_of(desk)) is None:
+def _required_token(books: Books) -> Token:
+    if (token := token_of(books)) is None:
         raise InputError(
-            f"{desk.file}: this community pays by bank transfer, and has no token: "
+            f"{books.file}: this community pays by bank transfer, and has no token: "
             "use `commonwatt payment record`"
         )
     return token

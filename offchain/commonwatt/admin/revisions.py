@@ -6,9 +6,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from commonwatt.admin.charter import has_meter
-from commonwatt.admin.desk import Desk
+from commonwatt.admin.books import Books
 from commonwatt.admin.download import Download
+from commonwatt.admin.specification import has_meter
 from commonwatt.ledger.state import cells
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
@@ -62,25 +62,25 @@ def differing(one: Readings, other: Readings) -> Bools:
     )
 
 
-def posted_readings(desk: Desk, period: int) -> Readings:
+def posted_readings(books: Books, period: int) -> Readings:
     posted, missing = (
-        desk.mirror.period(period).readings,
-        cells.missing_row(desk.terms.period_slots),
+        books.mirror.period(period).readings,
+        cells.missing_row(books.terms.period_slots),
     )
-    members = range(len(desk.mirror.members))
+    members = range(len(books.mirror.members))
     return cells.unpack_readings([posted[m][1] if m in posted else missing for m in members])
 
 
-def lay_over(desk: Desk, download: Download) -> Overlay:
-    return _Layer(desk, download).overlay()
+def lay_over(books: Books, download: Download) -> Overlay:
+    return _Layer(books, download).overlay()
 
 
 class _Layer:
-    def __init__(self, desk: Desk, download: Download) -> None:
-        self._desk, self._download, self._ids = desk, download, desk.member_ids
+    def __init__(self, books: Books, download: Download) -> None:
+        self._books, self._download, self._ids = books, download, books.member_ids
         self._left_out: dict[Reason, LeftOut] = {}
         self._first_slot, rest = divmod(
-            download.timeline.start - desk.terms.genesis, desk.terms.slot_seconds
+            download.timeline.start - books.terms.genesis, books.terms.slot_seconds
         )
         if rest:
             raise InputError(
@@ -102,22 +102,24 @@ class _Layer:
     def _periods(self) -> list[int]:
         """Those before the deployment's first are negative: nobody is a member in them."""
         covered = np.flatnonzero(self._download.readings.present[self._rows].any(axis=0))
-        return sorted(set(((self._first_slot + covered) // self._desk.terms.period_slots).tolist()))
+        return sorted(
+            set(((self._first_slot + covered) // self._books.terms.period_slots).tolist())
+        )
 
     def _revise(self, period: int) -> Revised | None:
-        desk, start = self._desk, self._desk.terms.schedule.start(period)
-        before = posted_readings(desk, period)
+        books, start = self._books, self._books.terms.schedule.start(period)
+        before = posted_readings(books, period)
         offered = self._offered(period, before)
-        enrolled = desk.mirror.enrolled(period)
+        enrolled = books.mirror.enrolled(period)
         self._leave_out(Reason.OUTSIDE_MEMBERSHIP, offered.present & ~enrolled, self._ids, start)
         usable = offered.present & enrolled
         new = usable & differing(before, offered)
         if not usable.any():
             return None
-        if desk.now < desk.terms.schedule.end(period):
+        if books.now < books.terms.schedule.end(period):
             self._leave_out(Reason.NOT_OVER, new, self._ids, start)
             return None
-        if desk.mirror.is_closed(period, desk.now):
+        if books.mirror.is_closed(period, books.now):
             self._leave_out(Reason.CLOSED, new, self._ids, start)
             return None if new.any() else Revised(period, before, before)
         held = new & self._meter_awaited(period, enrolled & ~usable & ~before.present)[:, None]
@@ -135,7 +137,7 @@ class _Layer:
 
     def _offered(self, period: int, before: Readings) -> Readings:
         """The download in the ledger's rows. A direction that it lacks keeps the posted value."""
-        download, slots = self._download, self._desk.terms.period_slots
+        download, slots = self._download, self._books.terms.period_slots
         first = period * slots - self._first_slot
         found = download.readings.window(max(first, 0), first + slots)
         skipped = max(-first, 0)
@@ -153,20 +155,20 @@ class _Layer:
 
     def _meter_awaited(self, period: int, gaps: Bools) -> Bools:
         """The provider's row shuts a meter out for good, so one with gaps waits for the meter."""
-        desk = self._desk
-        in_time = desk.now < desk.terms.schedule.end(period) + desk.terms.reading_window
-        posted = desk.mirror.period(period).readings
+        books = self._books
+        in_time = books.now < books.terms.schedule.end(period) + books.terms.reading_window
+        posted = books.mirror.period(period).readings
         silent = [
-            has_meter(one.meter) and n not in posted for n, one in enumerate(desk.mirror.members)
+            has_meter(one.meter) and n not in posted for n, one in enumerate(books.mirror.members)
         ]
         return np.asarray(gaps.any(axis=1) & np.array(silent) & in_time)
 
     def _require_within_capacity(self, readings: Readings, start: int) -> None:
-        desk = self._desk
-        capacity_wh = np.array([member.meter.capacity_wh for member in desk.mirror.members])
+        books = self._books
+        capacity_wh = np.array([member.meter.capacity_wh for member in books.mirror.members])
         peak_wh = np.maximum(readings.import_wh, readings.export_wh)
         for number, slot in np.argwhere(peak_wh > capacity_wh[:, None])[:1].tolist():
-            when = desk.moment(start + slot * desk.terms.slot_seconds)
+            when = books.moment(start + slot * books.terms.slot_seconds)
             raise InputError(
                 f"{self._download.files[0]}: {self._ids[number]!r} has {peak_wh[number, slot]:,} "
                 f"Wh at {when}, but its meter may state {capacity_wh[number]:,} Wh: check the "
@@ -174,7 +176,7 @@ class _Layer:
             )
 
     def _leave_out(self, reason: Reason, chosen: Bools, names: Sequence[str], start: int) -> None:
-        times = start + np.flatnonzero(chosen.any(axis=0)) * self._desk.terms.slot_seconds
+        times = start + np.flatnonzero(chosen.any(axis=0)) * self._books.terms.slot_seconds
         if len(times):
             left_out = self._left_out.setdefault(reason, LeftOut(int(times[0]), int(times[-1])))
             left_out.last_time = int(times[-1])

@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from commonwatt.admin.desk import ROLE_TITLES, Desk
+from commonwatt.admin.books import ROLE_TITLES, Books
 from commonwatt.admin.rotation import consent_call
 from commonwatt.ledger.chain.abi import Call
 from commonwatt.ledger.chain.keys import Key
@@ -14,17 +14,19 @@ def hand_over_call(deployment: Deployment, role: RoleName, holder: str) -> Call:
     return deployment.community.call("handOver", get_args(RoleName).index(role), holder)
 
 
-def hand_over(desk: Desk, key: Key, role: RoleName, holder: str) -> list[str]:
+def hand_over(books: Books, key: Key, role: RoleName, holder: str) -> list[str]:
     """Returns the members that the old operator acted for. They pass on with its role."""
-    desk.require_role(key, role, f"hand on the role of {ROLE_TITLES[role]}")
-    sender = desk.relay(key).sender
+    books.require_role(key, role, f"hand on the role of {ROLE_TITLES[role]}")
+    sender = books.relay(key).sender
     moved = []
     # The role goes last, so that the same command finishes the work after an interruption.
-    for number, (name, member) in enumerate(zip(desk.member_ids, desk.mirror.members, strict=True)):
+    for number, (name, member) in enumerate(
+        zip(books.member_ids, books.mirror.members, strict=True)
+    ):
         if role == "operator" and member.key == key.address:
             meter = member.meter
             keys = Keys(key=holder, meter_key=meter.key, capacity_wh=meter.capacity_wh)
-            sender.send(consent_call(desk, key, number, keys))
+            sender.send(consent_call(books, key, number, keys))
             moved.append(name)
-    sender.send(hand_over_call(desk.deployment, role, holder))
+    sender.send(hand_over_call(books.deployment, role, holder))
     return moved

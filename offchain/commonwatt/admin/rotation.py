@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from commonwatt.admin.charter import capacity_wh
-from commonwatt.admin.desk import Desk
+from commonwatt.admin.books import Books
+from commonwatt.admin.specification import capacity_wh
 from commonwatt.ledger.chain.abi import Call
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.contracts.signing import signature_to_abi
@@ -21,11 +21,11 @@ class KeyChange:
     capacity_kw: Decimal | None = None
 
 
-def rotate(desk: Desk, key: Key, name: str, change: KeyChange) -> int | None:
+def rotate(books: Books, key: Key, name: str, change: KeyChange) -> int | None:
     """Returns None once the keys are replaced, or else when the member's time to veto ends."""
-    number = desk.number_of(name)
-    member, community = desk.mirror.members[number], desk.deployment.community
-    keys = _changed(desk, number, change)
+    number = books.number_of(name)
+    member, community = books.mirror.members[number], books.deployment.community
+    keys = _changed(books, number, change)
     same_meter = (keys.meter_key, keys.capacity_wh) == (member.meter.key, member.meter.capacity_wh)
     if same_meter and keys.key == member.key:
         return None
@@ -33,24 +33,24 @@ def rotate(desk: Desk, key: Key, name: str, change: KeyChange) -> int | None:
     consents = key.address == member.key
 
     if proposal is None and not (consents and same_meter):
-        desk.require_role(key, "operator", f"propose these keys for {name!r}")
-        desk.relay(key).sender.send(community.call("proposeKeys", number, keys.to_abi()))
-        desk.refresh()
-        proposal = desk.mirror.members[number].proposal
+        books.require_role(key, "operator", f"propose these keys for {name!r}")
+        books.relay(key).sender.send(community.call("proposeKeys", number, keys.to_abi()))
+        books.refresh()
+        proposal = books.mirror.members[number].proposal
     if consents:
-        desk.relay(key).sender.send(consent_call(desk, key, number, keys))
+        books.relay(key).sender.send(consent_call(books, key, number, keys))
         return None
     if proposal is None:
         raise InputError(f"{name!r} has just vetoed these keys: agree on others")
-    if desk.now < (ready_at := proposal.time + desk.terms.key_delay):
+    if books.now < (ready_at := proposal.time + books.terms.key_delay):
         return ready_at
-    desk.relay(key).sender.send(community.call("enforceKeys", number, keys.to_abi()))
+    books.relay(key).sender.send(community.call("enforceKeys", number, keys.to_abi()))
     return None
 
 
-def veto(desk: Desk, key: Key, name: str) -> None:
-    number = desk.number_of(name)
-    member, deployment = desk.mirror.members[number], desk.deployment
+def veto(books: Books, key: Key, name: str) -> None:
+    number = books.number_of(name)
+    member, deployment = books.mirror.members[number], books.deployment
     if member.proposal is None:
         raise InputError(f"no keys are proposed for {name!r}, so there is nothing to veto")
     if key.address != member.key:
@@ -59,22 +59,22 @@ def veto(desk: Desk, key: Key, name: str) -> None:
             f"give the key of {member.key} with --key"
         )
     signature = signature_to_abi(key.sign(deployment.signing.veto_digest(number, member.nonce)))
-    desk.relay(key).sender.send(deployment.community.call("vetoKeys", number, signature))
+    books.relay(key).sender.send(deployment.community.call("vetoKeys", number, signature))
 
 
-def consent_call(desk: Desk, key: Key, number: int, keys: Keys) -> Call:
-    deployment = desk.deployment
-    digest = deployment.signing.rekey_digest(number, desk.mirror.members[number].nonce, keys)
+def consent_call(books: Books, key: Key, number: int, keys: Keys) -> Call:
+    deployment = books.deployment
+    digest = deployment.signing.rekey_digest(number, books.mirror.members[number].nonce, keys)
     consent = signature_to_abi(key.sign(digest))
     return deployment.community.call("replaceKeys", number, keys.to_abi(), consent)
 
 
-def _changed(desk: Desk, number: int, change: KeyChange) -> Keys:
-    member, stated_kw = desk.mirror.members[number], change.capacity_kw
+def _changed(books: Books, number: int, change: KeyChange) -> Keys:
+    member, stated_kw = books.mirror.members[number], change.capacity_kw
     return Keys(
         key=change.address or member.key,
         meter_key=change.meter_address or member.meter.key,
         capacity_wh=member.meter.capacity_wh
         if stated_kw is None
-        else capacity_wh(stated_kw, desk.terms.slot_seconds),
+        else capacity_wh(stated_kw, books.terms.slot_seconds),
     )

@@ -1,6 +1,6 @@
 """Settling what is due, and finalising what can no longer change. Any key may do both."""
 
-from commonwatt.admin.desk import Desk
+from commonwatt.admin.books import Books
 from commonwatt.ledger.chain.errors import RevertedError
 from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.model.progress import Progress, silent
@@ -10,22 +10,22 @@ _OVERTAKEN = ("AlreadySettled", "WrongPart", "NotTheReadings", "NotTheTally", "A
 _ROUNDS = 5
 
 
-def due_periods(desk: Desk) -> list[int]:
+def due_periods(books: Books) -> list[int]:
     return [
-        period for period in sorted(desk.mirror.periods) if desk.mirror.is_due(period, desk.now)
+        period for period in sorted(books.mirror.periods) if books.mirror.is_due(period, books.now)
     ]
 
 
-def settle_due(desk: Desk, relay: Relay, progress: Progress = silent) -> set[int]:
+def settle_due(books: Books, relay: Relay, progress: Progress = silent) -> set[int]:
     """A settlement that was interrupted ends on its old readings, so one may take two rounds."""
     settled = set()
     for rounds_left in reversed(range(_ROUNDS)):
-        desk.refresh()
-        if not (due := due_periods(desk)):
+        books.refresh()
+        if not (due := due_periods(books)):
             break
         for done, period in enumerate(due, 1):
             try:
-                relay.settle(desk.mirror.settling(period))
+                relay.settle(books.mirror.settling(period))
                 settled.add(period)
             except RevertedError as error:
                 if error.name not in _OVERTAKEN or not rounds_left:
@@ -34,13 +34,13 @@ def settle_due(desk: Desk, relay: Relay, progress: Progress = silent) -> set[int
     return settled
 
 
-def finalise_closed(desk: Desk, relay: Relay, progress: Progress = silent) -> None:
+def finalise_closed(books: Books, relay: Relay, progress: Progress = silent) -> None:
     """With a token: collect every bill whose corrections have closed."""
-    settle_due(desk, relay, progress)
+    settle_due(books, relay, progress)
     closed = [
         (period, state.versions[-1].tally)
-        for period, state in sorted(desk.mirror.periods.items())
-        if state.versions and not state.finalised and desk.mirror.is_closed(period, desk.now)
+        for period, state in sorted(books.mirror.periods.items())
+        if state.versions and not state.finalised and books.mirror.is_closed(period, books.now)
     ]
     for done, (period, tally) in enumerate(closed, 1):
         try:
@@ -49,4 +49,4 @@ def finalise_closed(desk: Desk, relay: Relay, progress: Progress = silent) -> No
             if error.name not in _OVERTAKEN:
                 raise
         progress("Collecting final bills", done, len(closed))
-    desk.refresh()
+    books.refresh()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.admin.correction import Plan
-from commonwatt.admin.desk import Desk
+from commonwatt.admin.books import Books
+from commonwatt.admin.correction import Correction
 from commonwatt.admin.revisions import LeftOut, Reason
 from commonwatt.inputs.tables.words import listed
 from commonwatt.ledger.state.records import PROVIDER_RANK
@@ -25,11 +25,11 @@ class MemberChange:
     """Like the two energies, a difference to what the ledger holds."""
 
 
-def member_changes(desk: Desk, plan: Plan) -> list[MemberChange]:
+def member_changes(books: Books, correction: Correction) -> list[MemberChange]:
     """Of each member whose readings or bill change."""
-    ids = desk.member_ids
+    ids = books.member_ids
     sums = np.zeros((5, len(ids)), object)
-    for step in plan.steps:
+    for step in correction.steps:
         before, after, changed = step.revised.before, step.revised.after, step.revised.changed
         by_slot = (
             changed & ~before.present,
@@ -42,85 +42,86 @@ def member_changes(desk: Desk, plan: Plan) -> list[MemberChange]:
     return [MemberChange(name, *row) for name, row in zip(ids, sums.T, strict=True) if any(row)]
 
 
-def deeds(desk: Desk, plan: Plan) -> Iterator[str]:
+def deeds(books: Books, correction: Correction) -> Iterator[str]:
     """What the plan does beyond posting readings."""
-    if priced := [step for step in plan.steps if step.tariff is not None]:
+    if priced := [step for step in correction.steps if step.tariff is not None]:
         prices = np.concatenate(
             [(t.import_micro, t.export_micro, t.fee_micro) for s in priced if (t := s.tariff)], 1
         )
         buy, sell, fee = map(_price_range, prices)
         yield (
-            f"Tariffs to publish, for good: {span(desk, [step.period for step in priced])}; "
-            f"import {buy}, export {sell}, fee {fee} {desk.mirror.description.currency} per kWh."
+            f"Tariffs to publish, for good: {span(books, [step.period for step in priced])}; "
+            f"import {buy}, export {sell}, fee {fee} {books.mirror.description.currency} per kWh."
         )
     overruled = sum(
-        0 < desk.mirror.period(step.period).readings.get(member, (0, b""))[0] < PROVIDER_RANK
-        for step in plan.steps
+        0 < books.mirror.period(step.period).readings.get(member, (0, b""))[0] < PROVIDER_RANK
+        for step in correction.steps
         for member in step.rows
     )
     if overruled:
         yield f"This overrules what meters signed in {wording.count(overruled, 'case')}."
-    settling = [step.period for step in plan.steps if step.charged_nano is not None]
-    again = [period for period in settling if desk.mirror.period(period).versions]
+    settling = [step.period for step in correction.steps if step.charged_nano is not None]
+    again = [period for period in settling if books.mirror.period(period).versions]
     if first := sorted(set(settling) - set(again)):
-        yield f"To settle: {span(desk, first)}."
+        yield f"To settle: {span(books, first)}."
     if again:
-        yield f"To settle again: {span(desk, again)}."
+        yield f"To settle again: {span(books, again)}."
 
 
-def cautions(desk: Desk, plan: Plan) -> Iterator[str]:
-    for reason, left_out in plan.left_out.items():
-        yield f"left out: {describe_left_out(desk, reason, left_out)}"
-    yield from _missing(desk, plan)
-    priced = {step.period for step in plan.steps if step.tariff is not None}
-    if (last := plan.unfinished) is not None:
-        ending = (
-            f"the readings end within the period until {desk.moment(desk.terms.schedule.end(last))}"
-        )
+def cautions(books: Books, correction: Correction) -> Iterator[str]:
+    for reason, left_out in correction.left_out.items():
+        yield f"left out: {describe_left_out(books, reason, left_out)}"
+    yield from _missing(books, correction)
+    priced = {step.period for step in correction.steps if step.tariff is not None}
+    if (last := correction.unfinished) is not None:
+        ending = f"the readings end within the period until {books.moment(books.terms.schedule.end(last))}"
         if last in priced:
             yield f"{ending}: the next download completes it, at the prices that are published now"
-        elif desk.mirror.period(last).tariff is None:
+        elif books.mirror.period(last).tariff is None:
             yield f"{ending}: it is settled with the next download"
-    if metered := [p for p in plan.waiting if p in priced or desk.mirror.period(p).tariff]:
+    if metered := [p for p in correction.waiting if p in priced or books.mirror.period(p).tariff]:
         yield (
-            f"not settled yet: {span(desk, metered)}: meters have "
-            f"{wording.duration(desk.terms.reading_window)} to post their own readings: "
+            f"not settled yet: {span(books, metered)}: meters have "
+            f"{wording.duration(books.terms.reading_window)} to post their own readings: "
             "run this again after that"
         )
 
 
-def describe_left_out(desk: Desk, reason: Reason, left_out: LeftOut) -> str:
-    schedule = desk.terms.schedule
+def describe_left_out(books: Books, reason: Reason, left_out: LeftOut) -> str:
+    schedule = books.terms.schedule
     period_end = schedule.end(schedule.period_at(left_out.last_time))
     why = {
         Reason.NO_MEMBER: "no member has that id: use `commonwatt member add`, or name the "
         "file's member in a [[meters]] entry",
         Reason.OUTSIDE_MEMBERSHIP: "that is outside the membership: see `commonwatt member list`",
         Reason.CLOSED: "the window for corrections has closed: settle the difference by payment",
-        Reason.NOT_OVER: f"the period is not over: run this again after {desk.moment(period_end)}",
+        Reason.NOT_OVER: f"the period is not over: run this again after {books.moment(period_end)}",
         Reason.METER_AWAITED: "they cover only part of a period that the meter may still post: "
-        f"run this again after {desk.moment(period_end + desk.terms.reading_window)}",
+        f"run this again after {books.moment(period_end + books.terms.reading_window)}",
     }[reason]
-    days = wording.days(desk.day(left_out.first_time), desk.day(left_out.last_time))
+    days = wording.days(books.day(left_out.first_time), books.day(left_out.last_time))
     count = wording.count(left_out.readings, "reading")
     return f"{count} of {listed(sorted(left_out.members))}, {days}: {why}"
 
 
-def span(desk: Desk, periods: Sequence[int]) -> str:
-    schedule = desk.terms.schedule
-    first, last = desk.moment(schedule.start(min(periods))), desk.moment(schedule.end(max(periods)))
+def span(books: Books, periods: Sequence[int]) -> str:
+    schedule = books.terms.schedule
+    first, last = (
+        books.moment(schedule.start(min(periods))),
+        books.moment(schedule.end(max(periods))),
+    )
     return f"{wording.count(len(periods), 'period')} between {first} and {last}"
 
 
-def _missing(desk: Desk, plan: Plan) -> Iterator[str]:
-    missing = np.zeros(len(desk.mirror.members), np.int64)
-    for step in plan.steps:
+def _missing(books: Books, correction: Correction) -> Iterator[str]:
+    missing = np.zeros(len(books.mirror.members), np.int64)
+    for step in correction.steps:
         present = step.revised.after.present
-        gaps = desk.mirror.enrolled(step.period) & ~present
-        if step.period == plan.unfinished:
+        gaps = books.mirror.enrolled(step.period) & ~present
+        if step.period == correction.unfinished:
             gaps = gaps[:, : np.flatnonzero(present.any(axis=0)).max(initial=0) + 1]
         missing += gaps.sum(axis=1)
-    if lacking := [name for name, slots in zip(desk.member_ids, missing, strict=True) if slots]:
+    if lacking := [name for name, slots in zip(books.member_ids, missing, strict=True) if slots]:
         yield (
             f"still missing in these periods: {wording.count(int(missing.sum()), 'reading')} of "
             f"{listed(lacking)}: a later download can bring them"

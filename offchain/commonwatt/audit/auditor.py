@@ -148,7 +148,7 @@ class Auditor:
             yield Fault("it has bills, but the records do not say of which readings")
         elif record.period not in self._spoilt:
             tally = billing.recompute(mirror, settling)
-            self._checked["bills"] += len(tally.bill_nano)
+            self._checked["bills"] += len(tally.charge_nano)
             yield from billing.check_bills(record.tally, tally)
         self._balances.settle(record.period, tally)
 
@@ -160,7 +160,7 @@ class Auditor:
                 problem = f"it was settled {held} times, but the records have {len(state.versions)}"
                 self.report([Fault(problem)], period)
                 if state.settling is not None:
-                    owed = billing.recompute(mirror, state.settling).bill_nano
+                    owed = billing.recompute(mirror, state.settling).charge_nano
                     lost = (
                         Fault(f"its bill of {nano} nano is missing", m)
                         for m, nano in enumerate(owed)

@@ -19,8 +19,8 @@ class RunningBalances:
     def settle(self, period: int, tally: Tally) -> None:
         """Replace what the period's last version charged."""
         for sign, version in ((-1, self._tallies.get(period, Tally.empty())), (1, tally)):
-            for member, bill_nano in enumerate(version.bill_nano):
-                self.credit_nano[member] -= sign * bill_nano
+            for member, charge_nano in enumerate(version.charge_nano):
+                self.credit_nano[member] -= sign * charge_nano
             self.credit_nano[GRID_ACCOUNT] += sign * version.grid_nano
             self.credit_nano[COMMUNITY_ACCOUNT] += sign * version.community_nano
         self._tallies[period] = tally

@@ -62,7 +62,7 @@ def recompute(mirror: Mirror, settling: Settling) -> Tally:
     bills = settle(mirror.terms.rule, settling.tariff, readings, settling.trades)
     owed = mirror.enrolled(settling.period)[: len(settling.reading_rows)] & ~readings.present
     return Tally(
-        bill_nano=total(bills.charge_nano, axis=1).tolist(),
+        charge_nano=total(bills.charge_nano, axis=1).tolist(),
         grid_nano=total(bills.grid_nano),
         community_nano=total(bills.community_nano),
         gaps=tuple(np.flatnonzero(owed.any(axis=1)).tolist()),
@@ -70,7 +70,9 @@ def recompute(mirror: Mirror, settling: Settling) -> Tally:
 
 
 def check_bills(recorded: Tally, recomputed: Tally) -> Iterator[Fault]:
-    for member, (stated, due) in enumerate(zip_longest(recorded.bill_nano, recomputed.bill_nano)):
+    for member, (stated, due) in enumerate(
+        zip_longest(recorded.charge_nano, recomputed.charge_nano)
+    ):
         if stated is None:
             yield Fault(f"its bill of {due} nano is missing", member)
         elif stated != due:

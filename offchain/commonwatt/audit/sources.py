@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.auditor import Auditor
-from commonwatt.audit.books import Books
 from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.files.ledger_file import Damage, read_header, read_records
@@ -26,7 +26,7 @@ NODE_LIMITS = ("That this node tells the truth. Run your own, or audit through t
 @dataclass(frozen=True)
 class Audit:
     verdict: Verdict
-    books: Books | None
+    ledger: AuditedLedger | None
     """None if the records are too damaged to keep books."""
 
 
@@ -35,7 +35,7 @@ def conclude(auditor: Auditor, limits: tuple[str, ...], notes: tuple[str, ...] =
     if auditor.mirror is None or auditor.closing is None:
         return Audit(verdict, None)
     place = (auditor.chain_id, auditor.address, auditor.labels)
-    return Audit(verdict, Books(*place, auditor.mirror, auditor.closing, verdict))
+    return Audit(verdict, AuditedLedger(*place, auditor.mirror, auditor.closing, verdict))
 
 
 def audit_file(path: Path, progress: Progress = silent) -> Audit:

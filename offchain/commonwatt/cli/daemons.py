@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli.desk import DEPLOYMENT
+from commonwatt.cli.books import DEPLOYMENT
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli.desk import RPC_VARIABLE
+from commonwatt.cli.books import RPC_VARIABLE
 from commonwatt.model.errors import InputError
 from commonwatt.model.progress import Progress
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.sources import Audit, audit_file
 from commonwatt.audit.verdict import Finding
 from commonwatt.model.errors import InputError
@@ -34,32 +34,32 @@ def audit_folder(folder: Path, progress: Progress = silent) -> Audit:
             f"{folder}: there is no {run_folder.LEDGER} here: name the folder of a run"
         )
     audit = audit_file(folder / run_folder.LEDGER, progress)
-    books = audit.books
-    if books is None or not audit.verdict.clean:
+    ledger = audit.ledger
+    if ledger is None or not audit.verdict.clean:
         return audit
-    verdict = replace(audit.verdict, findings=tuple(_check_tables(folder, books)))
-    return Audit(verdict, replace(books, verdict=verdict))
+    verdict = replace(audit.verdict, findings=tuple(_check_tables(folder, ledger)))
+    return Audit(verdict, replace(ledger, verdict=verdict))
 
 
-def _check_tables(folder: Path, books: Books) -> Iterator[Finding]:
-    periods = books.settled_periods
+def _check_tables(folder: Path, ledger: AuditedLedger) -> Iterator[Finding]:
+    periods = ledger.settled_periods
     if not periods:
         for name in (run_folder.TRADES, run_folder.BILLS, run_folder.SUMMARY):
             if (folder / name).exists():
                 yield Finding(f"{name} has nothing behind it: the ledger settles no period")
         return
-    results = books.results(range(periods[0], periods[-1] + 1))
+    results = ledger.results(range(periods[0], periods[-1] + 1))
     for name, lines in (
         (run_folder.TRADES, run_folder.trade_lines),
         (run_folder.BILLS, run_folder.bill_lines),
     ):
         if (folder / name).exists():
-            yield from _check_table(folder / name, lines(results), books)
+            yield from _check_table(folder / name, lines(results), ledger)
     if (folder / run_folder.SUMMARY).exists():
         yield from _check_summary(folder / run_folder.SUMMARY, results)
 
 
-def _check_table(path: Path, lines: Iterator[str], books: Books) -> Iterator[Finding]:
+def _check_table(path: Path, lines: Iterator[str], ledger: AuditedLedger) -> Iterator[Finding]:
     """The first row that differs. After a dropped one, all would."""
     first_line = next(lines)
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
@@ -80,18 +80,18 @@ def _check_table(path: Path, lines: Iterator[str], books: Books) -> Iterator[Fin
     row = dict(zip(header, due or found, strict=False)) if number > 1 else {}
     members = [row[column] for column in ("member", "seller", "buyer") if column in row]
     for member in members or [None]:
-        yield Finding(problem, _period_of(row.get("time") or row.get("date") or "", books), member)
+        yield Finding(problem, _period_of(row.get("time") or row.get("date") or "", ledger), member)
 
 
-def _period_of(stamp: str, books: Books) -> int | None:
+def _period_of(stamp: str, ledger: AuditedLedger) -> int | None:
     """For a day, the period of its noon."""
     try:
         time = datetime.fromisoformat(stamp)
     except ValueError:
         return None
     if time.tzinfo is None:
-        time = time.replace(hour=12, tzinfo=books.mirror.description.timezone)
-    return max(books.mirror.terms.schedule.period_at(int(time.timestamp())), 0)
+        time = time.replace(hour=12, tzinfo=ledger.mirror.description.timezone)
+    return max(ledger.mirror.terms.schedule.period_at(int(time.timestamp())), 0)
 
 
 def _check_summary(path: Path, results: Results) -> Iterator[Finding]:

@@ -17,7 +17,7 @@ from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.steps import Clearing, Period
 
 if TYPE_CHECKING:
-    from commonwatt.simulation.stagehand import Stagehand
+    from commonwatt.simulation.chain.replay import Replay
 
 _LOG = logging.getLogger(__name__)
 
@@ -34,10 +34,10 @@ class GenomeExchange:
     newcomers: tuple[int, ...]
     transcripts: tuple[Transcript, ...]
 
-    def post(self, stagehand: "Stagehand", period: int) -> None:
-        from commonwatt.simulation.genome_replay import replay
+    def post(self, replay: "Replay", period: int) -> None:
+        from commonwatt.simulation.chain.genome_replay import post_contests
 
-        replay(stagehand, period, self.rounds, self.newcomers, self.transcripts)
+        post_contests(replay, period, self.rounds, self.newcomers, self.transcripts)
 
 
 class Contests:
@@ -51,10 +51,10 @@ class Contests:
         self.held = 0
         self.infeasible = 0
 
-    def set_up(self, stagehand: "Stagehand") -> None:
-        from commonwatt.simulation.genome_replay import publish
+    def set_up(self, replay: "Replay") -> None:
+        from commonwatt.simulation.chain.genome_replay import publish
 
-        publish(stagehand, self._flow.network)
+        publish(replay, self._flow.network)
 
     def hold(self, period: Period, slot: int, task: Task) -> SetPoints:
         """Every member that has ever owned a unit is an island."""

@@ -26,7 +26,7 @@ from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.steps import Clearing, Market, Outcome, Period, Plan, Stage
 
 if TYPE_CHECKING:
-    from commonwatt.simulation.stagehand import Stagehand
+    from commonwatt.simulation.chain.replay import Replay
 
 
 class DispatchMarket(Market):
@@ -53,9 +53,9 @@ class DispatchMarket(Market):
         self._set_points = SetPoints.none(len(members))
         self._profit_nano = dict.fromkeys(self._owners, 0)
 
-    def set_up(self, stagehand: "Stagehand") -> None:
+    def set_up(self, replay: "Replay") -> None:
         if not self._feeder:
-            self._contests.set_up(stagehand)
+            self._contests.set_up(replay)
 
     def plan(self, period: Period, plan: Plan) -> Plan:
         load_wh = np.zeros_like(plan.forecast_wh)

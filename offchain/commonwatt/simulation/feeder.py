@@ -21,7 +21,7 @@ from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.steps import Clearing, Period, Plan, Stage
 
 if TYPE_CHECKING:
-    from commonwatt.simulation.stagehand import Stagehand
+    from commonwatt.simulation.chain.replay import Replay
 
 _LOG = logging.getLogger(__name__)
 
@@ -46,8 +46,8 @@ class Feeder(Stage):
         self._export_cap_wh: Ints = np.zeros((len(members), 0), np.int64)
         self._reactive_varh: Ints = np.zeros((len(members), 0), np.int64)
 
-    def set_up(self, stagehand: "Stagehand") -> None:
-        self.contests.set_up(stagehand)
+    def set_up(self, replay: "Replay") -> None:
+        self.contests.set_up(replay)
 
     def curtailable_wh(self, plan: Plan) -> Ints:
         """[member, slot]: exports from generation, in the slots whose plan breaks a limit."""

@@ -41,7 +41,7 @@ def run_to_folder(
             cleanup.callback(stage.close)
         ledger = None
         if chain != "none":
-            from commonwatt.simulation.recording import recording
+            from commonwatt.simulation.chain.recording import recording
 
             ledger = cleanup.enter_context(
                 recording(scenario, everyone, chain, folder / run_folder.LEDGER)

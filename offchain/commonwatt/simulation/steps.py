@@ -14,7 +14,7 @@ from commonwatt.model.units import Bools, Ints
 from commonwatt.reports.section import Section
 
 if TYPE_CHECKING:
-    from commonwatt.simulation.stagehand import Stagehand
+    from commonwatt.simulation.chain.replay import Replay
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Plan:
 class Exchange(Protocol):
     """Something that members tell each other through the ledger while a period is cleared."""
 
-    def post(self, stagehand: "Stagehand", period: int) -> None: ...
+    def post(self, replay: "Replay", period: int) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Outcome:
 class Stage:
     """Devices, or the feeder. The pipeline calls each hook on every stage in turn."""
 
-    def set_up(self, stagehand: "Stagehand") -> None:
+    def set_up(self, replay: "Replay") -> None:
         """Put on a new ledger what the audit will need."""
 
     def plan(self, period: Period, plan: Plan) -> Plan:

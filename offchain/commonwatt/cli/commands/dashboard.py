@@ -32,7 +32,7 @@ def dashboard(
     poll, is_live = source.open_source(folder, rpc, address), source.is_on_node(folder)
     with progress_bar() as progress:
         first = poll(progress)
-    command = audit_command(folder, rpc, first.books.address if first.books else "ADDRESS")
+    command = audit_command(folder, rpc, first.ledger.address if first.ledger else "ADDRESS")
     watch = Watch(first, View(command, is_live))
     with suppress(KeyboardInterrupt), serving(watch.board, place) as url:
         print(f"Dashboard: {url}", flush=True)

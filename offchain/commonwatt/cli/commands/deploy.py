@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli import desk as shared
+from commonwatt.cli import books as shared
 from commonwatt.cli import options, source
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
-    from commonwatt.admin.charter import Charter
+    from commonwatt.admin.specification import Specification
     from commonwatt.ledger.state.terms import Roles
 
 _log = logging.getLogger(__name__)
@@ -36,24 +36,24 @@ def deploy(
 
     It starts with the meter files' first day, or today if there are none.
     """
-    from commonwatt.admin import founding
-    from commonwatt.admin.charter import draft_charter
+    from commonwatt.admin import deploying
+    from commonwatt.admin.specification import specify
     from commonwatt.ledger.chain.node import Node
 
     url = rpc or os.environ.get(shared.RPC_VARIABLE)
     if not url:
         raise InputError(f"name a node with --rpc URL, or in {shared.RPC_VARIABLE}")
-    charter = draft_charter(community, market, first_day)
+    spec = specify(community, market, first_day)
     file = out or community.parent / shared.DEPLOYMENT
     node = Node.at(url)
     if not allow_public:
-        founding.require_private(node)
-    founding.require_free(file)
+        deploying.require_private(node)
+    deploying.require_free(file)
     deployer = shared.unlock(key, community)
-    deployed = founding.describe(founding.found(node, deployer, charter), charter, url)
+    deployed = deploying.describe(deploying.deploy_community(node, deployer, spec), spec, url)
     print(f"Deployed {shared.shown(deployed.address)} on chain {deployed.chain_id}.", flush=True)
-    founding.save(file, deployed)
-    _show(charter, founding.roles_of(charter, deployer.address))
+    deploying.save(file, deployed)
+    _show(spec, deploying.roles_of(spec, deployer.address))
     print(f"Wrote {file}. Back it up: the members' names are not on the chain.")
     if deployed.rpc is None:
         _log.warning(
@@ -62,20 +62,20 @@ def deploy(
         )
 
 
-def _show(charter: "Charter", roles: "Roles") -> None:
+def _show(spec: "Specification", roles: "Roles") -> None:
     from datetime import datetime
 
     from commonwatt.ledger.chain.keys import NO_ADDRESS
     from commonwatt.reports import wording
 
-    settings, terms, stated = charter.settings, charter.terms, charter.settings.deployment
+    settings, terms, stated = spec.settings, spec.terms, spec.settings.deployment
     low, high, fee = map(
         wording.price, (terms.min_price_micro, terms.max_price_micro, terms.max_fee_micro)
     )
     facts = {
-        "market": charter.market,
+        "market": spec.market,
         "start": wording.moment(datetime.fromtimestamp(terms.genesis, settings.timezone)),
-        "members": f"{len(charter.applicants):,}, with room for {terms.max_members:,}",
+        "members": f"{len(spec.applicants):,}, with room for {terms.max_members:,}",
         "readings": f"awaited for {wording.duration(terms.reading_window)}, then open to "
         f"correction for {wording.duration(terms.correction_window)}",
         "tariffs": f"{low} to {high} {settings.currency} per kWh, with a fee of up to {fee}",

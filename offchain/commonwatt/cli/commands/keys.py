@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from commonwatt.cli import desk as shared
+from commonwatt.cli import books as shared
 
 
 def new(
@@ -36,11 +36,11 @@ def hand_over(
 ) -> None:
     """Give a role to another key. Only that key can give it back."""
     from commonwatt.admin import roles
-    from commonwatt.admin.desk import ROLE_TITLES
+    from commonwatt.admin.books import ROLE_TITLES
     from commonwatt.reports.wording import count
 
-    desk = shared.open_desk(deployment, rpc)
-    moved = roles.hand_over(desk, shared.unlock(key, deployment), role, holder)
+    books = shared.open_books(deployment, rpc)
+    moved = roles.hand_over(books, shared.unlock(key, deployment), role, holder)
     print(f"{shared.shown(holder)} is now {ROLE_TITLES[role]}.")
     if moved:
         print(f"It also acts for the {count(len(moved), 'member')} that the old key acted for.")

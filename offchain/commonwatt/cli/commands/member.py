@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli import desk as shared
+from commonwatt.cli import books as shared
 from commonwatt.cli import options
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
-    from commonwatt.admin.roll import Entry
+    from commonwatt.admin.member_list import MemberEntry
 
 _Id = Annotated[str, typer.Argument(metavar="ID", help="The member's id, as in the meter files.")]
 _MemberAddress = Annotated[
@@ -46,13 +46,13 @@ def add(
     """
     from commonwatt.admin import members
 
-    desk = shared.open_desk(deployment, rpc)
+    books = shared.open_books(deployment, rpc)
     path = community or deployment.parent / shared.COMMUNITY
     stated = members.Application(member, first_day, member_address, meter_address, capacity_kw)
-    admission = members.complete(desk, stated, path if community or path.exists() else None)
-    members.admit(desk, shared.unlock(key, deployment), admission)
-    since = desk.moment(desk.slots.time_of(admission.applicant.meter.first_slot))
-    print(f"{member} is member {desk.number_of(member)}, from {since}.")
+    admission = members.complete(books, stated, path if community or path.exists() else None)
+    members.admit(books, shared.unlock(key, deployment), admission)
+    since = books.moment(books.slots.time_of(admission.applicant.meter.first_slot))
+    print(f"{member} is member {books.number_of(member)}, from {since}.")
     print(f"{deployment} now holds its name: pass the file on to whoever has a copy.")
 
 
@@ -66,9 +66,9 @@ def remove(
     """End a membership after today, or after a later day. The member keeps its balance."""
     from commonwatt.admin import members
 
-    desk = shared.open_desk(deployment, rpc)
-    end = members.remove(desk, shared.unlock(key, deployment), member, last_day)
-    print(f"The membership of {member} ends on {desk.moment(end)}. Its balance stays its own.")
+    books = shared.open_books(deployment, rpc)
+    end = members.remove(books, shared.unlock(key, deployment), member, last_day)
+    print(f"The membership of {member} ends on {books.moment(end)}. Its balance stays its own.")
 
 
 def rotate_key(
@@ -93,16 +93,16 @@ def rotate_key(
         raise InputError(
             "give any of --member-address, --meter-address and --capacity-kw, or --veto"
         )
-    desk = shared.open_desk(deployment, rpc)
+    books = shared.open_books(deployment, rpc)
     signer = shared.unlock(key, deployment)
     if veto:
-        rotation.veto(desk, signer, member)
+        rotation.veto(books, signer, member)
         print(f"The proposal is vetoed, and {member} keeps its keys.")
-    elif (ready_at := rotation.rotate(desk, signer, member, change)) is None:
+    elif (ready_at := rotation.rotate(books, signer, member, change)) is None:
         print(f"{member} has the new keys.")
     else:
         print(f"Proposed. {member} can consent with the same command, or refuse with --veto.")
-        print(f"From {desk.moment(ready_at)}, the same command replaces the keys without it.")
+        print(f"From {books.moment(ready_at)}, the same command replaces the keys without it.")
 
 
 def list_members(
@@ -113,12 +113,12 @@ def list_members(
     """Show the members, their dates and keys, proposed keys, and who holds each role."""
     from dataclasses import asdict
 
-    from commonwatt.admin.roll import roll
+    from commonwatt.admin.member_list import member_list
     from commonwatt.ledger.chain.keys import NO_ADDRESS
 
-    desk = shared.open_desk(deployment, rpc)
-    entries = roll(desk)
-    roles = {role: None if holder == NO_ADDRESS else holder for role, holder in desk.mirror.roles}
+    books = shared.open_books(deployment, rpc)
+    entries = member_list(books)
+    roles = {role: None if holder == NO_ADDRESS else holder for role, holder in books.mirror.roles}
     if as_json:
         listed = {"format": 1, "members": list(map(asdict, entries)), "roles": roles}
         print(json.dumps(listed, indent=2, default=str))
@@ -132,7 +132,7 @@ def list_members(
         _show_proposal(entry)
 
 
-def _row(entry: "Entry", operator: str | None) -> tuple[str, ...]:
+def _row(entry: "MemberEntry", operator: str | None) -> tuple[str, ...]:
     return (
         entry.id,
         str(entry.number),
@@ -144,7 +144,7 @@ def _row(entry: "Entry", operator: str | None) -> tuple[str, ...]:
     )
 
 
-def _show_proposal(entry: "Entry") -> None:
+def _show_proposal(entry: "MemberEntry") -> None:
     if (proposal := entry.proposal) is None:
         return
     command = f"commonwatt member rotate-key {shlex.quote(entry.id)}"
@@ -152,7 +152,7 @@ def _show_proposal(entry: "Entry") -> None:
     if proposal.address != entry.address:
         changes += f" --member-address {shared.shown(proposal.address)}"
     if proposal.meter_address != entry.meter_address:
-        from commonwatt.admin.charter import NO_METER
+        from commonwatt.admin.specification import NO_METER
 
         changes += f" --meter-address {shared.shown(proposal.meter_address or NO_METER)}"
     if proposal.capacity_kw != entry.capacity_kw:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from commonwatt.cli import daemons, desk, options
+from commonwatt.cli import books as books
+from commonwatt.cli import daemons, options
 
 _JOURNAL = "operator.sqlite"
 
@@ -13,8 +14,8 @@ _JOURNAL = "operator.sqlite"
 def operator(
     community: options.CommunityFile,
     deployment: daemons.Deployment = None,
-    key: desk.KeyPath = None,
-    rpc: desk.Rpc = None,
+    key: books.KeyPath = None,
+    rpc: books.Rpc = None,
     broker: daemons.BrokerUrl = daemons.LOCAL_BROKER,
     broker_ca: daemons.BrokerCa = None,
     broker_certificate: daemons.BrokerCertificate = None,
@@ -29,15 +30,15 @@ def operator(
 ) -> None:
     """Publish tariffs, clear the market and settle it, until interrupted."""
     with daemons.as_daemon():
-        from commonwatt.live.operations.daemon import OperatorOptions, run_operator
-        from commonwatt.live.runtime.station import Pace
+        from commonwatt.live.operator.daemon import OperatorOptions, run_operator
+        from commonwatt.live.runtime.services import Pace
 
-        file = deployment or community.parent / desk.DEPLOYMENT
+        file = deployment or community.parent / books.DEPLOYMENT
         run_operator(
             OperatorOptions(
                 community=community,
                 deployment=file,
-                key=key or file.parent / desk.KEY,
+                key=key or file.parent / books.KEY,
                 rpc=rpc,
                 journal=journal or file.parent / _JOURNAL,
                 broker=daemons.broker_settings(broker, broker_ca, broker_certificate),

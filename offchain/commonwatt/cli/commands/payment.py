@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli import desk as shared
+from commonwatt.cli import books as shared
 from commonwatt.cli import options
 from commonwatt.cli.console import progress_bar
 
 if TYPE_CHECKING:
-    from commonwatt.admin.desk import Desk
+    from commonwatt.admin.books import Books
 
 _Account = Annotated[
     str, typer.Argument(metavar="ACCOUNT", help="A member's id, or :grid or :community.")
@@ -39,11 +39,11 @@ def record(
     """As the treasurer, record a bank transfer that has happened."""
     from commonwatt.admin import payments
 
-    desk, nano = shared.open_desk(deployment, rpc), _nano(amount)
+    books, nano = shared.open_books(deployment, rpc), _nano(amount)
     signer = shared.unlock(key, deployment)
-    payments.record_transfer(desk, signer, account, -nano if paid_out else nano, reference)
+    payments.record_transfer(books, signer, account, -nano if paid_out else nano, reference)
     way = "paid out to" if paid_out else "paid in by"
-    _show(desk, f"Recorded {payments.exact_money(desk, nano)} {way} {account}", account)
+    _show(books, f"Recorded {payments.exact_money(books, nano)} {way} {account}", account)
 
 
 def deposit(
@@ -56,9 +56,9 @@ def deposit(
     """Pay the key's tokens into an account."""
     from commonwatt.admin import payments
 
-    desk, nano = shared.open_desk(deployment, rpc), _nano(amount)
-    payments.deposit(desk, shared.unlock(key, deployment), account, nano)
-    _show(desk, f"Deposited {payments.exact_money(desk, nano)} for {account}", account)
+    books, nano = shared.open_books(deployment, rpc), _nano(amount)
+    payments.deposit(books, shared.unlock(key, deployment), account, nano)
+    _show(books, f"Deposited {payments.exact_money(books, nano)} for {account}", account)
 
 
 def withdraw(
@@ -76,11 +76,15 @@ def withdraw(
     """Take tokens out of the key's account, after collecting every bill that is final."""
     from commonwatt.admin import payments
 
-    desk, signer = shared.open_desk(deployment, rpc), shared.unlock(key, deployment)
+    books, signer = shared.open_books(deployment, rpc), shared.unlock(key, deployment)
     with progress_bar() as progress:
-        nano = payments.withdraw(desk, signer, account, _nano(amount) if amount else None, progress)
+        nano = payments.withdraw(
+            books, signer, account, _nano(amount) if amount else None, progress
+        )
     _show(
-        desk, f"Sent {payments.exact_money(desk, nano)} to {shared.shown(signer.address)}", account
+        books,
+        f"Sent {payments.exact_money(books, nano)} to {shared.shown(signer.address)}",
+        account,
     )
 
 
@@ -94,9 +98,9 @@ def excuse(
     from commonwatt.admin import payments
     from commonwatt.reports.wording import count
 
-    desk, signer = shared.open_desk(deployment, rpc), shared.unlock(key, deployment)
+    books, signer = shared.open_books(deployment, rpc), shared.unlock(key, deployment)
     with progress_bar() as progress:
-        periods = payments.excuse_gaps(desk, signer, member, progress)
+        periods = payments.excuse_gaps(books, signer, member, progress)
     print(f"Excused the readings that {member} lacks in {count(periods, 'period')}.")
 
 
@@ -109,8 +113,8 @@ def balances(
     from commonwatt.admin import payments
     from commonwatt.reports.wording import money
 
-    desk = shared.open_desk(deployment, rpc)
-    standings, currency = payments.standings(desk), desk.mirror.description.currency
+    books = shared.open_books(deployment, rpc)
+    standings, currency = payments.standings(books), books.mirror.description.currency
     if as_json:
         listed = {"format": 1, "currency": currency, "accounts": list(map(asdict, standings))}
         print(json.dumps(listed, indent=2))
@@ -126,7 +130,7 @@ def balances(
         )
         for one in standings
     ]
-    columns = len(headings) if payments.token_of(desk) else 3
+    columns = len(headings) if payments.token_of(books) else 3
     shared.print_table(headings[:columns], [row[:columns] for row in rows])
 
 
@@ -134,10 +138,10 @@ def _nano(amount: Decimal) -> int:
     return int(amount.scaleb(9))
 
 
-def _show(desk: "Desk", done: str, account: str) -> None:
+def _show(books: "Books", done: str, account: str) -> None:
     from commonwatt.admin.payments import standing_of
 
-    print(f"{done}. The balance is now {desk.money(standing_of(desk, account).balance_nano)}.")
+    print(f"{done}. The balance is now {books.money(standing_of(books, account).balance_nano)}.")
 
 
 def register(app: typer.Typer) -> None:

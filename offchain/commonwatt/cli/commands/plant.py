@@ -2,13 +2,14 @@
 
 import typer
 
-from commonwatt.cli import daemons, desk, options
+from commonwatt.cli import books as books
+from commonwatt.cli import daemons, options
 
 
 def plant(
     community: options.CommunityFile,
     deployment: daemons.Deployment = None,
-    rpc: desk.Rpc = None,
+    rpc: books.Rpc = None,
     broker: daemons.BrokerUrl = daemons.LOCAL_BROKER,
     broker_ca: daemons.BrokerCa = None,
     broker_certificate: daemons.BrokerCertificate = None,
@@ -22,7 +23,7 @@ def plant(
         run_plant(
             PlantOptions(
                 community=community,
-                deployment=deployment or community.parent / desk.DEPLOYMENT,
+                deployment=deployment or community.parent / books.DEPLOYMENT,
                 rpc=rpc,
                 broker=daemons.broker_settings(broker, broker_ca, broker_certificate),
                 listen=listen,

@@ -46,12 +46,12 @@ def statement(
 
     with progress_bar() as progress:
         audit = source.open_source(folder, rpc, address)(progress)
-    if audit.books is None:
+    if audit.ledger is None:
         print(f"The records are too damaged for statements: {audit.verdict.findings[0]}")
         raise typer.Exit(1)
-    statements = draw_up(audit.books, wanted, rates, source.is_on_node(folder))
+    statements = draw_up(audit.ledger, wanted, rates, source.is_on_node(folder))
     chosen = choose(statements, member)
-    write_statements(out, statements, chosen, audit_command(folder, rpc, audit.books.address))
+    write_statements(out, statements, chosen, audit_command(folder, rpc, audit.ledger.address))
     print(*summary_lines(statements, chosen), f"Statements: {out.absolute()}", sep="\n")
     if not audit.verdict.clean:
         raise typer.Exit(1)

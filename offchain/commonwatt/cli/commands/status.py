@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli import desk, options, source
+from commonwatt.cli import books as books
+from commonwatt.cli import options, source
 
 if TYPE_CHECKING:
     from commonwatt.live.status import Status
@@ -26,16 +27,16 @@ _PHASES = {
 
 def status(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help=f"Default: {desk.DEPLOYMENT}.")
+        Path | None, typer.Argument(metavar="[FILE]", help=f"Default: {books.DEPLOYMENT}.")
     ] = None,
-    rpc: desk.Rpc = None,
+    rpc: books.Rpc = None,
     address: source.Address = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Show a deployed market: its clock, its latest periods, and each member's part in them."""
     from commonwatt.live.status import read_status
 
-    file = file or (None if address else desk.DEPLOYMENT)
+    file = file or (None if address else books.DEPLOYMENT)
     found = read_status(*source.connect(file, rpc, address))
     if as_json:
         print(json.dumps({"format": 1, **asdict(found)}, indent=2))
@@ -50,7 +51,9 @@ def _show(found: "Status") -> None:
         return wording.moment(datetime.fromisoformat(time))
 
     name = found.name if found.name.isprintable() else repr(found.name)
-    print(f"{name}: {found.market} market at {desk.shown(found.address)} on chain {found.chain_id}")
+    print(
+        f"{name}: {found.market} market at {books.shown(found.address)} on chain {found.chain_id}"
+    )
     print(f"The market's clock shows {when(found.time)}, at block {found.block:,}.\n")
     periods = [
         (
@@ -63,7 +66,9 @@ def _show(found: "Status") -> None:
         )
         for one in found.periods
     ]
-    desk.print_table(("Period", "Start", "State", "Tariff", "Trades", "Readings"), periods, texts=5)
+    books.print_table(
+        ("Period", "Start", "State", "Tariff", "Trades", "Readings"), periods, texts=5
+    )
     print()
     members = [
         (
@@ -75,7 +80,7 @@ def _show(found: "Status") -> None:
         for one in found.members
     ]
     headings = ("Member", "Next order", "Last reading", f"Balance, {found.currency}")
-    desk.print_table(headings, members, texts=3)
+    books.print_table(headings, members, texts=3)
 
 
 def register(app: typer.Typer) -> None:

@@ -142,7 +142,7 @@ class Deployment:
 def deploy(
     node: Node,
     deployer: Sender,
-    founding: Founded,
+    founded: Founded,
     payment: PaymentTerms = BANK_TRANSFERS,
     with_genome_pool: bool = False,
 ) -> Deployment:
@@ -151,8 +151,8 @@ def deploy(
         assert created is not None
         return created
 
-    description = founding.description.model_dump_json()
-    address = create("Community", founding.terms.to_abi(), founding.roles.to_abi(), description)
+    description = founded.description.model_dump_json()
+    address = create("Community", founded.terms.to_abi(), founded.roles.to_abi(), description)
     links = Links(
         order_book=create("OrderBook", address),
         settlement=create("Settlement", address),

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.fields import (
@@ -202,7 +202,10 @@ class SettlementBegun(PeriodRecord):
 class Tally(Struct):
     """What a period adds to each member's debt, and what the two accounts take."""
 
-    bill_nano: list[int]
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    charge_nano: list[int] = Field(validation_alias="bill_nano", serialization_alias="bill_nano")
+    """The part of each member's bill that moves its balance. Files call it `bill_nano`."""
     grid_nano: int
     community_nano: int
     gaps: tuple[Uint16, ...]
@@ -210,14 +213,14 @@ class Tally(Struct):
 
     @classmethod
     def empty(cls) -> Self:
-        return cls(bill_nano=[], grid_nano=0, community_nano=0, gaps=())
+        return cls(charge_nano=[], grid_nano=0, community_nano=0, gaps=())
 
     @classmethod
     def from_abi(cls, values: Any) -> Self:
         return super().from_abi((*values[:3], members_in(values[3])))
 
     def to_abi(self) -> tuple[Any, ...]:
-        return (*super().to_abi()[:3], bitmap_of(self.gaps, len(self.bill_nano)))
+        return (*super().to_abi()[:3], bitmap_of(self.gaps, len(self.charge_nano)))
 
 
 class PartSettled(Record):

@@ -130,7 +130,7 @@ class HomeStorage:
 
     def _as_planned_by(self, period: int, stored_wh: float) -> float:
         """The charge expected at a period's start: the one measured, and the plan until then."""
-        if (plan := plan_of(self._home.station.journal, period - 1)) is None:
+        if (plan := plan_of(self._home.services.journal, period - 1)) is None:
             return stored_wh
         left_wh = plan.battery_wh[self._view.slot % self._view.terms.period_slots :]
         load_wh = self.battery.follow(stored_wh, np.array(left_wh, np.int64))

@@ -36,7 +36,7 @@ class Bookkeeper:
         self, home: Home, memory: Memory, learn: Callable[[Settling, Bills], None]
     ) -> None:
         self._home, self._view, self._memory, self._learn = home, home.view, memory, learn
-        self._journal, self._health = home.station.journal, home.station.health
+        self._journal, self._health = home.services.journal, home.services.health
         self.balance_nano = 0
         """As the contract states it."""
         self._balance_fault: str | None = None
@@ -96,7 +96,7 @@ class Bookkeeper:
     def _faults(self, version: Version) -> Iterator[str]:
         home, mirror, inputs = self._home, self._view.mirror, version.inputs
         due = recompute(mirror, inputs).bill_nano[home.number]
-        stated = sum(version.tally.bill_nano[home.number : home.number + 1])
+        stated = sum(version.tally.charge_nano[home.number : home.number + 1])
         if stated != due:
             yield f"the bill is {self._money(stated)}, but the rule gives {self._money(due)}"
         for trade, reason in invalid_trades(

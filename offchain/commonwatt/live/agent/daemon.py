@@ -32,8 +32,8 @@ from commonwatt.live.runtime.health import Health, serving
 from commonwatt.live.runtime.messages import RULES
 from commonwatt.live.runtime.outbox import Job
 from commonwatt.live.runtime.peers import Peers
+from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS, Pace, Services
 from commonwatt.live.runtime.settling import Settler
-from commonwatt.live.runtime.station import NODE_TIMEOUT_SECONDS, Pace, Station
 from commonwatt.live.topics import HomeTopics
 from commonwatt.model.errors import InputError
 from commonwatt.model.rule import Bills
@@ -51,8 +51,8 @@ _log = logging.getLogger(__name__)
 class Agent:
     def __init__(self, home: Home, wiring: Wiring, meter_key: Key | None) -> None:
         self._home, self._meter_key = home, meter_key
-        station, settings = home.station, home.settings
-        memory = Memory(station.journal, home.view)
+        services, settings = home.services, home.settings
+        memory = Memory(services.journal, home.view)
         topics = HomeTopics(settings.topic) if settings.topic else HomeTopics.usual(home.number)
         self.metering = Metering(home)
         self.announcer = Announcer(home, wiring.broker, topics)
@@ -63,9 +63,9 @@ class Agent:
         self._steering = Steering(home, memory, self.metering, devices, self.announcer)
         self._poster = meter_key and Poster(home, self.metering, meter_key)
         delay_seconds = _SETTLING_DELAY_SECONDS + _SETTLING_TURN_SECONDS * home.number
-        self._settler = Settler(home.view, station.relay, delay_seconds)
+        self._settler = Settler(home.view, services.relay, delay_seconds)
         self._islander: Islander | None = None
-        if _is_island(settings, station):
+        if _is_island(settings, services):
             from commonwatt.live.agent import island
 
             self._islander = island.Islander(home)
@@ -76,7 +76,7 @@ class Agent:
             self._books.observe()
 
     def act(self) -> None:
-        self._home.station.health.report("the keys", self._key_problem())
+        self._home.services.health.report("the keys", self._key_problem())
         if not self._home.is_admitted:
             return
         for part in (self.metering, self._steering, self._planner, self._trader, self._islander):
@@ -106,7 +106,7 @@ class Agent:
         if not self._home.is_admitted:
             return "the node's chain ends before our admission: waiting for it to catch up"
         member = self._home.view.mirror.members[self._home.number]
-        if member.key != self._home.station.key.address:
+        if member.key != self._home.services.key.address:
             return "our key has been replaced on the chain: restart with the new one"
         if self._meter_key and member.meter.key != self._meter_key.address:
             return "our meter's key has been replaced on the chain: restart with the new one"
@@ -135,36 +135,36 @@ def run_agent(path: Path) -> None:
             Health(role_of(number)),
             Pace(settings.poll_seconds, settings.patience_seconds),
         )
-        station = Station.open(cleanup, deployment, key, folder / settings.journal, health, pace)
-        searches = station.view.mirror.description.market == "equilibrium"
-        prepare_kernels(settings, searches, _is_island(settings, station))
+        services = Services.open(cleanup, deployment, key, folder / settings.journal, health, pace)
+        searches = services.view.mirror.description.market == "equilibrium"
+        prepare_kernels(settings, searches, _is_island(settings, services))
         cleanup.enter_context(serving(health, settings.listen, f"{path}: listen"))
         name = f"commonwatt-{deployment.address[2:10]}-{number}"
         brokers = [Broker(settings.broker, folder, name, health)]
         if settings.home_broker:
             brokers.append(Broker(settings.home_broker, folder, f"{name}h", health))
-        peers = Peers(station.view, brokers[0], health, (number, key), station.loop.wake)
-        home = Home(settings, station, peers)
-        wiring = Wiring(brokers[-1], station.view, health, station.loop.wake)
+        peers = Peers(services.view, brokers[0], health, (number, key), services.loop.wake)
+        home = Home(settings, services, peers)
+        wiring = Wiring(brokers[-1], services.view, health, services.loop.wake)
         agent = Agent(home, wiring, meter_key)
         _log.info("acting for %r, member %d", deployed.labels.member(number).id, number)
 
         # Until the clock is known, a meter's samples would seem to lie ahead of it.
-        station.loop.catch_up(agent)
+        services.loop.catch_up(agent)
         _connect_meter(cleanup, home, wiring, agent.metering, folder)
         for broker in brokers:
             broker.connect()
             cleanup.callback(broker.close)
         cleanup.callback(agent.announcer.sign_off)
-        station.loop.run(agent)
+        services.loop.run(agent)
 
 
 def role_of(number: int) -> str:
     return f"agent {number}"
 
 
-def _is_island(settings: HouseholdSettings, station: Station) -> bool:
-    return station.view.deployment.has_genome_pool and bool(settings.generator or settings.curtail)
+def _is_island(settings: HouseholdSettings, services: Services) -> bool:
+    return services.view.deployment.has_genome_pool and bool(settings.generator or settings.curtail)
 
 
 def _number_of(deployment: Deployment, key: Key, meter_key: Key | None, path: Path) -> int:
@@ -204,13 +204,13 @@ def _connect_meter(
         return read_slots(folder / name, meter.member, view.schedule.timeline(0), zone)
 
     if meter.history:
-        keep_history(home.station.journal, read(meter.history))
+        keep_history(home.services.journal, read(meter.history))
     if meter.file:
         metering.replay(read(meter.file))
     elif meter.p1:
         from commonwatt.live.meters.p1 import P1Port
 
-        port = P1Port(meter.p1, meter.dsmr, lambda: view.now_or_later, home.station.health)
+        port = P1Port(meter.p1, meter.dsmr, lambda: view.now_or_later, home.services.health)
         port.start(metering.take)
         cleanup.callback(port.close)
     else:

@@ -28,7 +28,7 @@ class _Learnt(Kept):
 
 class Generation:
     def __init__(self, home: Home, settings: HomeGenerator) -> None:
-        self._home, self._journal = home, home.station.journal
+        self._home, self._journal = home, home.services.journal
         self._self_supply = settings.self_supply
         self.unit = Generator.of(settings, home.number, home.view.terms.slot_seconds)
 
@@ -65,6 +65,6 @@ class Generation:
 
     def _owner(self, learnt: _Learnt) -> Owner:
         # Seeded by its secret key, so that no rival can foresee its bid.
-        seed = int.from_bytes(sha256(b"bids" + self._home.station.key.secret).digest())
+        seed = int.from_bytes(sha256(b"bids" + self._home.services.key.secret).digest())
         rng = np.random.default_rng([seed, self._home.view.now])
         return Owner(self.unit, Learner(self._home.rules.dispatch, rng, learnt.memory))

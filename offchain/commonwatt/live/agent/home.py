@@ -10,7 +10,7 @@ from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.ledger.state.terms import Meter
 from commonwatt.live.runtime.messages import RULES, Rules, Storage
 from commonwatt.live.runtime.peers import OPERATOR, Peers
-from commonwatt.live.runtime.station import Station
+from commonwatt.live.runtime.services import Services
 from commonwatt.live.runtime.view import View
 from commonwatt.model.units import MAX_WH, Bools, Floats, Ints
 
@@ -36,7 +36,7 @@ class Neighbourhood:
 @dataclass(frozen=True)
 class Home:
     settings: HouseholdSettings
-    station: Station
+    services: Services
     peers: Peers
 
     @property
@@ -45,7 +45,7 @@ class Home:
 
     @property
     def view(self) -> View:
-        return self.station.view
+        return self.services.view
 
     @property
     def market(self) -> str:

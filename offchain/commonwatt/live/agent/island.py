@@ -20,7 +20,7 @@ class Islander:
 
     def __init__(self, home: Home) -> None:
         self._home, self._view = home, home.view
-        self._pool = GenomePool(home.view.deployment, {home.number: home.station.key})
+        self._pool = GenomePool(home.view.deployment, {home.number: home.services.key})
         self._islands: dict[Opened, tuple[Island, int]] = {}
         """Each with the last round that it has played."""
         self._moves: dict[tuple[int, int], list[Call]] = {}
@@ -32,7 +32,7 @@ class Islander:
         self._islands = {on: kept for on, kept in self._islands.items() if on.period == period}
         due = [one for one in contests if round_ > self._islands.get(one.opened, (None, -1))[1]]
         if due and not self._is_playing:
-            self._home.station.loop.start("the contest", self._play(period, due, round_))
+            self._home.services.loop.start("the contest", self._play(period, due, round_))
 
     def jobs(self) -> Iterator[Job]:
         period, _, round_ = self._stage()
@@ -63,7 +63,7 @@ class Islander:
                 if round_ < opened.rounds and (entry := island.evolve(round_)):
                     entries.append((opened, entry))
                 # A day may have many contests, and the devices must be steered meanwhile.
-                self._home.station.loop.wake()
+                self._home.services.loop.wake()
                 yield
         finally:
             self._is_playing = False
@@ -79,5 +79,5 @@ class Islander:
 
     def _send(self, calls: list[Call]) -> None:
         while calls:
-            self._home.station.send(calls[:1])
+            self._home.services.send(calls[:1])
             del calls[0]

@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 class Metering:
     def __init__(self, home: Home) -> None:
         self._home, self._view = home, home.view
-        self._journal, self._health = home.station.journal, home.station.health
+        self._journal, self._health = home.services.journal, home.services.health
         self._lock = threading.Lock()
         self._counter = self._journal.note(_NOTE, Counter) or Counter()
         self._started_at: int | None = None
@@ -53,7 +53,7 @@ class Metering:
             self._counter = counter
         if trouble:
             _log.warning("the meter has slots missing: %s", trouble)
-        self._home.station.loop.wake()
+        self._home.services.loop.wake()
 
     def replay(self, rows: Ints) -> None:
         """Take rows of slot, import and export in place of a meter, each as its slot ends."""

@@ -20,7 +20,7 @@ from commonwatt.model.dispatch import ContestClock
 
 class Trader:
     def __init__(self, home: Home) -> None:
-        self._home, self._view, self._station = home, home.view, home.station
+        self._home, self._view, self._services = home, home.view, home.services
         self._declared: int | None = None
 
     def act(self) -> None:
@@ -40,7 +40,7 @@ class Trader:
             self._home.peers.say(INTENT, Turn(view.schedule.start(period)), intent, retain=True)
 
     def jobs(self) -> Iterator[Job]:
-        view, station, number = self._view, self._station, self._home.number
+        view, services, number = self._view, self._services, self._home.number
         period = view.period + 1
         plan, state = self._plan(period), view.mirror.period(period)
         if plan is None or plan.order is None or state.tariff is None:
@@ -48,24 +48,24 @@ class Trader:
         phase, bid = view.schedule.phase(period, view.now), plan.bidding and plan.bidding.bid
         if number not in state.seals:
             if phase == "commit" and not view.mirror.sits_out(period, number):
-                commit = partial(station.relay.commit, period, [self._sealed(period, plan.order)])
+                commit = partial(services.relay.commit, period, [self._sealed(period, plan.order)])
                 yield Job(f"commit to the order of period {period}", commit)
         elif number not in state.orders:
             if phase == "reveal":
-                reveal = partial(station.relay.reveal, period, [self._sealed(period, plan.order)])
+                reveal = partial(services.relay.reveal, period, [self._sealed(period, plan.order)])
                 yield Job(f"reveal the order of period {period}", reveal)
         elif bid and bid not in GenomeMirror(view.mirror).bids(period):
-            calls = GenomePool(view.deployment, {number: station.key}).place_bids(period, [bid])
-            yield Job(f"place the bid of period {period}", partial(station.send, calls))
+            calls = GenomePool(view.deployment, {number: services.key}).place_bids(period, [bid])
+            yield Job(f"place the bid of period {period}", partial(services.send, calls))
 
     def _plan(self, period: int) -> Plan | None:
         """While there is anything to do about it."""
         schedule = self._view.schedule
         if plan_from(schedule, period) <= self._view.now < ContestClock(schedule, period).bids_by:
-            return plan_of(self._station.journal, period)
+            return plan_of(self._services.journal, period)
         return None
 
     def _sealed(self, period: int, order: Order) -> SealedOrder:
         return self._view.deployment.signing.seal_order(
-            self._station.key, period, self._home.number, order.row, order.salt, order.buys
+            self._services.key, period, self._home.number, order.row, order.salt, order.buys
         )

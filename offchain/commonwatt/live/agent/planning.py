@@ -97,17 +97,17 @@ class Planner:
         is_time = plan_from(view.schedule, period) <= view.now < view.schedule.commit_by(period)
         if tariff and is_time and period != self._begun and self._home.enrolled(period).any():
             # A second plan would have another order than the one that may be committed already.
-            if plan_of(self._home.station.journal, period) is None:
+            if plan_of(self._home.services.journal, period) is None:
                 # Asked here, a request that fails is made again. It would end the task.
                 may_buy = view.deployment.accounts.read("mayBuy", self._home.number)
-                self._home.station.loop.start("planning", self._plan(period, tariff, may_buy))
+                self._home.services.loop.start("planning", self._plan(period, tariff, may_buy))
             self._begun = period
 
     def _plan(self, period: int, tariff: Tariff, may_buy: bool) -> Task[None]:
         home, view = self._home, self._view
         timeline, limit = (
             view.schedule.timeline(period),
-            home.station.until(plan_by(view.schedule, period)),
+            home.services.until(plan_by(view.schedule, period)),
         )
         yield from self._metering.wait_for(view.slot_start, limit)
         self._memory.drop_old()
@@ -260,7 +260,7 @@ class Planner:
             rooms=draft.rooms,
             bidding=draft.bidding,
             order=sealed if wh.any() else None,
-        ).keep(self._home.station.journal, draft.period)
+        ).keep(self._home.services.journal, draft.period)
         _log.info("period %d: planned, with an order for %d slots", draft.period, (wh != 0).sum())
 
     def _repeated(self, load_wh: Ints) -> Ints:

@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 def metered(home: Home, period: int) -> Readings:
     """One row. It holds only what the contract takes, so that no one slot can keep the rest out."""
     slots = home.view.terms.period_slots
-    rows = home.station.journal.run(
+    rows = home.services.journal.run(
         "SELECT slot - ?1, import_wh, export_wh FROM slots"
         " WHERE slot >= ?1 AND slot < ?1 + ?2 AND max(import_wh, export_wh) <= ?3",
         *(period * slots, slots, home.meter.capacity_wh),
@@ -36,7 +36,7 @@ def metered(home: Home, period: int) -> Readings:
 
 class Poster:
     def __init__(self, home: Home, metering: Metering, meter_key: Key) -> None:
-        self._home, self._view, self._journal = home, home.view, home.station.journal
+        self._home, self._view, self._journal = home, home.view, home.services.journal
         self._metering, self._key = metering, meter_key
 
     def jobs(self) -> Iterator[Job]:
@@ -79,7 +79,7 @@ class Poster:
             signed = view.deployment.signing.sign_reading(
                 self._key, period, home.number, cells.pack_readings(both)[0], revision=rank + 1
             )
-            post = partial(home.station.relay.post_readings, period, [signed])
+            post = partial(home.services.relay.post_readings, period, [signed])
             yield Job(f"post the reading of period {period}", post)
 
     def _has_closed(self, period: int) -> bool:

@@ -33,7 +33,7 @@ _ROOM_C, _OUTDOOR_C = (-40, 70), (-70, 70)
 class Thermostats:
     def __init__(self, home: Home, memory: Memory, wiring: Wiring) -> None:
         self._home, self._view, self._memory = home, home.view, memory
-        self._units, self._journal = home.settings.thermostats, home.station.journal
+        self._units, self._journal = home.settings.thermostats, home.services.journal
         assert home.settings.outdoor is not None
         self._outdoor = Sensor(wiring, home.settings.outdoor, _OUTDOOR_C)
         self._rooms = [Sensor(wiring, unit.temperature, _ROOM_C) for unit in self._units]

@@ -41,7 +41,7 @@ class Steering:
             f"the community's broker drops our messages: check that we log in as {home.number}, "
             "and that its access list has the deployment's address"
         )
-        home.station.health.report("our messages", problem if home.peers.is_muted else None)
+        home.services.health.report("our messages", problem if home.peers.is_muted else None)
         view, stage = self._view, self._view.now // STAGE_SECONDS
         is_new_slot = view.slot != self._slot
         is_new_stage = self._devices.rooms is not None and stage != self._stage
@@ -50,12 +50,12 @@ class Steering:
         within = view.slot % view.terms.period_slots
         if view.mirror.period(view.period).tariff and self._home.enrolled(view.period)[within]:
             self._slot, self._stage = view.slot, stage
-            self._home.station.loop.start("steering", self._steer(is_new_slot, is_new_stage))
+            self._home.services.loop.start("steering", self._steer(is_new_slot, is_new_stage))
         else:
             self.prices_micro = None
 
     def _steer(self, is_new_slot: bool, is_new_stage: bool) -> Task[None]:
-        view, until = self._view, self._home.station.until
+        view, until = self._view, self._home.services.until
         slot, stage_start = view.slot, view.now - view.now % STAGE_SECONDS
         horizon = -(-self._home.rules.horizon_minutes * 60 // view.terms.slot_seconds)
         slots = Timeline(view.slot_start, view.terms.slot_seconds, 1 + horizon)
@@ -79,7 +79,7 @@ class Steering:
     def _steer_slot(self, slot: int, slots: Timeline, limit: Limit) -> Task[None]:
         home, battery, self._pulses = self._home, self._devices.battery, {}
         period, within = divmod(slot, self._view.terms.period_slots)
-        plan = plan_of(home.station.journal, period)
+        plan = plan_of(home.services.journal, period)
         self._note_prices(plan, slot)
         generator_wh = self._set_generation(slot, slots, plan.generator_wh[within] if plan else 0)
         yield from self._metering.wait_for(slots.start, limit)

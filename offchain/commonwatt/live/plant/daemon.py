@@ -22,7 +22,7 @@ from commonwatt.ledger.files.labels import Labels
 from commonwatt.live.plant.devices import SetPoint, SimulatedHome
 from commonwatt.live.runtime.broker import Broker, Delivery
 from commonwatt.live.runtime.health import Health, Position, serving
-from commonwatt.live.runtime.station import NODE_TIMEOUT_SECONDS
+from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS
 from commonwatt.live.topics import FEEDER_TOPIC, HomeTopics
 from commonwatt.model.errors import InputError, ServiceError
 from commonwatt.model.readings import Readings

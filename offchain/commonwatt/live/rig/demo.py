@@ -13,8 +13,8 @@ from commonwatt.inputs.community import Community
 from commonwatt.inputs.staging import staged
 from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.ledger.files.ledger_file import Header, LedgerWriter
-from commonwatt.live.rig.conductor import Conductor
-from commonwatt.live.rig.narrator import Narrator
+from commonwatt.live.rig.demo_log import DemoLog
+from commonwatt.live.rig.fast_clock import FastClock
 from commonwatt.live.rig.rig import Layout, Rig, set_up
 from commonwatt.live.rig.village import Cut, write_cut
 from commonwatt.model.chain_use import ChainUse
@@ -60,8 +60,8 @@ def run_demo(village: Community, program: str, out: Path, say: Callable[[str], N
         say("")
 
         audit = auditor.poll()
-        assert audit.books is not None
-        run = Run(audit.books.results(range(1)), _use(rig, program, set_up_blocks), audit.verdict)
+        assert audit.ledger is not None
+        run = Run(audit.ledger.results(range(1)), _use(rig, program, set_up_blocks), audit.verdict)
         _write_ledger(rig, results / run_folder.LEDGER)
         write_results(results, run, rig.scenario.options, ())
     return run
@@ -69,11 +69,11 @@ def run_demo(village: Community, program: str, out: Path, say: Callable[[str], N
 
 def _conduct(rig: Rig, auditor: NodeAudit, say: Callable[[str], None]) -> None:
     schedule, zone = rig.deployment.terms.schedule, rig.scenario.settings.timezone
-    conductor = Conductor(rig)
-    with closing(Narrator(rig, auditor)) as narrator:
-        conductor.wait()
-        for now in chain([rig.deployment.time()], conductor.steps_to(schedule.end(0))):
-            for line in narrator.news(now):
+    clock = FastClock(rig)
+    with closing(DemoLog(rig, auditor)) as demo_log:
+        clock.wait()
+        for now in chain([rig.deployment.time()], clock.steps_to(schedule.end(0))):
+            for line in demo_log.news(now):
                 say(f"{wording.moment(datetime.fromtimestamp(now, zone))}  {line}")
 
 

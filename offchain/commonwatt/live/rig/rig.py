@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from commonwatt.admin.charter import Charter, draft_charter
-from commonwatt.admin.founding import DemoClock, describe, found, save
+from commonwatt.admin.deploying import DemoClock, deploy_community, describe, save
+from commonwatt.admin.specification import Specification, specify
 from commonwatt.inputs.load import load_community
 from commonwatt.inputs.settings.deployment import MemberAddresses
 from commonwatt.ledger.chain.dev_nodes import fund
@@ -22,14 +22,14 @@ from commonwatt.live.agent.memory import keep_history
 from commonwatt.live.rig.brokers import LocalBroker
 from commonwatt.live.rig.households import household_text
 from commonwatt.live.rig.processes import Daemon, stop_all
-from commonwatt.live.runtime.station import Pace, open_journal
+from commonwatt.live.runtime.services import Pace, open_journal
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.live.topics import HomeTopics
 from commonwatt.model.choices import MarketName
 from commonwatt.simulation.scenario import Options, make_scenario
 
 STILL = Fraction(1, 1000)
-"""The rate of a clock that hardly moves unless a conductor moves it."""
+"""The rate of a clock that hardly moves unless `FastClock` moves it."""
 
 _ANY_PORT = "127.0.0.1:0"
 _RIG_PACE = Pace(poll_seconds=0.1, patience_seconds=60)
@@ -63,13 +63,13 @@ class Rig:
         self.passphrase_file.write_text(self._passphrase)
 
         node, operator = Node.at(rpc), self._new_key(folder / "key.json")
-        charter = self._charter(node)
-        first = plan_from(charter.terms.schedule, 0) - layout.lead_seconds
-        self.deployment = found(
-            node, operator, charter, DemoClock(node.block().time, first, layout.rate)
+        spec = self._spec(node)
+        first = plan_from(spec.terms.schedule, 0) - layout.lead_seconds
+        self.deployment = deploy_community(
+            node, operator, spec, DemoClock(node.block().time, first, layout.rate)
         )
-        save(self.deployment_file, describe(self.deployment, charter, rpc))
-        self.labels = charter.labels
+        save(self.deployment_file, describe(self.deployment, spec, rpc))
+        self.labels = spec.labels
 
         self.plant = self._central("plant")
         self.operator = self._central("operator", "--patience", layout.pace.patience_seconds)
@@ -92,7 +92,7 @@ class Rig:
     def household(self, number: int) -> Path:
         return self.folder / f"home-{number}" / "household.toml"
 
-    def _charter(self, node: Node) -> Charter:
+    def _spec(self, node: Node) -> Specification:
         addresses = {}
         for number, member in enumerate(self.members):
             home = self.household(number).parent
@@ -101,8 +101,8 @@ class Rig:
             # An agent would ask for it, but sixteen at once would race for the node's nonce.
             fund(node, own.address)
             addresses[member] = MemberAddresses(member=own.address, meter=meter.address)
-        charter = draft_charter(self.layout.community, self.layout.market, addresses=addresses)
-        return replace(charter, terms=charter.terms.changed(genesis=self.layout.genesis))
+        spec = specify(self.layout.community, self.layout.market, addresses=addresses)
+        return replace(spec, terms=spec.terms.changed(genesis=self.layout.genesis))
 
     def _new_key(self, path: Path) -> Key:
         key = Key.random()

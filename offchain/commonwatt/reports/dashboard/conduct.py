@@ -3,35 +3,35 @@
 from collections import Counter
 from itertools import chain
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.ledger.state import genomes
 from commonwatt.reports import wording
 from commonwatt.reports.dashboard.market import clock
 from commonwatt.reports.section import Section, Table
 
 
-def conduct_section(books: Books) -> Section:
+def conduct_section(ledger: AuditedLedger) -> Section:
     title = "Flags and bans"
-    records = list(chain.from_iterable(books.mirror.genome_records.values()))
+    records = list(chain.from_iterable(ledger.mirror.genome_records.values()))
     flags = [record for record in records if isinstance(record, genomes.Flagged)]
     bans = [record for record in records if isinstance(record, genomes.Banned)]
     if not flags and not bans:
         return Section(title, ["No member has been flagged or banned."])
 
-    schedule = books.mirror.terms.schedule
+    schedule = ledger.mirror.terms.schedule
     raised, received = (
         Counter(flag.member for flag in flags),
         Counter(flag.author for flag in flags),
     )
     times_banned = Counter(ban.member for ban in bans)
     banned_until = {
-        ban.member: clock(books, schedule.start(ban.free_from))
+        ban.member: clock(ledger, schedule.start(ban.free_from))
         for ban in bans
-        if books.closing.time < schedule.commit_from(ban.free_from)
+        if ledger.closing.time < schedule.commit_from(ban.free_from)
     }
     rows = [
         [
-            books.labels.member(member).id,
+            ledger.labels.member(member).id,
             *(f"{counts[member]:,}" for counts in (received, raised, times_banned)),
             f"Banned until {banned_until[member]}" if member in banned_until else "May take part",
         ]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.grid.network import Labels, Network
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.grid.stress import Stress
@@ -20,7 +20,7 @@ from commonwatt.reports.section import Section
 _TITLE = "The feeder"
 
 
-def ledger_feeder_section(books: Books, model: bytes, results: Results) -> Section:
+def ledger_feeder_section(ledger: AuditedLedger, model: bytes, results: Results) -> Section:
     """The report's section on the feeder, as far as the ledger can tell it."""
     try:
         flow = PowerFlow(Network.from_bytes(model))
@@ -36,7 +36,7 @@ def ledger_feeder_section(books: Books, model: bytes, results: Results) -> Secti
     net_wh = np.zeros((connected, timeline.slots), np.int64)
     net_wh[: len(results.members)] = results.readings.net_wh[:connected]
     load_va = flow.metered_va(
-        net_wh.T, _reactive_varh(books, flow, results).T, timeline.slot_seconds
+        net_wh.T, _reactive_varh(ledger, flow, results).T, timeline.slot_seconds
     )
     outcome = Stress(network, timeline.slots)
     edges = np.flatnonzero(np.diff(results.enrolled.any(axis=0), prepend=False, append=False))
@@ -46,7 +46,7 @@ def ledger_feeder_section(books: Books, model: bytes, results: Results) -> Secti
     run = FeederRun(
         timeline=timeline,
         zone=results.zone,
-        members=tuple(books.labels.member(number).id for number in range(connected)),
+        members=tuple(ledger.labels.member(number).id for number in range(connected)),
         labels=_numbered(network),
         planned=Stress(network, timeline.slots),
         outcome=outcome,
@@ -62,9 +62,9 @@ def ledger_feeder_section(books: Books, model: bytes, results: Results) -> Secti
     return replace(feeder_section(run), paragraphs=[story])
 
 
-def _reactive_varh(books: Books, flow: PowerFlow, results: Results) -> Ints:
+def _reactive_varh(ledger: AuditedLedger, flow: PowerFlow, results: Results) -> Ints:
     """[connection, slot]. No meter records it, so it is taken to be what the winners set."""
-    book, schedule = GenomeMirror(books.mirror), books.mirror.terms.schedule
+    book, schedule = GenomeMirror(ledger.mirror), ledger.mirror.terms.schedule
     varh = np.zeros((len(flow.network.connection_node), results.timeline.slots), np.int64)
     for first in range(0, results.timeline.slots, schedule.period_slots):
         period = schedule.period_at(results.timeline.time_of(first))

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.model.results import Results
 from commonwatt.model.totals import MemberTotals
@@ -28,10 +28,10 @@ class Lifetime:
         self._mirror: Mirror | None = None
         self._batches: dict[int, _Batch] = {}
 
-    def totals(self, books: Books) -> tuple[list[MemberTotals], int]:
+    def totals(self, ledger: AuditedLedger) -> tuple[list[MemberTotals], int]:
         """Each member's, and the Wh that were shared."""
-        self._refresh(books)
-        sums = np.zeros((7, len(books.members)), object)
+        self._refresh(ledger)
+        sums = np.zeros((7, len(ledger.members)), object)
         for batch in self._batches.values():
             sums[:, : batch.sums.shape[1]] += batch.sums
         members = [
@@ -40,17 +40,17 @@ class Lifetime:
         ]
         return members, sum(batch.shared_wh for batch in self._batches.values())
 
-    def _refresh(self, books: Books) -> None:
-        mirror = books.mirror
+    def _refresh(self, ledger: AuditedLedger) -> None:
+        mirror = ledger.mirror
         # After a reorganisation the audit starts again, with a new mirror.
         if mirror is not self._mirror:
             self._mirror, self._batches = mirror, {}
         size = max(_BATCH_SLOTS // mirror.terms.period_slots, 1)
-        for number, group in groupby(books.settled_periods, lambda period: period // size):
+        for number, group in groupby(ledger.settled_periods, lambda period: period // size):
             periods = list(group)
             settlements = sum(len(mirror.period(period).versions) for period in periods)
             if number not in self._batches or self._batches[number].settlements != settlements:
-                results = books.results(range(periods[0], periods[-1] + 1))
+                results = ledger.results(range(periods[0], periods[-1] + 1))
                 shared_wh = int(results.bills.shared_wh.sum())
                 self._batches[number] = _Batch(settlements, _sums(results), shared_wh)
 

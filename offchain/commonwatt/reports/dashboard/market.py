@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.model.trading import Trades
 from commonwatt.model.units import round_div, total
 from commonwatt.reports import wording
@@ -20,76 +20,76 @@ _STATES = {
 }
 
 
-def market_section(books: Books, is_live: bool) -> Section:
-    schedule, now = books.mirror.terms.schedule, books.closing.time
-    as_of = f"As of block {books.closing.block:,}, at {clock(books, now)} on the market's clock."
-    audit = Fact("Audit", "Clean" if books.verdict.clean else "Failed", "of every record so far")
-    settled = books.settled_periods[-_ROWS_BEHIND:]
+def market_section(ledger: AuditedLedger, is_live: bool) -> Section:
+    schedule, now = ledger.mirror.terms.schedule, ledger.closing.time
+    as_of = f"As of block {ledger.closing.block:,}, at {clock(ledger, now)} on the market's clock."
+    audit = Fact("Audit", "Clean" if ledger.verdict.clean else "Failed", "of every record so far")
+    settled = ledger.settled_periods[-_ROWS_BEHIND:]
     if not is_live:
         note = "These are the records of a run that has finished."
         return Section(
-            "The market", [f"{note} {as_of}"], tables=[_periods(books, settled)], facts=[audit]
+            "The market", [f"{note} {as_of}"], tables=[_periods(ledger, settled)], facts=[audit]
         )
 
     current = schedule.period_at(now)
     # The book opens for a period as the one before is cleared, shortly before that one starts.
     booking = max(schedule.period_at(now + schedule.clear_lead) + 1, 0)
-    facts = [_delivery(books, current)]
-    if books.mirror.description.market != "pool":
-        facts.append(_book(books, booking))
-    facts += [*_tariff(books, current), audit]
+    facts = [_delivery(ledger, current)]
+    if ledger.mirror.description.market != "pool":
+        facts.append(_book(ledger, booking))
+    facts += [*_tariff(ledger, current), audit]
     shown = sorted({*settled, *range(max(current - _ROWS_BEHIND // 2, 0), booking + 1)})
-    return Section("The market now", [as_of], tables=[_periods(books, shown)], facts=facts)
+    return Section("The market now", [as_of], tables=[_periods(ledger, shown)], facts=facts)
 
 
-def clock(books: Books, time: int) -> str:
-    return wording.moment(datetime.fromtimestamp(time, books.mirror.description.timezone))
+def clock(ledger: AuditedLedger, time: int) -> str:
+    return wording.moment(datetime.fromtimestamp(time, ledger.mirror.description.timezone))
 
 
-def _delivery(books: Books, period: int) -> Fact:
-    schedule = books.mirror.terms.schedule
+def _delivery(ledger: AuditedLedger, period: int) -> Fact:
+    schedule = ledger.mirror.terms.schedule
     if period < 0:
         return Fact(
-            "Current period", "Not begun", f"period 0 starts {clock(books, schedule.genesis)}"
+            "Current period", "Not begun", f"period 0 starts {clock(ledger, schedule.genesis)}"
         )
     return Fact(
-        "Current period", f"{period:,}", f"in delivery until {clock(books, schedule.end(period))}"
+        "Current period", f"{period:,}", f"in delivery until {clock(ledger, schedule.end(period))}"
     )
 
 
-def _book(books: Books, period: int) -> Fact:
-    schedule = books.mirror.terms.schedule
+def _book(ledger: AuditedLedger, period: int) -> Fact:
+    schedule = ledger.mirror.terms.schedule
     name, when, time = {
         "ahead": ("Not open", "opens", schedule.commit_from(period)),
         "commit": ("Sealed orders", "until", schedule.commit_by(period)),
         "reveal": ("Revealing", "until", schedule.reveal_by(period)),
         "clear": ("Clearing", "until", schedule.clear_by(period)),
-    }[schedule.phase(period, books.closing.time)]
-    return Fact(f"Phase of period {period:,}", name, f"{when} {clock(books, time)}")
+    }[schedule.phase(period, ledger.closing.time)]
+    return Fact(f"Phase of period {period:,}", name, f"{when} {clock(ledger, time)}")
 
 
-def _tariff(books: Books, period: int) -> list[Fact]:
-    schedule, currency = books.mirror.terms.schedule, books.mirror.description.currency
-    tariff = books.mirror.period(period).tariff
+def _tariff(ledger: AuditedLedger, period: int) -> list[Fact]:
+    schedule, currency = ledger.mirror.terms.schedule, ledger.mirror.description.currency
+    tariff = ledger.mirror.period(period).tariff
     if tariff is None:
         return []
-    slot = (books.closing.time - schedule.start(period)) // schedule.slot_seconds
+    slot = (ledger.closing.time - schedule.start(period)) // schedule.slot_seconds
     buy, sell = (
         wording.price(int(micro[slot])) for micro in (tariff.import_micro, tariff.export_micro)
     )
     return [Fact("A kWh from the grid", f"{buy} {currency}", f"and {sell} for one sold to it")]
 
 
-def _periods(books: Books, periods: list[int]) -> Table:
-    currency = books.mirror.description.currency
+def _periods(ledger: AuditedLedger, periods: list[int]) -> Table:
+    currency = ledger.mirror.description.currency
     header = ["Period", "State", "Starts", "Readings in"]
-    if has_orders := books.mirror.description.market != "pool":
+    if has_orders := ledger.mirror.description.market != "pool":
         header += ["Orders sealed", "Revealed", "Traded (kWh)", f"Price ({currency} per kWh)"]
     rows = []
     for period in reversed(periods):
-        state = books.mirror.period(period)
-        start = clock(books, books.mirror.terms.schedule.start(period))
-        row = [f"{period:,}", _state(books, period), start, f"{len(state.readings):,}"]
+        state = ledger.mirror.period(period)
+        start = clock(ledger, ledger.mirror.terms.schedule.start(period))
+        row = [f"{period:,}", _state(ledger, period), start, f"{len(state.readings):,}"]
         if has_orders:
             row += [f"{len(state.seals):,}", f"{len(state.orders):,}"]
             row += _traded(Trades.join(state.trade_parts))
@@ -97,8 +97,8 @@ def _periods(books: Books, periods: list[int]) -> Table:
     return Table(header, rows, "The latest periods")
 
 
-def _state(books: Books, period: int) -> str:
-    mirror, now = books.mirror, books.closing.time
+def _state(ledger: AuditedLedger, period: int) -> str:
+    mirror, now = ledger.mirror, ledger.closing.time
     state = mirror.period(period)
     if mirror.is_due(period, now):
         return "Due to be settled again" if state.versions else "Due to be settled"

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.model.totals import MemberTotals
 from commonwatt.model.units import round_div
 from commonwatt.reports import wording
@@ -12,13 +12,13 @@ from commonwatt.reports.section import Fact, Section, Table
 _LATEST_PERIODS = 6
 
 
-def members_section(books: Books, totals: Sequence[MemberTotals]) -> Section:
-    balances, currency = books.closing.balances, books.mirror.description.currency
+def members_section(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Section:
+    balances, currency = ledger.closing.balances, ledger.mirror.description.currency
     explanation = (
         "A balance is what a member has paid in less its bills, so a negative one is owed. A "
         "negative bill is money earned."
     )
-    if books.mirror.terms.rule.grid_billed_by == "retailer":
+    if ledger.mirror.terms.rule.grid_billed_by == "retailer":
         explanation += " Retailers bill the grid's energy, so it is not in these bills."
     accounts = [
         Fact(
@@ -32,30 +32,33 @@ def members_section(books: Books, totals: Sequence[MemberTotals]) -> Section:
             "from fees and charges",
         ),
     ]
-    tables = [_balances(books, totals), *([_latest_bills(books)] if books.settled_periods else [])]
+    tables = [
+        _balances(ledger, totals),
+        *([_latest_bills(ledger)] if ledger.settled_periods else []),
+    ]
     return Section("Bills and balances", [explanation], tables=tables, facts=accounts)
 
 
-def _balances(books: Books, totals: Sequence[MemberTotals]) -> Table:
-    credits_nano = dict(enumerate(books.closing.balances.member_nano))
+def _balances(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Table:
+    credits_nano = dict(enumerate(ledger.closing.balances.member_nano))
     paid_nano: Counter[int] = Counter()
-    for paid in books.mirror.payments:
+    for paid in ledger.mirror.payments:
         paid_nano[paid.account] += paid.amount_nano
     # When a run ends so does every membership, which is not the same as leaving.
-    last_stop_slot = max((member.meter.stop_slot for member in books.mirror.members), default=0)
+    last_stop_slot = max((member.meter.stop_slot for member in ledger.mirror.members), default=0)
 
     def row(member: int, sums: MemberTotals) -> list[str]:
         credit, paid = credits_nano.get(member, 0), paid_nano[member]
         return [
-            books.labels.member(member).id,
+            ledger.labels.member(member).id,
             *map(wording.money, (credit, paid - credit, paid, sums.saving_nano)),
             wording.kwh(sums.shared_in_wh),
             wording.kwh(sums.shared_out_wh),
             f"{sums.missing_slots:,}",
-            _standing(books, member, credit, last_stop_slot),
+            _standing(ledger, member, credit, last_stop_slot),
         ]
 
-    currency = books.mirror.description.currency
+    currency = ledger.mirror.description.currency
     return Table(
         [
             "Member",
@@ -68,13 +71,13 @@ def _balances(books: Books, totals: Sequence[MemberTotals]) -> Table:
     )
 
 
-def _latest_bills(books: Books) -> Table:
-    mirror, periods = books.mirror, books.settled_periods[: -_LATEST_PERIODS - 1 : -1]
+def _latest_bills(ledger: AuditedLedger) -> Table:
+    mirror, periods = ledger.mirror, ledger.settled_periods[: -_LATEST_PERIODS - 1 : -1]
     # The bill of a period of minutes is a fraction of a cent.
     places = 2 if mirror.terms.schedule.period_seconds > 3600 else 4
 
     def cell(member: int, period: int) -> str:
-        bills_nano = mirror.period(period).versions[-1].tally.bill_nano
+        bills_nano = mirror.period(period).versions[-1].tally.charge_nano
         if member >= len(bills_nano):
             return wording.NO_VALUE
         return wording.decimal(round_div(bills_nano[member], 10 ** (9 - places)), places)
@@ -83,16 +86,16 @@ def _latest_bills(books: Books) -> Table:
         ["Member", *(f"Period {period:,}" for period in periods)],
         [
             [name, *(cell(member, period) for period in periods)]
-            for member, name in enumerate(books.members)
+            for member, name in enumerate(ledger.members)
         ],
         f"The latest bills, in {mirror.description.currency}",
     )
 
 
-def _standing(books: Books, member: int, credit_nano: int, last_stop_slot: int) -> str:
-    mirror = books.mirror
+def _standing(ledger: AuditedLedger, member: int, credit_nano: int, last_stop_slot: int) -> str:
+    mirror = ledger.mirror
     meter, terms = mirror.members[member].meter, mirror.terms
-    slot = max((books.closing.time - terms.genesis) // terms.slot_seconds, 0)
+    slot = max((ledger.closing.time - terms.genesis) // terms.slot_seconds, 0)
     if slot >= meter.stop_slot and meter.stop_slot < last_stop_slot:
         return "Has left"
     if slot < meter.first_slot:

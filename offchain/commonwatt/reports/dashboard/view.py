@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.sources import Audit
 from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.model.results import Results
@@ -37,43 +37,43 @@ class View:
     def sections(self, audit: Audit) -> dict[str, Section]:
         """By id, in the order shown."""
         sections = {} if audit.verdict.clean else {"alarm": alarm_section(audit.verdict)}
-        if (books := audit.books) is not None:
-            self._refresh(books)
-            sections["market"] = market_section(books, self._is_live)
+        if (ledger := audit.ledger) is not None:
+            self._refresh(ledger)
+            sections["market"] = market_section(ledger, self._is_live)
             sections["totals"] = self._settled["totals"]
-            sections["members"] = members_section(books, self._totals)
+            sections["members"] = members_section(ledger, self._totals)
             sections |= self._settled
-            sections["conduct"] = conduct_section(books)
+            sections["conduct"] = conduct_section(ledger)
         introduction = "Contracts computed every bill."
         return sections | {
             "audit": verdict_section(audit.verdict, introduction, self._audit_command)
         }
 
-    def _refresh(self, books: Books) -> None:
-        mirror = books.mirror
+    def _refresh(self, ledger: AuditedLedger) -> None:
+        mirror = ledger.mirror
         models = list(GenomeMirror(mirror).networks().values())
         settlements = sum(len(state.versions) for state in mirror.periods.values())
         source = (mirror, settlements, len(mirror.members), len(models))
         if source == self._drawn_from:
             return
         self._drawn_from = source
-        self._totals, shared_wh = self._lifetime.totals(books)
+        self._totals, shared_wh = self._lifetime.totals(ledger)
         if not settlements:
             self._settled = {"totals": Section("So far", ["Nothing has been settled yet."])}
             return
-        recent = _recent(books)
+        recent = _recent(ledger)
         axis = time_axis(recent.timeline, recent.zone)
         facts = headline_facts(self._totals, shared_wh, recent.currency)
-        since = clock(books, mirror.terms.schedule.start(books.settled_periods[0]))
+        since = clock(ledger, mirror.terms.schedule.start(ledger.settled_periods[0]))
         stretch = (
-            f"From {clock(books, recent.timeline.start)} to {clock(books, recent.timeline.end)}."
+            f"From {clock(ledger, recent.timeline.start)} to {clock(ledger, recent.timeline.end)}."
         )
         charted = {"energy": energy_section(recent, axis), "prices": prices_section(recent, axis)}
         if models:
             from commonwatt.reports.dashboard.feeder import ledger_feeder_section
 
-            charted["feeder"] = ledger_feeder_section(books, models[-1], recent)
-        periods = wording.count(len(books.settled_periods), "period")
+            charted["feeder"] = ledger_feeder_section(ledger, models[-1], recent)
+        periods = wording.count(len(ledger.settled_periods), "period")
         self._settled = {
             "totals": Section("So far", [f"{periods} settled since {since}."], facts=facts)
         }
@@ -84,10 +84,10 @@ class View:
         )
 
 
-def _recent(books: Books) -> Results:
-    settled = books.settled_periods
+def _recent(ledger: AuditedLedger) -> Results:
+    settled = ledger.settled_periods
     most = min(
-        max(_RECENT_SECONDS // books.mirror.terms.schedule.period_seconds, 1), _RECENT_PERIODS
+        max(_RECENT_SECONDS // ledger.mirror.terms.schedule.period_seconds, 1), _RECENT_PERIODS
     )
     first = next(period for period in settled if period > settled[-1] - most)
-    return books.results(range(first, settled[-1] + 1))
+    return ledger.results(range(first, settled[-1] + 1))

@@ -17,14 +17,14 @@ class Watch:
         self._view = view
         self._sections = view.sections(first)
         self._is_cut_off = False
-        if (books := first.books) is None:
+        if (ledger := first.ledger) is None:
             self.board = Board("Commonwatt", "The records are damaged")
         else:
-            description = books.mirror.description
+            description = ledger.mirror.description
             subtitle = (
                 f"Market: {description.market}. Times are those of {description.timezone.key}."
             )
-            self.board = Board(books.labels.name, subtitle)
+            self.board = Board(ledger.labels.name, subtitle)
         self.board.show(self._sections)
 
     def update(self, poll: Callable[[], Audit]) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.model.results import Results
 from commonwatt.model.rule import Bills
 from commonwatt.reports.statements.month import Month
@@ -12,11 +12,11 @@ from commonwatt.reports.statements.month import Month
 class History:
     """Periods need not begin at local midnight, so one may have slots in two months."""
 
-    def __init__(self, books: Books) -> None:
-        self._books = books
-        self._schedule = books.mirror.terms.schedule
-        self._zone = books.mirror.description.timezone
-        self._versions = {p: books.mirror.period(p).versions for p in books.settled_periods}
+    def __init__(self, ledger: AuditedLedger) -> None:
+        self._books = ledger
+        self._schedule = ledger.mirror.terms.schedule
+        self._zone = ledger.mirror.description.timezone
+        self._versions = {p: ledger.mirror.period(p).versions for p in ledger.settled_periods}
 
     def months(self) -> list[Month]:
         """Those in which a settled slot starts."""

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from commonwatt.audit.books import Books
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.ledger.files.labels import MemberLabel
 from commonwatt.ledger.state.records import Paid
 from commonwatt.model.errors import InputError
@@ -53,7 +53,7 @@ class Statement:
 
 @dataclass(frozen=True)
 class Statements:
-    books: Books
+    ledger: AuditedLedger
     month: Month
     opened_at: int | None
     """When the balance brought forward was struck."""
@@ -64,24 +64,24 @@ class Statements:
     """Those that belonged in the month, and former members whose account is still open."""
 
 
-def draw_up(books: Books, month: Month, vat: VatRates, on_node: bool) -> Statements:
-    history = History(books)
+def draw_up(ledger: AuditedLedger, month: Month, vat: VatRates, on_node: bool) -> Statements:
+    history = History(ledger)
     results = history.results(month) if month in history.months() else None
     if results is None or not results.enrolled.any():
         raise _nothing_settled(month, history)
-    running = on_node or bool(books.mirror.payments)
+    running = on_node or bool(ledger.mirror.payments)
     opened_at = history.opened_at(month) if running else None
     superseded_at = history.superseded_at(month) if running else None
-    pages = page_names(books.members, month)
+    pages = page_names(ledger.members, month)
 
     statements = []
-    for number, dealings in enumerate(_dealings(books, history, month, vat, opened_at)):
+    for number, dealings in enumerate(_dealings(ledger, history, month, vat, opened_at)):
         if running:
             account = running_account(dealings, month, opened_at, superseded_at)
         else:
             account = single_month(dealings, month)
-        label = books.labels.member(number)
-        coverage = _coverage(books, results, month, number)
+        label = ledger.labels.member(number)
+        coverage = _coverage(ledger, results, month, number)
         still_open = account.due_cents or account.payments_cents or account.corrections_cents
         if coverage.days or coverage.unsettled_slots or still_open:
             statements.append(
@@ -97,11 +97,11 @@ def draw_up(books: Books, month: Month, vat: VatRates, on_node: bool) -> Stateme
                 )
             )
     superseded, pending = superseded_at is not None, history.awaits_correction(month)
-    return Statements(books, month, opened_at, superseded, pending, tuple(statements))
+    return Statements(ledger, month, opened_at, superseded, pending, tuple(statements))
 
 
 def _dealings(
-    books: Books, history: History, month: Month, vat: VatRates, opened_at: int | None
+    ledger: AuditedLedger, history: History, month: Month, vat: VatRates, opened_at: int | None
 ) -> list[Dealings]:
     latest = {when: itemise(history.results(when), vat.percent(when)) for when in history.months()}
     opening = {}
@@ -111,9 +111,9 @@ def _dealings(
             if history.changed_since(when, opened_at):
                 opening[when] = itemise(history.results(when, opened_at), vat.percent(when))
     payments: dict[int, list[Paid]] = defaultdict(list)
-    for paid in books.mirror.payments:
+    for paid in ledger.mirror.payments:
         payments[paid.account].append(paid)
-    credits_nano = dict(enumerate(books.closing.balances.member_nano))
+    credits_nano = dict(enumerate(ledger.closing.balances.member_nano))
     return [
         Dealings(
             charges={when: charges[member] for when, charges in latest.items()},
@@ -121,12 +121,12 @@ def _dealings(
             payments=payments[member],
             owed_nano=-credits_nano.get(member, 0),
         )
-        for member in range(len(books.mirror.members))
+        for member in range(len(ledger.mirror.members))
     ]
 
 
-def _coverage(books: Books, results: Results, month: Month, member: int) -> Coverage:
-    terms, meter = books.mirror.terms, books.mirror.members[member].meter
+def _coverage(ledger: AuditedLedger, results: Results, month: Month, member: int) -> Coverage:
+    terms, meter = ledger.mirror.terms, ledger.mirror.members[member].meter
     ever = Timeline(terms.genesis, terms.slot_seconds, meter.stop_slot)
     tenure = month.span(ever.window(meter.first_slot, meter.stop_slot), results.zone)
     settled = np.flatnonzero(results.enrolled[member])

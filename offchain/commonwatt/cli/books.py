@@ -12,7 +12,7 @@ import typer
 from commonwatt.cli.console import progress_bar
 
 if TYPE_CHECKING:
-    from commonwatt.admin.desk import Desk
+    from commonwatt.admin.books import Books
     from commonwatt.ledger.chain.keys import Key
 
 RPC_VARIABLE = "COMMONWATT_RPC"
@@ -56,13 +56,13 @@ Rpc = Annotated[
 ]
 
 
-def open_desk(deployment: Path, rpc: str | None) -> "Desk":
-    from commonwatt.admin.desk import Desk
+def open_books(deployment: Path, rpc: str | None) -> "Books":
+    from commonwatt.admin.books import Books
 
     if not sys.stderr.isatty():
-        return Desk(deployment, rpc)
+        return Books(deployment, rpc)
     with progress_bar() as progress:
-        return Desk(deployment, rpc, progress)
+        return Books(deployment, rpc, progress)
 
 
 def unlock(key: Path | None, beside: Path) -> "Key":

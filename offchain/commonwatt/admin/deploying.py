@@ -7,9 +7,9 @@ from fractions import Fraction
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from commonwatt.admin.charter import Charter, has_meter
 from commonwatt.admin.network import network_model, publish_network
 from commonwatt.admin.roles import hand_over_call
+from commonwatt.admin.specification import Specification, has_meter
 from commonwatt.admin.wallets import funded_wallet
 from commonwatt.inputs.staging import staged
 from commonwatt.ledger.chain.gas import TRANSACTION_GAS
@@ -96,28 +96,30 @@ def require_free(file: Path) -> None:
         pass
 
 
-def found(node: Node, key: Key, charter: Charter, clock: DemoClock | None = None) -> Deployment:
+def deploy_community(
+    node: Node, key: Key, spec: Specification, clock: DemoClock | None = None
+) -> Deployment:
     """Deploy the contracts, admit the members, and give each role to its holder."""
-    settings = charter.settings
-    roles, payment = roles_of(charter, key.address), _payment_terms(node, charter)
+    settings = spec.settings
+    roles, payment = roles_of(spec, key.address), _payment_terms(node, spec)
     if node.block().gas_limit < TRANSACTION_GAS:
         _log.warning(
             "%s: its blocks hold less than the %s gas that a full part of a settlement may take",
             node.name,
             f"{TRANSACTION_GAS:,}",
         )
-    founding = Founded(
-        terms=clock.applied_to(charter.terms) if clock else charter.terms,
+    founded = Founded(
+        terms=clock.applied_to(spec.terms) if clock else spec.terms,
         # Only the operator admits, so the deploying key holds that role until it has.
         roles=roles.model_copy(update={"operator": key.address}),
-        description=Description.of(settings, charter.market),
+        description=Description.of(settings, spec.market),
     )
     network = None
-    if settings.has_genomes(charter.market):
-        network = network_model(charter.path, settings, [one.id for one in charter.applicants])
+    if settings.has_genomes(spec.market):
+        network = network_model(spec.path, settings, [one.id for one in spec.applicants])
     wallet = funded_wallet(node, key)
-    deployment = deploy(node, wallet, founding, payment, with_genome_pool=network is not None)
-    admissions = [(one.address or roles.operator, one.meter) for one in charter.applicants]
+    deployment = deploy(node, wallet, founded, payment, with_genome_pool=network is not None)
+    admissions = [(one.address or roles.operator, one.meter) for one in spec.applicants]
     Relay(deployment, wallet).admit(admissions)
     if network is not None:
         publish_network(deployment, wallet, network)
@@ -126,12 +128,12 @@ def found(node: Node, key: Key, charter: Charter, clock: DemoClock | None = None
     return deployment
 
 
-def roles_of(charter: Charter, deployer: str) -> Roles:
-    stated = charter.settings.deployment
-    unmetered = [one.id for one in charter.applicants if not has_meter(one.meter)]
+def roles_of(spec: Specification, deployer: str) -> Roles:
+    stated = spec.settings.deployment
+    unmetered = [one.id for one in spec.applicants if not has_meter(one.meter)]
     if stated.provider == "none" and unmetered:
         raise InputError(
-            f'{charter.path}: deployment.provider: it is "none", but nobody else can state the '
+            f'{spec.path}: deployment.provider: it is "none", but nobody else can state the '
             f"readings of {unmetered[0]!r}: give it a meter under [deployment.addresses]"
         )
     return Roles(
@@ -143,7 +145,7 @@ def roles_of(charter: Charter, deployer: str) -> Roles:
     )
 
 
-def describe(deployment: Deployment, charter: Charter, rpc: str) -> DeploymentFile:
+def describe(deployment: Deployment, spec: Specification, rpc: str) -> DeploymentFile:
     """A password or an API key may stand before a URL's host or after it. Then it is left out."""
     parts = urlsplit(rpc)
     bare = "@" not in parts.netloc and not (parts.path.strip("/") or parts.query or parts.fragment)
@@ -151,7 +153,7 @@ def describe(deployment: Deployment, charter: Charter, rpc: str) -> DeploymentFi
         rpc=rpc if bare else None,
         chain_id=deployment.node.chain_id,
         address=deployment.address,
-        labels=charter.labels,
+        labels=spec.labels,
     )
 
 
@@ -160,11 +162,11 @@ def save(file: Path, deployed: DeploymentFile) -> None:
         (fresh / file.name).write_text(deployed.model_dump_json(indent=2) + "\n", encoding="utf-8")
 
 
-def _payment_terms(node: Node, charter: Charter) -> PaymentTerms:
-    token, limit = charter.settings.deployment.token, charter.settings.deployment.credit_limit
+def _payment_terms(node: Node, spec: Specification) -> PaymentTerms:
+    token, limit = spec.settings.deployment.token, spec.settings.deployment.credit_limit
     if token is not None and not Token(node, token).answers():
         raise InputError(
-            f"{charter.path}: deployment.token: there is no ERC-20 token at {token} on this "
+            f"{spec.path}: deployment.token: there is no ERC-20 token at {token} on this "
             "chain: check the address"
         )
     return PaymentTerms(

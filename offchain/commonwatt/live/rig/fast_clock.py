@@ -18,7 +18,7 @@ from commonwatt.model.errors import ServiceError
 _PAUSE_SECONDS = 0.02
 
 
-class Conductor:
+class FastClock:
     def __init__(self, rig: Rig) -> None:
         self._rig, self._deployment = rig, rig.deployment
         self.unheeded: set[Daemon] = set()

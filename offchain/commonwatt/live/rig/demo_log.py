@@ -19,7 +19,7 @@ from commonwatt.reports.wording import count, kwh, price
 _EVERY_SECONDS = 2 * 3600
 
 
-class Narrator:
+class DemoLog:
     def __init__(self, rig: Rig, auditor: NodeAudit) -> None:
         self._auditor = auditor
         self._homes = [HomeTopics.usual(number) for number in range(len(rig.members))]
@@ -40,8 +40,8 @@ class Narrator:
     def news(self, now: int) -> Iterator[str]:
         if now >= self._genesis and (now - self._genesis) % _EVERY_SECONDS == 0:
             yield from self._flows()
-        if books := self._auditor.poll().books:
-            for line in _events(books.mirror.period(0)):
+        if ledger := self._auditor.poll().ledger:
+            for line in _events(ledger.mirror.period(0)):
                 if line not in self._said:
                     self._said.add(line)
                     yield line

@@ -9,7 +9,7 @@ from commonwatt.inputs.settings.storage import EquilibriumSettings
 from commonwatt.live.runtime import search_wire as wire
 from commonwatt.live.runtime.messages import CALL, OPENING, REPORT
 from commonwatt.live.runtime.peers import Peers, Task, Turn
-from commonwatt.live.runtime.station import Station
+from commonwatt.live.runtime.services import Services
 from commonwatt.live.runtime.timing import plan_by, plan_from
 from commonwatt.markets.equilibrium.coordinator import Coordinator
 from commonwatt.markets.equilibrium.game import Link, Terms
@@ -29,19 +29,19 @@ class _Begun(BaseModel):
 
 class Coordination:
     def __init__(
-        self, station: Station, peers: Peers, settings: EquilibriumSettings, links: Sequence[Link]
+        self, services: Services, peers: Peers, settings: EquilibriumSettings, links: Sequence[Link]
     ) -> None:
-        self._station, self._view, self._peers = station, station.view, peers
+        self._services, self._view, self._peers = services, services.view, peers
         self._settings, self._links = settings, links
         peers.listen(REPORT)
 
     def act(self) -> None:
-        view, journal, period = self._view, self._station.journal, self._view.period + 1
+        view, journal, period = self._view, self._services.journal, self._view.period + 1
         tariff = view.mirror.period(period).tariff
         is_time = plan_from(view.schedule, period) <= view.now < plan_by(view.schedule, period)
         if tariff and is_time and not journal.note(_NOTE, _Begun, period):
             journal.keep(_NOTE, _Begun(), period)
-            self._station.loop.start("the equilibrium search", self._search(period, tariff))
+            self._services.loop.start("the equilibrium search", self._search(period, tariff))
 
     def _search(self, period: int, tariff: Tariff) -> Task[None]:
         view, peers, settings = self._view, self._peers, self._settings
@@ -55,7 +55,7 @@ class Coordination:
         # Retained, for the households that see the block a moment later, or have just started.
         peers.say(OPENING, Turn(timeline.start), wire.opening_of(terms, links), retain=True)
 
-        limit = self._station.until(plan_by(view.schedule, period)).times(_PATIENCE)
+        limit = self._services.until(plan_by(view.schedule, period)).times(_PATIENCE)
         coordinator = Coordinator(terms, members, settings.max_rounds)
         call = coordinator.call
         while call.verdict == "searching":

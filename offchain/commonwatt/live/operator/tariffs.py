@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from commonwatt.admin.charter import require_as_deployed, require_within_bounds
+from commonwatt.admin.specification import require_as_deployed, require_within_bounds
 from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.live.runtime.outbox import Job
-from commonwatt.live.runtime.station import Station
+from commonwatt.live.runtime.services import Services
 from commonwatt.model.errors import InputError
 from commonwatt.model.tariff import Tariff
 
@@ -23,8 +23,8 @@ _RETRY_SECONDS = 30
 class Tariffs:
     """The settings and the price files are read anew for each period, so they may change."""
 
-    def __init__(self, station: Station, community_path: Path) -> None:
-        self._station, self._view, self._path = station, station.view, community_path
+    def __init__(self, services: Services, community_path: Path) -> None:
+        self._services, self._view, self._path = services, services.view, community_path
         self._failures: dict[int, tuple[float, str]] = {}
         """By period: when to try again, and what was wrong."""
 
@@ -33,14 +33,14 @@ class Tariffs:
         self._failures = {period: one for period, one in self._failures.items() if period in wanted}
         for period in wanted:
             if tariff := self._read(period):
-                publish = partial(self._station.relay.publish_tariff, period, tariff)
+                publish = partial(self._services.relay.publish_tariff, period, tariff)
                 yield Job(f"publish the tariff of period {period}", publish)
         pressing = (
             f"period {period} has no tariff: {problem}"
             for period, (_, problem) in self._failures.items()
             if self._view.now >= self._view.schedule.commit_by(period) - _NEAR_SECONDS
         )
-        self._station.health.report("the tariff", next(pressing, None))
+        self._services.health.report("the tariff", next(pressing, None))
 
     def _wanted(self) -> list[int]:
         view = self._view

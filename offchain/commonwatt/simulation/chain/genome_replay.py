@@ -7,32 +7,32 @@ from commonwatt.ledger.chain.abi import Call
 from commonwatt.ledger.contracts.genome_pool import GenomePool
 from commonwatt.ledger.state.genomes import Opened
 from commonwatt.model.dispatch import ContestClock, Transcript
-from commonwatt.simulation.stagehand import Stagehand
+from commonwatt.simulation.chain.replay import Replay
 
 
-def publish(stagehand: Stagehand, network: Network) -> None:
-    for call in GenomePool(stagehand.deployment).publish_network(network.to_bytes()):
-        stagehand.send(call)
+def publish(replay: Replay, network: Network) -> None:
+    for call in GenomePool(replay.deployment).publish_network(network.to_bytes()):
+        replay.send(call)
 
 
-def replay(
-    stagehand: Stagehand,
+def post_contests(
+    replay: Replay,
     period: int,
     rounds: int,
     newcomers: Sequence[int],
     transcripts: Sequence[Transcript],
 ) -> None:
-    deployment = stagehand.deployment
-    pool = GenomePool(deployment, stagehand.member_keys)
+    deployment = replay.deployment
+    pool = GenomePool(deployment, replay.member_keys)
     clock = ContestClock(deployment.terms.schedule, period, rounds)
 
     def send(calls: Iterable[Call]) -> list[Opened]:
-        logs = [log for call in calls for log in stagehand.send(call).logs]
+        logs = [log for call in calls for log in replay.send(call).logs]
         return [record for record in deployment.records_in(logs) if isinstance(record, Opened)]
 
     send(pool.enrol(newcomers))
     send(pool.place_bids(period, [bid for one in transcripts for bid in one.bids]))
-    stagehand.advance_to(clock.bids_by)
+    replay.advance_to(clock.bids_by)
     opened = send(pool.open(period, rounds, {one.slot: one.task for one in transcripts}))
     contests = list(zip(opened, transcripts, strict=True))
     for round_ in range(rounds + 1):
@@ -43,8 +43,8 @@ def replay(
             (on, entry) for on, one in contests for entry in one.entries if entry.round == round_
         ]
         if round_ and (flags or entries):
-            stagehand.advance_to(clock.round_start(round_))
+            replay.advance_to(clock.round_start(round_))
         for call in pool.flag(flags) + pool.post(entries):
-            stagehand.send(call)
-    stagehand.advance_to(clock.results_from)
+            replay.send(call)
+    replay.advance_to(clock.results_from)
     send(pool.close(period, {one.slot: one.winner for one in transcripts}))

@@ -1,4 +1,4 @@
-"""A deployment as its file names it and as its chain stands: where every command here starts."""
+"""An open deployment: its file, its node and its current state. Every command here starts with it."""
 
 import difflib
 import time
@@ -32,7 +32,7 @@ ROLE_TITLES: dict[RoleName, str] = {
 _STALE_SECONDS = 60
 
 
-class Desk:
+class Books:
     def __init__(self, file: Path, rpc: str | None = None, progress: Progress = silent) -> None:
         if not file.exists():
             raise InputError(

@@ -17,7 +17,7 @@ from commonwatt.model.trading import Trades
 
 
 @dataclass(frozen=True)
-class Books:
+class AuditedLedger:
     chain_id: int
     address: str
     labels: Labels

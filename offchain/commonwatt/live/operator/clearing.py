@@ -6,7 +6,7 @@ from functools import partial
 
 from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.live.runtime.outbox import Job
-from commonwatt.live.runtime.station import Station
+from commonwatt.live.runtime.services import Services
 from commonwatt.markets.equilibrium.game import Link
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades
@@ -20,14 +20,14 @@ Mechanism = Callable[[Mirror, int, Tariff], Clearing | None]
 _WORKER_SECONDS = 10
 
 
-def trade_jobs(station: Station, mechanism: Mechanism) -> Iterator[Job]:
-    view, mirror, period = station.view, station.view.mirror, station.view.period + 1
+def trade_jobs(services: Services, mechanism: Mechanism) -> Iterator[Job]:
+    view, mirror, period = services.view, services.view.mirror, services.view.period + 1
     state = mirror.period(period)
     is_time = view.schedule.phase(period, view.now) == "clear"
     if not (is_time and state.orders and state.tariff) or mirror.is_cleared(period):
         return
     if clearing := mechanism(mirror, period, state.tariff):
-        post = partial(station.relay.post_trades, period, state.tariff, mirror.order_rows(period))
+        post = partial(services.relay.post_trades, period, state.tariff, mirror.order_rows(period))
         first_part = len(state.trade_parts)
         yield Job(f"post the trades of period {period}", lambda: post(clearing(), first_part))
 

@@ -66,7 +66,7 @@ class Applicant:
 
 
 @dataclass(frozen=True)
-class Charter:
+class Specification:
     path: Path
     """Its community.toml."""
     settings: Settings
@@ -81,12 +81,12 @@ class Charter:
         return Labels.of(self.settings, tuple(applicant.id for applicant in self.applicants))
 
 
-def draft_charter(
+def specify(
     path: Path,
     market: MarketName,
     first_day: date | None = None,
     addresses: Mapping[str, MemberAddresses] | None = None,
-) -> Charter:
+) -> Specification:
     """It starts on `first_day`, with the meter files, or today. `addresses` add to the file's."""
     settings = load_settings(path)
     addresses = {**settings.deployment.addresses, **(addresses or {})}
@@ -106,7 +106,7 @@ def draft_charter(
         **_price_bounds(community),
     )
     require_within_bounds(path, terms, community.tariff, "widen it under [deployment]")
-    return Charter(path, settings, market, terms, applicants)
+    return Specification(path, settings, market, terms, applicants)
 
 
 def slot_of(day: date, slots: Timeline, zone: ZoneInfo) -> int:

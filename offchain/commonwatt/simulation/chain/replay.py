@@ -35,7 +35,7 @@ _BySlot = TypeVar("_BySlot", Tariff, Orders, Readings)
 
 
 @dataclass(frozen=True)
-class Script:
+class SignedPeriod:
     """One period's messages, signed."""
 
     orders: list[SealedOrder]
@@ -45,7 +45,7 @@ class Script:
     settling: Settling
 
 
-class Stagehand:
+class Replay:
     """The operator's key sends every transaction, since anyone may relay a signed message."""
 
     def __init__(self, scenario: Scenario, node: Node) -> None:
@@ -57,17 +57,17 @@ class Stagehand:
         self.gas_used = self.max_transaction_gas = 0
         self._node = node
         self._reached = 0
-        self._delivering: Script | None = None
+        self._delivering: SignedPeriod | None = None
 
         operator = Key.simulated(seed, "operator")
-        founding = _founding(scenario, operator.address, _development_time(node))
+        founded = _founded(scenario, operator.address, _development_time(node))
         fund(node, operator.address)
         self._wallet = Wallet(node, operator, estimate=False)
         self._nonces = count(node.nonce(operator.address))
         self.deployment = deploy(
             node,
             self,
-            founding,
+            founded,
             with_genome_pool=scenario.settings.has_genomes(scenario.options.market),
         )
         self.relay = Relay(self.deployment, self)
@@ -98,7 +98,7 @@ class Stagehand:
             if self._node.block().time < block_time:
                 self._node.set_next_time(block_time)
 
-    def script(self, outcome: Outcome) -> Script:
+    def sign(self, outcome: Outcome) -> SignedPeriod:
         """Sign all that a period needs. This asks nothing of the chain, so any thread may do it."""
         period, clearing, signing = outcome.period, outcome.clearing, self._signing
         wh = clearing.orders.wh
@@ -121,38 +121,38 @@ class Stagehand:
         posted = tuple(map(metered.get, range(len(rows))))
         tariff = self._padded(period.tariff)
         settling = Settling(period.index, tariff, posted, clearing.trades, tuple(metered.items()))
-        return Script(sealed, order_rows, clearing.exchanges, readings, settling)
+        return SignedPeriod(sealed, order_rows, clearing.exchanges, readings, settling)
 
-    def play(self, script: Script) -> None:
+    def play(self, signed: SignedPeriod) -> None:
         """Trade a period. Then, as it starts, meter and settle the one before."""
-        self._trade(script)
+        self._trade(signed)
         self.finish()
-        self._delivering = script
+        self._delivering = signed
 
     def finish(self) -> None:
         """Meter and settle the period that is being delivered."""
-        if (script := self._delivering) is None:
+        if (signed := self._delivering) is None:
             return
         self._delivering = None
-        self.advance_to(self.deployment.terms.schedule.end(script.settling.period))
-        self.relay.post_readings(script.settling.period, script.readings)
-        self.relay.settle(script.settling)
+        self.advance_to(self.deployment.terms.schedule.end(signed.settling.period))
+        self.relay.post_readings(signed.settling.period, signed.readings)
+        self.relay.settle(signed.settling)
 
-    def _trade(self, script: Script) -> None:
-        period, tariff = script.settling.period, script.settling.tariff
+    def _trade(self, signed: SignedPeriod) -> None:
+        period, tariff = signed.settling.period, signed.settling.tariff
         schedule = self.deployment.terms.schedule
         self.advance_to(schedule.commit_from(period))
         self.relay.publish_tariff(period, tariff)
-        if script.orders:
-            self.relay.commit(period, script.orders)
+        if signed.orders:
+            self.relay.commit(period, signed.orders)
             self.advance_to(schedule.commit_by(period))
-            self.relay.reveal(period, script.orders)
-        if script.orders or script.exchanges:
+            self.relay.reveal(period, signed.orders)
+        if signed.orders or signed.exchanges:
             self.advance_to(schedule.reveal_by(period))
-        for exchange in script.exchanges:
+        for exchange in signed.exchanges:
             exchange.post(self, period)
-        if script.orders:
-            self.relay.post_trades(period, tariff, script.order_rows, script.settling.trades)
+        if signed.orders:
+            self.relay.post_trades(period, tariff, signed.order_rows, signed.settling.trades)
 
     def _padded(self, values: _BySlot) -> _BySlot:
         """The last period may be short. Its further slots hold zeros, and nobody is a member."""
@@ -175,7 +175,7 @@ def _development_time(node: Node) -> int:
     return node.block().time
 
 
-def _founding(scenario: Scenario, operator: str, block_time: int) -> Founded:
+def _founded(scenario: Scenario, operator: str, block_time: int) -> Founded:
     schedule, settings, market = scenario.schedule, scenario.settings, scenario.options.market
     shortest_phase = min(
         schedule.period_seconds - schedule.commit_lead, schedule.commit_lead - schedule.reveal_lead

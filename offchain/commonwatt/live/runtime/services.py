@@ -30,7 +30,7 @@ class Pace:
 
 
 @dataclass(frozen=True)
-class Station:
+class Services:
     key: Key
     journal: Journal
     view: View

@@ -15,12 +15,12 @@ from commonwatt.grid.network import Network
 from commonwatt.ledger.contracts.genome_pool import GenomePool
 from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
 from commonwatt.ledger.state.mirror import Mirror
-from commonwatt.live.operations.clearing import Clearing
+from commonwatt.live.operator.clearing import Clearing
 from commonwatt.live.runtime.contests import decided, flow_of, problem_of
 from commonwatt.live.runtime.messages import INTENT
 from commonwatt.live.runtime.outbox import Job
 from commonwatt.live.runtime.peers import Peers, Turn
-from commonwatt.live.runtime.station import Station
+from commonwatt.live.runtime.services import Services
 from commonwatt.markets.dispatch.contest import Confirm, decide
 from commonwatt.markets.dispatch.task import SetPoints, Task
 from commonwatt.markets.dispatch.trading import make_trades, market_task
@@ -31,14 +31,14 @@ from commonwatt.model.units import Ints
 _log = logging.getLogger(__name__)
 
 
-class Umpire:
+class ContestHost:
     def __init__(
-        self, station: Station, peers: Peers, network: Network, confirm: Confirm, rounds: int
+        self, services: Services, peers: Peers, network: Network, confirm: Confirm, rounds: int
     ) -> None:
-        self._station, self._view, self._peers = station, station.view, peers
+        self._services, self._view, self._peers = services, services.view, peers
         self._network, self._members = network.to_bytes(), len(network.connection_node)
         self._confirm, self._rounds = confirm, rounds
-        self._pool = GenomePool(station.view.deployment)
+        self._pool = GenomePool(services.view.deployment)
         self._tasks: tuple[object, dict[int, Task]] = (None, {})
         # Both are compiled or warmed at their first use, which must not fall inside a round.
         flow_of(self._network).solve(np.zeros((1, self._members), np.complex128))
@@ -51,12 +51,12 @@ class Umpire:
             contests = [one for one in book.contests(period).values() if not one.closed]
             if contests and view.now >= contests[0].clock.results_from:
                 winners = {one.opened.slot: self._winner(book, one) for one in contests}
-                close = partial(self._station.send, self._pool.close(period, winners))
+                close = partial(self._services.send, self._pool.close(period, winners))
                 yield Job(f"name the winners of period {period}", close)
         if not self._knows_everyone():
             return
         if list(book.networks().values())[-1:] != [self._network]:
-            publish = partial(self._station.send, self._pool.publish_network(self._network))
+            publish = partial(self._services.send, self._pool.publish_network(self._network))
             yield Job("publish the feeder's model", publish)
         else:
             yield from self._openings(book, view.period + 1)
@@ -90,7 +90,7 @@ class Umpire:
             packed = {slot: task.to_bytes() for slot, task in tasks.items()}
             calls = self._pool.enrol(sorted(owners.difference(book.islands())))
             calls += self._pool.open(period, self._rounds, packed)
-            yield Job(f"open the contests of period {period}", partial(self._station.send, calls))
+            yield Job(f"open the contests of period {period}", partial(self._services.send, calls))
 
     def _tasks_of(self, period: int) -> dict[int, Task]:
         """By slot. They are worked out once, when the bids have closed."""
@@ -150,5 +150,5 @@ class Umpire:
             "a member is missing from the feeder's model, so no contest is held: add its bus "
             "under [grid.buses], and restart the operator with the latest deployment file"
         )
-        self._station.health.report("the feeder's model", None if knows else problem)
+        self._services.health.report("the feeder's model", None if knows else problem)
         return knows

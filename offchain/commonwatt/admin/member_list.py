@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
-from commonwatt.admin.charter import NO_METER
-from commonwatt.admin.desk import Desk
+from commonwatt.admin.books import Books
+from commonwatt.admin.specification import NO_METER
 from commonwatt.ledger.state.records import KeysProposed
 from commonwatt.ledger.state.terms import NO_END
 
@@ -22,7 +22,7 @@ class Proposal:
 
 
 @dataclass(frozen=True)
-class Entry:
+class MemberEntry:
     number: int
     id: str
     first_day: date
@@ -34,12 +34,12 @@ class Entry:
     proposal: Proposal | None
 
 
-def roll(desk: Desk) -> list[Entry]:
+def member_list(books: Books) -> list[MemberEntry]:
     def day_of(slot: int) -> date:
-        return desk.day(min(desk.slots.time_of(slot), _LATEST_TIME))
+        return books.day(min(books.slots.time_of(slot), _LATEST_TIME))
 
     return [
-        Entry(
+        MemberEntry(
             number=number,
             id=name,
             first_day=day_of(member.meter.first_slot),
@@ -48,25 +48,25 @@ def roll(desk: Desk) -> list[Entry]:
             else day_of(member.meter.stop_slot - 1),
             address=member.key,
             meter_address=_own(member.meter.key),
-            capacity_kw=_kw(desk, member.meter.capacity_wh),
-            proposal=_proposal(desk, member.proposal) if member.proposal else None,
+            capacity_kw=_kw(books, member.meter.capacity_wh),
+            proposal=_proposal(books, member.proposal) if member.proposal else None,
         )
         for number, (name, member) in enumerate(
-            zip(desk.member_ids, desk.mirror.members, strict=True)
+            zip(books.member_ids, books.mirror.members, strict=True)
         )
     ]
 
 
-def _proposal(desk: Desk, proposed: KeysProposed) -> Proposal:
-    keys, ready_at = proposed.keys, proposed.time + desk.terms.key_delay
-    enforceable_from = datetime.fromtimestamp(ready_at, desk.zone)
-    return Proposal(keys.key, _own(keys.meter_key), _kw(desk, keys.capacity_wh), enforceable_from)
+def _proposal(books: Books, proposed: KeysProposed) -> Proposal:
+    keys, ready_at = proposed.keys, proposed.time + books.terms.key_delay
+    enforceable_from = datetime.fromtimestamp(ready_at, books.zone)
+    return Proposal(keys.key, _own(keys.meter_key), _kw(books, keys.capacity_wh), enforceable_from)
 
 
 def _own(meter_key: str) -> str | None:
     return None if meter_key == NO_METER else meter_key
 
 
-def _kw(desk: Desk, capacity_wh: int) -> Decimal:
+def _kw(books: Books, capacity_wh: int) -> Decimal:
     """Rounded up to the watt, so that stating it again gives the same Wh."""
-    return Decimal(-(-capacity_wh * 3600 // desk.terms.slot_seconds)) / 1000
+    return Decimal(-(-capacity_wh * 3600 // books.terms.slot_seconds)) / 1000

@@ -16,8 +16,8 @@ from commonwatt.ledger.files.ledger_file import Header, LedgerWriter
 from commonwatt.ledger.state.records import Record, Settled
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.units import total
+from commonwatt.simulation.chain.replay import Replay
 from commonwatt.simulation.scenario import Scenario
-from commonwatt.simulation.stagehand import Stagehand
 from commonwatt.simulation.steps import Outcome, Stage
 
 _PERIODS_AHEAD = 2
@@ -29,19 +29,19 @@ class Recording:
     def __init__(
         self,
         kind: str,
-        stagehand: Stagehand,
+        replay: Replay,
         labels: Labels,
         file: BinaryIO,
         thread: ThreadPoolExecutor,
     ) -> None:
-        self._kind, self._stagehand, self._thread = kind, stagehand, thread
-        deployment = stagehand.deployment
+        self._kind, self._replay, self._thread = kind, replay, thread
+        deployment = replay.deployment
         header = Header(
             chain_id=deployment.node.chain_id, address=deployment.address, labels=labels
         )
         self._writer = LedgerWriter(file, header)
         self._auditor = Auditor(header.chain_id, header.address, labels)
-        self._setup_gas = stagehand.gas_used
+        self._setup_gas = replay.gas_used
         self._playing: deque[Future[None]] = deque()
         self._simulated_nano: dict[int, list[int]] = {}
         self._periods = 0
@@ -51,29 +51,27 @@ class Recording:
         self._simulated_nano[outcome.period.index] = total(
             outcome.bills.charge_nano, axis=1
         ).tolist()
-        self._playing.append(
-            self._thread.submit(self._stagehand.play, self._stagehand.script(outcome))
-        )
+        self._playing.append(self._thread.submit(self._replay.play, self._replay.sign(outcome)))
         self._wait(_PERIODS_AHEAD)
 
     def finish(self) -> tuple[ChainUse, Verdict]:
-        stagehand, deployment = self._stagehand, self._stagehand.deployment
+        replay, deployment = self._replay, self._replay.deployment
         self._wait(0)
-        stagehand.finish()
+        replay.finish()
         self._wait(0)
         self._take(deployment.closing(deployment.node.block(), range(self._periods)))
         self._writer.finish()
-        gas_used = stagehand.gas_used - self._setup_gas
+        gas_used = replay.gas_used - self._setup_gas
         use = ChainUse(
-            self._kind, self._setup_gas, gas_used, stagehand.max_transaction_gas, deployment.address
+            self._kind, self._setup_gas, gas_used, replay.max_transaction_gas, deployment.address
         )
         return use, self._auditor.verdict(limits=FILE_LIMITS)
 
     def _wait(self, periods_ahead: int) -> None:
         while len(self._playing) > periods_ahead:
             self._playing.popleft().result()
-        logs = self._stagehand.logs
-        for record in self._stagehand.deployment.records_in(
+        logs = self._replay.logs
+        for record in self._replay.deployment.records_in(
             [logs.popleft() for _ in range(len(logs))]
         ):
             self._take(record)
@@ -82,7 +80,7 @@ class Recording:
         self._writer.write(record)
         self._auditor.take(record)
         # The run's tables are written from the simulation, so they must be what was settled.
-        if isinstance(record, Settled) and record.tally.bill_nano != self._simulated_nano.pop(
+        if isinstance(record, Settled) and record.tally.charge_nano != self._simulated_nano.pop(
             record.period
         ):
             self._auditor.report(
@@ -95,12 +93,12 @@ def recording(
     scenario: Scenario, stages: Sequence[Stage], chain: str, path: Path
 ) -> Iterator[Recording]:
     with open_chain(chain) as node, path.open("wb") as file:
-        stagehand = Stagehand(scenario, node)
+        replay = Replay(scenario, node)
         for stage in stages:
-            stage.set_up(stagehand)
+            stage.set_up(replay)
         labels = Labels.of(scenario.settings, scenario.roster.members)
         thread = ThreadPoolExecutor(max_workers=1)
         try:
-            yield Recording(chain_kind(chain), stagehand, labels, file, thread)
+            yield Recording(chain_kind(chain), replay, labels, file, thread)
         finally:
             thread.shutdown(cancel_futures=True)
