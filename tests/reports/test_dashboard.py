@@ -26,7 +26,7 @@ from commonwatt.reports.dashboard.server import serving
 from commonwatt.reports.dashboard.view import View
 from commonwatt.reports.dashboard.watch import Watch
 from commonwatt.reports.section import Section
-from commonwatt.workers.channel import Address
+from commonwatt.tcp import Address
 from tests.contracts.world import World, orders_of, readings_of
 from tests.reports.paper_ledger import PaperLedger
 from tests.reports.reading import text_of

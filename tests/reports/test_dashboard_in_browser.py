@@ -12,7 +12,7 @@ from commonwatt.ledger.chain.node import Node
 from commonwatt.reports.dashboard.board import Board
 from commonwatt.reports.dashboard.server import serving
 from commonwatt.reports.section import Section, Table
-from commonwatt.workers.channel import Address
+from commonwatt.tcp import Address
 from tests.contracts.world import World, readings_of
 from tests.reports.reading import overflows
 from tests.tools import require

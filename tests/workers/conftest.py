@@ -2,8 +2,8 @@ import threading
 
 import pytest
 
+from commonwatt.tcp import Address
 from commonwatt.workers.backends import cpu_backend
-from commonwatt.workers.channel import Address
 from commonwatt.workers.protocol import SECRET_VARIABLE
 from commonwatt.workers.server import Worker
 

@@ -8,8 +8,9 @@ import pytest
 from commonwatt.markets.auction import kernel
 from commonwatt.markets.auction.rules import CURVES, Rules
 from commonwatt.model.errors import InputError
+from commonwatt.tcp import Address, parse_address
 from commonwatt.workers import protocol
-from commonwatt.workers.channel import HEADER, MAGIC, Address, Channel, parse_address
+from commonwatt.workers.channel import HEADER, MAGIC, Channel
 from commonwatt.workers.client import Client
 from commonwatt.workers.protocol import Kind, ProtocolError
 from commonwatt.workers.server import MAX_CLIENTS

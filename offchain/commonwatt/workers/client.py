@@ -3,8 +3,9 @@
 import socket
 
 from commonwatt.markets.auction.jobs import Jobs, Outcomes
+from commonwatt.tcp import Address
 from commonwatt.workers import protocol
-from commonwatt.workers.channel import Address, Channel
+from commonwatt.workers.channel import Channel
 from commonwatt.workers.protocol import Kind
 
 

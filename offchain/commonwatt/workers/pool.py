@@ -16,7 +16,7 @@ import numpy as np
 
 from commonwatt.markets.auction import kernel
 from commonwatt.markets.auction.jobs import Jobs, Outcomes
-from commonwatt.workers.channel import Address, parse_address
+from commonwatt.tcp import Address, parse_address
 from commonwatt.workers.client import Client
 from commonwatt.workers.protocol import MAX_JOBS, ProtocolError, shared_secret, work
 

@@ -10,9 +10,10 @@ from typing import Any
 
 from commonwatt.markets.auction.jobs import Jobs, Outcomes
 from commonwatt.model.errors import ServiceError
+from commonwatt.tcp import Address, Listener
 from commonwatt.workers import protocol
 from commonwatt.workers.backends import Backend
-from commonwatt.workers.channel import Address, Channel, Listener
+from commonwatt.workers.channel import Channel
 from commonwatt.workers.protocol import MAX_WORK, SECRET_VARIABLE, Kind, ProtocolError
 
 MAX_CLIENTS = 64

@@ -26,7 +26,7 @@ def dashboard(
     from commonwatt.reports.dashboard.server import serving
     from commonwatt.reports.dashboard.view import View
     from commonwatt.reports.dashboard.watch import Watch
-    from commonwatt.workers.channel import parse_address
+    from commonwatt.tcp import parse_address
 
     place = parse_address(listen, "--listen")
     poll, is_live = source.open_source(folder, rpc, address), source.is_on_node(folder)

@@ -25,8 +25,8 @@ def worker(
 
     If COMMONWATT_WORKER_SECRET is set, only clients with the same value are served.
     """
+    from commonwatt.tcp import parse_address
     from commonwatt.workers import backends
-    from commonwatt.workers.channel import parse_address
     from commonwatt.workers.protocol import shared_secret
     from commonwatt.workers.server import Worker
 

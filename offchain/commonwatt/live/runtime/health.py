@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler
 
 import prometheus_client as prometheus
 
-from commonwatt.workers.channel import Listener, parse_address
+from commonwatt.tcp import Listener, parse_address
 
 _COUNTERS = {
     "transactions": "Attempts to put something on the chain",

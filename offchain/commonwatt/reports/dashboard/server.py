@@ -15,7 +15,7 @@ from urllib.parse import parse_qs
 
 from commonwatt.reports.dashboard.board import Board
 from commonwatt.reports.page import asset, plotly_script
-from commonwatt.workers.channel import Address, Listener
+from commonwatt.tcp import Address, Listener
 
 _LOG = logging.getLogger(__name__)
 
