@@ -7,7 +7,7 @@ import numpy as np
 
 from commonwatt.inputs.settings.market import AuctionSettings
 from commonwatt.markets.auction.rules import CURVES
-from scripts.auction_samples import equal_bidders, random_markets, welfare_share
+from scripts.cases.auction import equal_bidders, random_markets, welfare_share
 
 _SLOTS_A_YEAR = 35_040
 _SETTINGS: tuple[Mapping[str, object], ...] = (

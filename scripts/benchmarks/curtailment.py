@@ -16,7 +16,7 @@ from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.contests import GenomeExchange
 from commonwatt.simulation.pipeline import simulate
 from commonwatt.simulation.scenario import Options, make_scenario
-from scripts.dispatch_cases import least_curtailment_w
+from scripts.cases.dispatch import least_curtailment_w
 
 # The week of the summer's highest loading.
 _WEEK = Options("auction", "perfect", date(2016, 7, 25), date(2016, 7, 31))

@@ -14,7 +14,7 @@ from commonwatt.markets.dispatch.island import Island, Search
 from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
 from commonwatt.markets.dispatch.standalone import ISLANDS, OpfProblem
 from commonwatt.model.units import NANO
-from scripts.dispatch_cases import PAPER_CASES, Liar, crowded, paper_net
+from scripts.cases.dispatch import PAPER_CASES, Liar, crowded, paper_net
 
 SEEDS = range(10)
 _SEARCH = Search(DispatchSettings(), ISLANDS)

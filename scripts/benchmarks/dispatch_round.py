@@ -109,7 +109,7 @@ def _papers_slot() -> tuple[SlotProblem, Confirm]:
     from commonwatt.grid.conversion import convert
     from commonwatt.grid.village import UNITS
     from commonwatt.model.dispatch import Bid, CostCurve
-    from scripts.dispatch_cases import paper_net
+    from scripts.cases.dispatch import paper_net
 
     net = paper_net("both")
     net_wh = np.rint(net.load.p_mw.to_numpy() * 1e6 / 60).astype(np.int64)

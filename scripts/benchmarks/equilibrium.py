@@ -14,8 +14,8 @@ from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trades
 from commonwatt.model.units import NANO, Floats, Ints
-from scripts.equilibrium_costs import meter_kwh, potential
-from scripts.equilibrium_samples import sample_prosumers
+from scripts.cases.equilibrium import sample_prosumers
+from scripts.cases.equilibrium_costs import meter_kwh, potential
 
 SLOTS = 96
 TARIFF = Tariff.flat(SLOTS, 162_000, 50_000)

@@ -21,7 +21,7 @@ from commonwatt_fpga.driver import Driver
 from commonwatt_fpga.export import TOP_MODULE, export
 from commonwatt_fpga.registers import CLOCK_HZ, MAX_BUYERS, MAX_LOTS, ZYBO_CORES, most_cycles
 from commonwatt_fpga.verilated import VerilatedBus
-from scripts.auction_samples import awkward_job, batch, random_markets, slowest_job
+from scripts.cases.auction import awkward_job, batch, random_markets, slowest_job
 
 XC7Z010 = {"LUT": 17_600, "LUT as memory": 6_000, "FF": 35_200, "DSP": 80, "BRAM36": 60}
 

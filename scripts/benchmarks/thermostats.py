@@ -8,8 +8,8 @@ import numpy as np
 from commonwatt.household.forecast import forecast_wh
 from commonwatt.inputs.settings.thermal import Objective
 from commonwatt.simulation.thermostat_report import swing_w
-from scripts.thermal.reference import Game, continuous_w
-from scripts.thermal.town import Town, run_pool, run_town, town_game, town_scenario
+from scripts.cases.thermostat_reference import Game, continuous_w
+from scripts.cases.thermostat_town import Town, run_pool, run_town, town_game, town_scenario
 
 _SEEDS = range(3)
 _TOWN = Town()

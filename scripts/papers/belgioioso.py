@@ -24,7 +24,7 @@ from commonwatt.markets.equilibrium.search import search
 from commonwatt.model.units import Floats
 from commonwatt.reports.charts import GREY, Series, line_chart
 from commonwatt.reports.section import Section, Table
-from scripts.equilibrium_costs import own_cost, potential
+from scripts.cases.equilibrium_costs import own_cost, potential
 
 _HOURS = np.arange(24)
 _MAX_ROUNDS = 5000

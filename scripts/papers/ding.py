@@ -18,8 +18,8 @@ from commonwatt.reports.section import Section, Table
 from commonwatt.simulation.scenario import Scenario
 from commonwatt.simulation.thermostat_outlook import Expected
 from commonwatt.simulation.thermostat_report import swing_w
-from scripts.thermal.reference import Game, continuous_w
-from scripts.thermal.town import Town, run_pool, town_game, town_scenario
+from scripts.cases.thermostat_reference import Game, continuous_w
+from scripts.cases.thermostat_town import Town, run_pool, town_game, town_scenario
 
 _TOWN = Town(solar_farm=True, day_ahead=False, horizon_minutes=15)
 _HELD = replace(_TOWN, objective="setpoint")

@@ -21,7 +21,7 @@ from commonwatt.reports.section import Figure, Section, Table
 from commonwatt.reports.wording import day, decimal
 from commonwatt.simulation.compare_cases import without_sharing
 from commonwatt.simulation.scenario import Options
-from scripts.dispatch_cases import PAPER_CASES, paper_net
+from scripts.cases.dispatch import PAPER_CASES, paper_net
 from scripts.papers.runs import Run, run
 
 # Table 4: each run's cost above the central solution, in percent.

@@ -10,7 +10,7 @@ from commonwatt.model.units import MICRO
 from commonwatt.reports.charts import Series, line_chart
 from commonwatt.reports.section import Section, Table
 from commonwatt.reports.wording import NO_VALUE
-from scripts.auction_samples import IMPORT_MICRO, random_markets
+from scripts.cases.auction import IMPORT_MICRO, random_markets
 from scripts.papers.district import District, funds_gain, sums_of
 
 _GRID_PRICE = IMPORT_MICRO / MICRO

@@ -8,7 +8,7 @@ from commonwatt.markets.auction.rules import TOP_TICK, Rules
 from commonwatt.model.units import MICRO
 from commonwatt.reports.charts import Series, line_chart
 from commonwatt.reports.section import Section, Table
-from scripts.auction_samples import EXPORT_MICRO, IMPORT_MICRO
+from scripts.cases.auction import EXPORT_MICRO, IMPORT_MICRO
 from scripts.papers.nash import TOLERANCE, equilibrium, pure_payoffs, regrets
 from scripts.papers.nash_reference import equilibria, largest_gain
 from scripts.papers.stage_game import YES, LastRound, payoffs_of, trading_rounds

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.admin.site import DAY, usual_wh
-from tests.assurance.mock_token import MockToken
+from tests.contracts.assurance.mock_token import MockToken
 
 NANO = 10**9
 

@@ -10,7 +10,7 @@ import pytest
 import commonwatt
 from commonwatt.model.trading import Trades
 from commonwatt.simulation.auction import AuctionMarket
-from tests.run.communities import write_community
+from tests.simulation.communities import write_community
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from commonwatt.inputs.load import load_community
 from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.pipeline import simulate
 from commonwatt.simulation.scenario import Options, make_scenario
-from tests.run.communities import write_community
+from tests.simulation.communities import write_community
 
 _village = cache(village_net)
 _simbench = cache(simbench_net)

@@ -8,7 +8,7 @@ import pytest
 from commonwatt.grid.feeder import open_feeder
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.inputs.load import load_community
-from scripts.dispatch_cases import least_curtailment_w
+from scripts.cases.dispatch import least_curtailment_w
 from tests.grid.nets import GRID, generator, run, save, street, village
 
 # Too much sun in the second and third hours.

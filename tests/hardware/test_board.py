@@ -11,7 +11,7 @@ from commonwatt_fpga import registers
 from commonwatt_fpga.__main__ import main as export_command
 from commonwatt_fpga.driver import Driver
 from commonwatt_fpga.mapped import MappedBus
-from scripts.auction_samples import slowest_job
+from scripts.cases.auction import slowest_job
 
 
 def device(folder, magic=registers.MAGIC, version=registers.MAP_VERSION, busy=0):

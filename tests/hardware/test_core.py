@@ -10,7 +10,7 @@ from commonwatt.markets.auction.rules import Rules
 from commonwatt.model.errors import ServiceError
 from commonwatt_fpga.driver import Driver
 from commonwatt_fpga.registers import MAX_BUYERS, MAX_LOTS, Core, Device, most_cycles, window
-from scripts.auction_samples import awkward_job, batch, slowest_job
+from scripts.cases.auction import awkward_job, batch, slowest_job
 
 WORD = np.array([0])
 

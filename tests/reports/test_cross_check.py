@@ -2,7 +2,7 @@
 
 import commonwatt
 from tests.audit.test_tampering import forge, load
-from tests.run.communities import write_community
+from tests.simulation.communities import write_community
 
 
 def test_tables_beside_a_ledger_that_settles_nothing_are_not_clean(tmp_path):

@@ -11,7 +11,7 @@ from commonwatt.model.errors import ServiceError
 from commonwatt.workers.backends import Backend, cpu_backend
 from commonwatt.workers.pool import WorkerPool
 from commonwatt.workers.protocol import SECRET_VARIABLE, Capacity
-from scripts.auction_samples import awkward_job, batch, slowest_job
+from scripts.cases.auction import awkward_job, batch, slowest_job
 
 JOBS = batch([awkward_job(seed) for seed in range(40)], Rules())
 SMALL_CORE = Backend(Capacity(128, 300, sequential=False, is_core=True), kernel.solve)

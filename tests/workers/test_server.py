@@ -14,7 +14,7 @@ from commonwatt.workers.channel import HEADER, MAGIC, Channel
 from commonwatt.workers.client import Client
 from commonwatt.workers.protocol import Kind, ProtocolError
 from commonwatt.workers.server import MAX_CLIENTS
-from scripts.auction_samples import awkward_job, batch, slowest_job
+from scripts.cases.auction import awkward_job, batch, slowest_job
 
 JOB = slowest_job(5, 9, 20)
 REQUEST = protocol.encode_jobs(JOB)

@@ -1,0 +1,1 @@
+"""Seeded cases and independent references, shared by the tests, the benchmarks and the papers."""

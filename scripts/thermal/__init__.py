@@ -1,1 +1,0 @@
-"""The made-up town and the continuous solver that the thermostats are measured with."""

@@ -1,0 +1,133 @@
+import pytest
+
+from commonwatt.ledger.state.records import PaymentTerms
+from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, NO_CREDIT_LIMIT
+from commonwatt.model.units import NANO
+from tests.contracts.assurance.mock_token import MockToken
+from tests.contracts.world import World, readings_of, refused
+
+# Ana earns 101, Ben owes 111 for her energy and 162 for the grid's, and Cal does nothing.
+DAY = readings_of([(0, 10**6), (0, 0)], [(10**6, 0), (10**6, 0)], [(0, 0), (0, 0)])
+ANA, BEN, CAL = range(3)
+
+
+class Till:
+    """Amounts are in whole tokens."""
+
+    def __init__(self, node, decimals=6):
+        self.token, self.one = MockToken(node, decimals), 10**decimals
+        payment = PaymentTerms(token=self.token.address, credit_limit_nano=NO_CREDIT_LIMIT)
+        self.world = World(node, payment=payment)
+        self.accounts, self.payer = self.world.deployment.accounts, self.world.stranger
+        self.token.mint(self.payer.address, 2**200)
+        self.world.send(self.token.erc20.approve(self.accounts.address, 2**200), by=self.payer)
+
+    def deposit(self, account, amount, extra_units=0):
+        call = self.accounts.call("deposit", account, amount * self.one + extra_units)
+        self.world.send(call, by=self.payer)
+
+    def withdraw(self, account, amount, by=None):
+        call = self.accounts.call("withdraw", account, amount * self.one)
+        self.world.send(call, by=by or self.world.keys[account])
+
+    def withdrawable(self, *accounts):
+        return [self.accounts.read("withdrawableNano", account) / NANO for account in accounts]
+
+    def close(self, period, tally):
+        self.world.advance_to(self.world.terms.corrections_by(period, 0))
+        self.world.relay.finalise(period, tally)
+
+
+@pytest.mark.parametrize("decimals", [0, 6, 9, 18, 36])
+def test_credit_comes_only_out_of_final_bills_that_were_collected(node, decimals):
+    till = Till(node, decimals)
+    till.deposit(CAL, 1000)
+    till.deposit(BEN, 40)
+    tally = till.world.pool(0, DAY)
+    assert till.withdrawable(ANA, BEN, CAL) == [0, 0, 1000]
+    with refused("NotFinal"):
+        till.world.relay.finalise(0, tally)
+
+    till.close(0, tally)
+    with refused("AlreadyFinalised"):
+        till.world.relay.finalise(0, tally)
+    with refused("AboveWithdrawable", withdrawableNano=40 * NANO):
+        till.withdraw(ANA, 41)
+    till.withdraw(ANA, 40)
+    assert till.withdrawable(ANA, GRID_ACCOUNT, CAL) == [0, 0, 1000]
+
+    till.deposit(BEN, 240)
+    assert till.withdrawable(ANA, BEN, GRID_ACCOUNT, COMMUNITY_ACCOUNT) == [61, 7, 162, 10]
+    for account, amount in ((ANA, 61), (BEN, 7), (CAL, 1000)):
+        till.withdraw(account, amount)
+    for account, amount in ((GRID_ACCOUNT, 162), (COMMUNITY_ACCOUNT, 10)):
+        till.withdraw(account, amount, by=till.world.operator)
+    assert till.token.erc20.balance_of(till.world.keys[ANA].address) == 101 * till.one
+    assert till.token.erc20.balance_of(till.accounts.address) == 0
+    assert till.world.audit().findings == ()
+
+
+@pytest.mark.parametrize("habit", [{"fee_percent": 1}, {"surcharge_percent": 1}])
+def test_a_token_that_keeps_a_fee_is_refused(node, habit):
+    till = Till(node)
+    till.token.charge(**habit)
+    with refused("TokenKeepsFee"):
+        till.deposit(ANA, 100)
+
+
+def test_amounts_that_the_accounts_cannot_hold_are_refused(node):
+    till = Till(node, 18)
+    for account, amount, extra_units, error in (
+        (ANA, 0, 0, "BadAmount"),
+        (ANA, 1, 1, "BadAmount"),
+        (ANA, 2**96, 0, "SafeCastOverflowedIntDowncast"),
+        (3, 1, 0, "UnknownAccount"),
+    ):
+        with refused(error):
+            till.deposit(account, amount, extra_units)
+    with refused("AboveWithdrawable"):
+        till.withdraw(ANA, 2**190)
+
+
+def test_each_account_has_one_owner(node):
+    till = Till(node)
+    world = till.world
+    for account in (ANA, GRID_ACCOUNT, COMMUNITY_ACCOUNT):
+        till.deposit(account, 5)
+    for key in (world.operator, world.provider, world.meters[ANA], world.keys[BEN], till.payer):
+        with refused("NotAllowed"):
+            till.withdraw(ANA, 1, by=key)
+    for account in (GRID_ACCOUNT, COMMUNITY_ACCOUNT):
+        with refused("NotHolder"):
+            till.withdraw(account, 1, by=world.keys[ANA])
+
+
+def test_the_two_ways_to_pay_exclude_each_other(node):
+    with refused("WrongPaymentMode"):
+        Till(node).world.relay.record_payment(ANA, NANO, "a")
+    banked = World(node)
+    for function in ("deposit", "withdraw"):
+        with refused("WrongPaymentMode"):
+            banked.send(banked.deployment.accounts.call(function, ANA, 1), by=banked.keys[ANA])
+
+
+def test_withholding_a_reading_holds_credit_back_even_after_the_window(node):
+    till = Till(node)
+    world = till.world
+    till.deposit(BEN, 1000)
+    earning = world.pool(0, DAY)
+    world.relay.publish_tariff(1, world.tariff())
+    world.meter(1, DAY, [BEN, CAL])
+    till.close(0, earning)
+    withheld = world.settle(1)
+    assert till.withdrawable(ANA) == [0]
+    with refused("NothingToExcuse"):
+        world.send(till.accounts.call("excuseGaps", ANA))
+
+    world.advance_to(world.terms.corrections_by(2, 0))
+    world.relay.finalise(1, withheld)
+    assert till.withdrawable(ANA) == [0]
+    with refused("NotHolder"):
+        world.send(till.accounts.call("excuseGaps", ANA), by=world.keys[ANA])
+    world.send(till.accounts.call("excuseGaps", ANA))
+    assert till.withdrawable(ANA) == [101]
