@@ -47,8 +47,8 @@ def test_every_link_leads_somewhere():
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[ROOT / "README.md"]))
-    assert listed == {page.name for page in ROOT.glob("docs/*.md")}
+    listed = set(re.findall(r"\(docs/\w+/([\w-]+\.md)", PAGES[ROOT / "README.md"]))
+    assert listed == {page.name for page in ROOT.glob("docs/*/*.md")}
 
 
 def test_every_option_and_key_is_documented():

@@ -44,7 +44,7 @@ def url():
         yield url
 
 
-@pytest.mark.parametrize("page", ["docs/organiser.md", "docs/researcher.md"])
+@pytest.mark.parametrize("page", ["docs/guides/organiser.md", "docs/guides/researcher.md"])
 def test_a_guide_runs_on_the_example(follow, page):
     follow(commands(page))
     for script in blocks(page, "python"):
@@ -54,7 +54,7 @@ def test_a_guide_runs_on_the_example(follow, page):
 def test_the_books_are_kept(follow, url, cli, tmp_path):
     portal = Site(tmp_path, url, cli)
     portal.download("august.csv", "2024-08-30", "2024-09-01")
-    lines = commands("docs/books.md")
+    lines = commands("docs/guides/books.md")
     follow(lines[:2])
     portal.download("lindenweg/meters/september.csv", "2024-09-01", "2024-09-03")
     printed = follow(lines[2:], url)
@@ -63,10 +63,14 @@ def test_the_books_are_kept(follow, url, cli, tmp_path):
 
 
 def test_a_live_market_is_deployed_without_meter_files(follow, url, monkeypatch):
-    settings = re.sub("0x…", lambda _: Key.random().address, blocks("docs/live.md", "toml")[0])
+    settings = re.sub(
+        "0x…", lambda _: Key.random().address, blocks("docs/guides/live.md", "toml")[0]
+    )
     Path("community.toml").write_text(settings)
     # tests/live runs the daemons.
-    lines = [line for line in commands("docs/live.md") if line[1] in ("keys", "deploy", "member")]
+    lines = [
+        line for line in commands("docs/guides/live.md") if line[1] in ("keys", "deploy", "member")
+    ]
     printed = follow(lines, url)
     assert re.findall(r"^(ana|ben) +(\d) ", printed, re.MULTILINE) == [("ana", "0"), ("ben", "1")]
 
@@ -76,13 +80,13 @@ def test_a_live_market_is_deployed_without_meter_files(follow, url, monkeypatch)
 
 
 def test_the_households_guide_names_every_key():
-    guide, schema = PAGES[ROOT / "docs/household.md"], HouseholdSettings.model_json_schema()
+    guide, schema = PAGES[ROOT / "docs/guides/household.md"], HouseholdSettings.model_json_schema()
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
     assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", guide)] == []
 
 
 def test_the_households_settings_are_valid():
-    first, *others = map(tomllib.loads, blocks("docs/household.md", "toml"))
+    first, *others = map(tomllib.loads, blocks("docs/guides/household.md", "toml"))
     assert others
     for tables in ({}, *others):
         HouseholdSettings.model_validate(first | tables)

@@ -75,7 +75,7 @@ def sunny_results(members, days, start="2024-06-03", rule=PLAIN_RULE):
 
 
 def three_neighbours(rule=None, tariff=None):
-    """The example of docs/settlement.md, with a thousand times the energy."""
+    """The example of docs/explanation/settlement.md, with a thousand times the energy."""
     imports, exports = np.array([[0], [700_000], [500_000]]), np.array([[1_000_000], [0], [0]])
     readings = Readings(imports, exports, np.ones((3, 1), bool))
     trades = Trades.of([] if tariff else [(0, 0, 1, 400_000, 90_000)])

@@ -1,5 +1,5 @@
 # Builds the bitstream for a Zybo Z7-10:  vivado -mode batch -source build.tcl
-# It needs Digilent's board files. It has never been run: see docs/fpga.md.
+# It needs Digilent's board files. It has never been run: see docs/explanation/fpga.md.
 
 set here [file dirname [file normalize [info script]]]
 set board [lindex [get_board_parts -quiet -latest_file_version *:zybo-z7-10:*] 0]

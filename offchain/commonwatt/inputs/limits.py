@@ -1,4 +1,4 @@
-"""How much the readers accept. docs/inputs.md states each limit."""
+"""How much the readers accept. docs/reference/inputs.md states each limit."""
 
 MAX_FILE_BYTES = 2**30
 """Of a table, as stored and once it is gunzipped."""

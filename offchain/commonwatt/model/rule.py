@@ -1,4 +1,4 @@
-"""The settlement rule, in integers. docs/settlement.md states it; Rule.sol is its twin.
+"""The settlement rule, in integers. docs/explanation/settlement.md states it; Rule.sol is its twin.
 
 Every division floors. A missing reading has no energy here, so it takes no part in its slot.
 """

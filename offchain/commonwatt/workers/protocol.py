@@ -1,4 +1,4 @@
-"""The messages between a pool and a worker, as bytes. docs/fpga.md has the layout."""
+"""The messages between a pool and a worker, as bytes. docs/explanation/fpga.md has the layout."""
 
 import hmac
 import os

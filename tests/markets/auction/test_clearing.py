@@ -57,7 +57,7 @@ def documented_draw(markets, slot, member):
 
 
 def documented_trades(auction, markets, slot):
-    """docs/auction.md step by step, in Python's integers."""
+    """docs/explanation/auction.md step by step, in Python's integers."""
     low, high = int(markets.tariff.floor_micro[slot]), int(markets.tariff.ceiling_micro[slot])
     wh, limit = markets.orders.wh[:, slot].tolist(), markets.orders.limit_micro[:, slot].tolist()
     members = sorted(range(len(wh)), key=lambda member: documented_draw(markets, slot, member))

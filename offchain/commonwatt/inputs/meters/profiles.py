@@ -1,4 +1,4 @@
-"""The portals' tables. docs/meter-formats.md tells how to add one.
+"""The portals' tables. docs/reference/meter-formats.md tells how to add one.
 
 A pattern is a regular expression for a whole heading or label, compared in lower case and without
 accents, spaces or punctuation: "Verbrauch (kWh)" fits `verbrauch kwh`.

@@ -1,1 +1,1 @@
-"""The ascending auction. docs/auction.md specifies it; audits replay it, so it must not change."""
+"""The ascending auction. docs/explanation/auction.md specifies it; audits replay it, so it must not change."""

@@ -1,1 +1,1 @@
-"""The decentralised genetic dispatch. docs/dispatch.md explains it."""
+"""The decentralised genetic dispatch. docs/explanation/dispatch.md explains it."""

@@ -1,1 +1,1 @@
-"""Monthly statements. docs/statements.md explains their accounting."""
+"""Monthly statements. docs/reference/statements.md explains their accounting."""
