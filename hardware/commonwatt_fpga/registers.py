@@ -1,4 +1,4 @@
-"""The accelerator's size and register map, shared by the logic and the driver. See docs/explanation/fpga.md.
+"""The accelerator's size and register map, shared by the logic and the driver.
 
 Addresses are in bytes. Window 0 describes the device; window `n + 1` is core `n`.
 """

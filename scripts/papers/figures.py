@@ -1,4 +1,4 @@
-"""Copy the charts of docs/explanation/papers.md from the page of `scripts/reproduce`. Needs Chromium."""
+"""Copy the charts for the manual from the page of `scripts/reproduce`. Needs Chromium."""
 
 import shutil
 import sys

@@ -73,7 +73,7 @@ def test_a_community_has_a_largest_size(world):
 
 
 def test_removal_is_never_backdated_and_the_balance_stays(world):
-    owed = world.pool(0, READINGS).bill_nano[2]
+    owed = world.pool(0, READINGS).charge_nano[2]
     world.advance_to(world.schedule.start(1) + 10)
     with refused("Backdated"):
         call(world, "remove", 2, 2)
@@ -84,7 +84,7 @@ def test_removal_is_never_backdated_and_the_balance_stays(world):
     with refused("OutsideMembership", member=2, slot=1):
         world.meter(1, READINGS)
     half = world.pool(1, readings_of([(0, 400)] * 2, [(300, 0)] * 2, [(200, 0), None]))
-    assert (half.bill_nano[2], half.gaps) == (owed // 2, ())
+    assert (half.charge_nano[2], half.gaps) == (owed // 2, ())
 
     world.open_book(3)
     with refused("NotEnrolled", member=2):

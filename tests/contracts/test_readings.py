@@ -85,7 +85,7 @@ def test_a_missing_reading_blocks_nobody_and_is_not_a_zero(world):
     world.advance_to(world.terms.readings_by(0, 0))
     absent = world.settle(0)
     zero = world.pool(1, readings_of([(0, 400), (0, 900)], [(300, 0), (350, 20)], [(0, 0), (0, 0)]))
-    assert absent.bill_nano == zero.bill_nano
+    assert absent.charge_nano == zero.charge_nano
     assert (absent.gaps, zero.gaps) == ((2,), ())
 
 
@@ -129,7 +129,7 @@ def test_a_correction_moves_balances_by_the_difference_and_cannot_be_replayed(wo
         world.relay.settle(replace(world.mirror().settling(0), previous=Tally.empty()))
     second = world.settle(0)
     assert second != first
-    assert world.deployment.balances().member_nano == [-bill for bill in second.bill_nano]
+    assert world.deployment.balances().member_nano == [-bill for bill in second.charge_nano]
     for revision in (1, 2):
         with refused("StaleRevision"):
             world.meter(0, READINGS, revision=revision)
@@ -163,7 +163,7 @@ def test_a_settlement_in_parts_ends_on_the_readings_that_it_began_with(node):
     world.meter(0, REVISED, revision=2)
     halfway = world.mirror().settling(0)
     assert halfway.next_part == 1
-    cheaper = halfway.carried.model_copy(update={"bill_nano": [0, 0, 0]})
+    cheaper = halfway.carried.model_copy(update={"charge_nano": [0, 0, 0]})
     other = readings_of([(0, 400), (0, 1)], [(300, 0), (350, 20)], [(200, 0), (10, 0)])
     for change in ({"carried": cheaper}, {"reading_rows": tuple(cells.pack_readings(other))}):
         with refused("NotTheReadings"):

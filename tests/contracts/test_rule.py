@@ -39,7 +39,7 @@ class CheckedWorld(World):
 @pytest.mark.parametrize(("case", "expected"), EXAMPLES)
 def test_the_worked_example(node, case, expected):
     world = CheckedWorld(node, period_slots=1, rule=case.rule)
-    assert world.play(0, case).bill_nano == expected
+    assert world.play(0, case).charge_nano == expected
     assert world.deployment.balances().member_nano == [-bill for bill in expected]
 
 

@@ -75,7 +75,7 @@ class Alone:
         self.agent.metering.take(Sample(time, 10 * slots, 0))
 
     def posted_wh(self):
-        return self.market.books().mirror.settling(0).readings().import_wh[0].tolist()
+        return self.market.ledger().mirror.settling(0).readings().import_wh[0].tolist()
 
 
 @contextmanager

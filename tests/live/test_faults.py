@@ -77,7 +77,7 @@ def test_an_agent_that_misses_its_reveal_sits_out_and_then_posts_what_the_broker
     period = market.coming
     market.agents[CAL].kill()
     market.run_to(market.schedule.end(period))
-    assert market.books().mirror.awaited(period) == [CAL]
+    assert market.ledger().mirror.awaited(period) == [CAL]
 
     market.agents[CAL].start()
     market.run_to(market.schedule.end(period + 1))
@@ -116,7 +116,7 @@ def test_with_the_operator_killed_the_agents_settle_and_it_carries_on_after_its_
     market.run_to(ContestClock(market.schedule, period + 3).bids_by)
     market.rig.operator.start()
     market.run_to(market.schedule.end(period + 2))
-    assert market.books().mirror.is_cleared(period + 3)
+    assert market.ledger().mirror.is_cleared(period + 3)
 
 
 def test_with_the_broker_killed_trading_goes_on_and_the_readings_follow(market):
@@ -130,8 +130,8 @@ def test_with_the_broker_killed_trading_goes_on_and_the_readings_follow(market):
     market.rig.broker.kill()
     until(lambda: "broker is away" in market.problems(market.agents[ANA]))
     market.run_to(market.schedule.end(period))
-    assert market.books().mirror.is_cleared(period)
-    assert len(market.books().mirror.awaited(period)) == 3
+    assert market.ledger().mirror.is_cleared(period)
+    assert len(market.ledger().mirror.awaited(period)) == 3
 
     market.rig.broker.start()
     until(lambda: market.state(period).versions)
@@ -143,7 +143,7 @@ def test_an_agent_whose_node_is_away_keeps_metering_and_reads_capped_logs_afterw
     market.clock.unheeded = {ben}
     until(lambda: "no Ethereum node answers" in market.problems(ben))
     market.run_to(market.schedule.end(period))
-    assert market.books().mirror.awaited(period) == [BEN]
+    assert market.ledger().mirror.awaited(period) == [BEN]
 
     market.proxy.most_log_blocks = 3
     market.proxy.is_down = False
@@ -165,7 +165,7 @@ def test_a_dropped_transaction_is_sent_again(market):
 
 def test_a_stuck_transaction_is_replaced_by_a_dearer_one(market):
     period, node = market.coming, market.node
-    address = market.books().mirror.members[BEN].key
+    address = market.ledger().mirror.members[BEN].key
 
     def waiting():
         pending = node.request("txpool_content")["pending"]
@@ -220,4 +220,4 @@ def test_a_node_that_restarts_with_its_clock_behind_is_waited_for(market):
 
     node.set_time(reached.time)
     market.run_to(market.schedule.end(period))
-    assert market.books().mirror.is_cleared(period)
+    assert market.ledger().mirror.is_cleared(period)

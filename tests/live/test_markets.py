@@ -61,7 +61,7 @@ def test_a_day_of_auction_shares_what_run_shares_and_passes_the_audit(anvil, tmp
         market.run_to(market.schedule.end(0))
 
         market.assert_exact(range(1))
-        live, books = market.settled(range(1)), market.books()
+        live, books = market.settled(range(1)), market.ledger()
         assert "dropped worker" not in market.rig.operator.said()
 
     assert live.bills.shared_wh.tolist() == simulated.bills.shared_wh.tolist()
@@ -138,7 +138,7 @@ max_loading_percent = 20
             market.run_to(schedule.end(2))
             assert listener.last("commonwatt/plant/feeder")["max_loading_percent"] < 20.5
         results, recorded = market.settled(range(3)), market.recorded(range(3))
-        book = GenomeMirror(market.books().mirror)
+        book = GenomeMirror(market.ledger().mirror)
         market.agents[BEN].process.terminate()
         assert market.agents[BEN].process.wait() == 0
 

@@ -69,7 +69,7 @@ def test_settled_periods_leave_memory_and_come_back_for_a_correction(market):
 
     assert list(market.view.mirror.periods) == [PERIODS - 1]
     assert bills(market.view, 1) == [[3_000_000], [6_000_000]]
-    assert market.books().closing.balances.member_nano == [-3_000_000 * (PERIODS + 1)]
+    assert market.ledger().closing.balances.member_nano == [-3_000_000 * (PERIODS + 1)]
 
 
 def test_a_restart_does_not_read_the_chain_again(market, anvil):

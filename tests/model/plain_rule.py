@@ -1,4 +1,4 @@
-"""The rule for one slot, word for word as docs/explanation/settlement.md gives it: the tests' reference."""
+"""The rule for one slot, word for word as the manual gives it: the tests' reference."""
 
 
 def settle_slot(rule, import_price, export_price, fee, imports, exports, trades):

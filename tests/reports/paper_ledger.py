@@ -84,7 +84,7 @@ class PaperLedger:
         paid_nano = sum(one.amount_nano for one in self.mirror.payments if one.account == member)
         return paid_nano - sum(tally.charge_nano[member] for tally in tallies)
 
-    def ledger(self, findings=()):
+    def audited(self, findings=()):
         credits = [self.credit_nano(member) for member in range(len(self.mirror.members))]
         balances = Balances(member_nano=credits, grid_nano=0, community_nano=0, cash_nano=0)
         closing = Closing(block=7, time=self.now, balances=balances, versions={})
@@ -92,4 +92,4 @@ class PaperLedger:
         return AuditedLedger(1, NO_ADDRESS, self.labels, self.mirror, closing, verdict)
 
     def statements(self, month, vat=(), on_node=True):
-        return draw_up(self.ledger(), Month.parse(month), VatRates.parse(vat), on_node)
+        return draw_up(self.audited(), Month.parse(month), VatRates.parse(vat), on_node)

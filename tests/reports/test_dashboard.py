@@ -39,7 +39,7 @@ def watch_of(audit):
 
 
 def shown(ledger):
-    books = ledger.books()
+    books = ledger.audited()
     return text_of(watch_of(Audit(books.verdict, books)).board.page())
 
 
@@ -98,8 +98,8 @@ def test_sums_kept_up_to_date_equal_fresh_ones():
     ledger, lifetime = PaperLedger(), Lifetime()
     for period, seed, without in [(0, 0, None), (2, 0, 1), (1, 0, None), (2, 5, None), (0, 0, 2)]:
         ledger.settle(period, seed, without)
-        results = ledger.books().results(range(3))
-        assert lifetime.totals(ledger.books()) == (
+        results = ledger.audited().results(range(3))
+        assert lifetime.totals(ledger.audited()) == (
             member_totals(results),
             results.bills.shared_wh.sum(),
         )
@@ -153,7 +153,7 @@ def test_a_winners_reactive_power_still_counts_once_a_member_has_joined():
         ):
             ledger.mirror.apply(record)
         ledger.settle(0)
-        books = ledger.books()
+        books = ledger.audited()
         return ledger_feeder_section(books, model, books.results(range(1))).facts
 
     assert feeder_facts(2, 50_000) == feeder_facts(3, 50_000) != feeder_facts(3, 0)

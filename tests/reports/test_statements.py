@@ -229,7 +229,7 @@ def test_a_shared_battery_is_split_among_its_owners_to_the_cent():
 def test_a_balance_that_the_records_do_not_explain_is_shown_as_such():
     ledger = PaperLedger()
     ledger.settle_through(JANUARY)
-    books = ledger.books((Finding("its balance is wrong", member="ana"),))
+    books = ledger.audited((Finding("its balance is wrong", member="ana"),))
     books.closing.balances.member_nano[ANA] -= 500 * CENT_NANO
     text = text_of(page(draw_up(books, Month.parse(JANUARY), VatRates(), True), ANA))
     assert "Do not rely on these figures" in text

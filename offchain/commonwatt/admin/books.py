@@ -1,4 +1,4 @@
-"""An open deployment: its file, its node and its current state. Every command here starts with it."""
+"""An open deployment: its file, its node and its current state."""
 
 import difflib
 import time

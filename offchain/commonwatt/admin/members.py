@@ -73,7 +73,8 @@ def complete(books: Books, stated: Application, path: Path | None) -> Admission:
         or not settings.has_genomes(books.mirror.description.market)
     ):
         raise InputError(
-            f"{books.file}: this deployment models its feeder, so a new member needs a place on it: "
+            f"{books.file}: this deployment models its feeder, so a new member needs a place "
+            "on it: "
             "name settings that have the [grid] with --community"
         )
     return Admission(applicant, label, network_model(path, settings, [*books.member_ids, name]))
@@ -149,7 +150,8 @@ def _require_place(books: Books, name: str) -> None:
         )
     if len(books.mirror.members) >= books.terms.max_members:
         raise InputError(
-            f"{books.file}: all {wording.count(books.terms.max_members, 'place')} are taken, former "
+            f"{books.file}: all {wording.count(books.terms.max_members, 'place')} are taken, "
+            "former "
             "members' too: deploy again with a higher max_members"
         )
 

@@ -74,7 +74,8 @@ def cautions(books: Books, correction: Correction) -> Iterator[str]:
     yield from _missing(books, correction)
     priced = {step.period for step in correction.steps if step.tariff is not None}
     if (last := correction.unfinished) is not None:
-        ending = f"the readings end within the period until {books.moment(books.terms.schedule.end(last))}"
+        end = books.moment(books.terms.schedule.end(last))
+        ending = f"the readings end within the period until {end}"
         if last in priced:
             yield f"{ending}: the next download completes it, at the prices that are published now"
         elif books.mirror.period(last).tariff is None:

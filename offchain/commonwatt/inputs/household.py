@@ -1,4 +1,4 @@
-"""household.toml: all that one household's agent is told. docs/guides/household.md is its reference."""
+"""household.toml: the settings of one agent. docs/guides/household.md explains it."""
 
 import re
 from typing import Annotated, ClassVar, Literal, Self

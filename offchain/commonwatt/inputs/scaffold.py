@@ -15,7 +15,7 @@ from commonwatt.inputs.tables.words import printable
 from commonwatt.model.errors import InputError
 
 _TEMPLATE = """\
-# Paths are relative to this file. docs/reference/inputs.md and docs/reference/tariffs.md explain these keys.
+# Paths are relative to this file. inputs.md and tariffs.md in docs/reference explain these keys.
 format = 1
 name = {name}
 timezone = {zone}

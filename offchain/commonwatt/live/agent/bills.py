@@ -95,7 +95,7 @@ class Bookkeeper:
 
     def _faults(self, version: Version) -> Iterator[str]:
         home, mirror, inputs = self._home, self._view.mirror, version.inputs
-        due = recompute(mirror, inputs).bill_nano[home.number]
+        due = recompute(mirror, inputs).charge_nano[home.number]
         stated = sum(version.tally.charge_nano[home.number : home.number + 1])
         if stated != due:
             yield f"the bill is {self._money(stated)}, but the rule gives {self._money(due)}"

@@ -1,1 +1,1 @@
-"""The ascending auction. docs/explanation/auction.md specifies it; audits replay it, so it must not change."""
+"""The ascending auction of docs/explanation/auction.md. Audits replay it: it must not change."""

@@ -18,7 +18,7 @@ def choose(statements: Statements, member: str | None) -> list[Statement]:
     if chosen:
         return chosen
     known = listed((one.label.id for one in statements.members), 8)
-    if member in statements.books.members:
+    if member in statements.ledger.members:
         problem = f"{member!r} was no member in {statements.month} and has no open balance"
     else:
         problem = f"no member is called {member!r}"
@@ -36,14 +36,15 @@ def write_statements(
 
 
 def summary_lines(statements: Statements, chosen: list[Statement]) -> Iterator[str]:
-    books = statements.books
+    ledger = statements.ledger
     dues_cents = [statement.account.due_cents for statement in chosen]
-    yield f"{books.labels.name}, {statements.month.name}: {wording.count(len(chosen), 'statement')}"
+    count = wording.count(len(chosen), "statement")
+    yield f"{ledger.labels.name}, {statements.month.name}: {count}"
     for name, amounts in (
         ("to collect", [due for due in dues_cents if due > 0]),
         ("to pay out", [-due for due in dues_cents if due < 0]),
     ):
-        amount = f"{wording.decimal(sum(amounts), 2)} {books.mirror.description.currency}"
+        amount = f"{wording.decimal(sum(amounts), 2)} {ledger.mirror.description.currency}"
         yield f"  {name}  {amount} ({wording.count(len(amounts), 'member')})"
     if gaps := sum(bool(statement.coverage.missing_slots) for statement in chosen):
         yield f"Readings are missing for {wording.count(gaps, 'member')}."
@@ -53,7 +54,7 @@ def summary_lines(statements: Statements, chosen: list[Statement]) -> Iterator[s
         yield "A revised reading is waiting to be settled."
     if statements.superseded:
         yield "A later month is settled, and its statements include these amounts."
-    if books.verdict.clean:
+    if ledger.verdict.clean:
         yield "The audit is clean."
     else:
-        yield f"The audit failed, and every page says so: {books.verdict.findings[0]}"
+        yield f"The audit failed, and every page says so: {ledger.verdict.findings[0]}"

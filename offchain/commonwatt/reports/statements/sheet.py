@@ -14,10 +14,10 @@ from commonwatt.reports.topics.verdict import alarm_section
 
 
 def render_statement(statements: Statements, statement: Statement, audit_command: str) -> str:
-    books, days = statements.books, statement.coverage.days
+    ledger, days = statements.ledger, statement.coverage.days
     covered = f", {wording.days(*days)}" if days else ""
     sections = [
-        *([] if books.verdict.clean else [alarm_section(books.verdict)]),
+        *([] if ledger.verdict.clean else [alarm_section(ledger.verdict)]),
         _summary(statements, statement),
         Section(
             "Charges",
@@ -35,14 +35,14 @@ def render_statement(statements: Statements, statement: Statement, audit_command
             title=f"Statement for {statement.label.id}, {statements.month.name}",
             member=statement.label.id,
             month=statements.month.name,
-            subtitle=f"{books.labels.name}{covered}",
+            subtitle=f"{ledger.labels.name}{covered}",
             sections=sections,
         )
     )
 
 
 def _summary(statements: Statements, statement: Statement) -> Section:
-    currency = statements.books.mirror.description.currency
+    currency = statements.ledger.mirror.description.currency
     due_cents, charges = statement.account.due_cents, statement.charges
     label = statement.label
     own_tariff = label.retail_import_micro is not None or label.retail_export_micro is not None
@@ -70,7 +70,7 @@ def _summary(statements: Statements, statement: Statement) -> Section:
 
 
 def _cautions(statements: Statements, statement: Statement) -> Iterator[str]:
-    coverage, slot_seconds = statement.coverage, statements.books.mirror.terms.slot_seconds
+    coverage, slot_seconds = statement.coverage, statements.ledger.mirror.terms.slot_seconds
     if not coverage.days and not coverage.unsettled_slots:
         yield "You were not a member in this month. This statement shows only your balance."
     if slots := coverage.unsettled_slots:
@@ -91,7 +91,7 @@ def _cautions(statements: Statements, statement: Statement) -> Iterator[str]:
 
 
 def _charge_notes(statements: Statements, statement: Statement) -> list[str]:
-    if statements.books.mirror.terms.rule.grid_billed_by == "community":
+    if statements.ledger.mirror.terms.rule.grid_billed_by == "community":
         return []
     label = statement.label
     own = [
@@ -107,9 +107,9 @@ def _charge_notes(statements: Statements, statement: Statement) -> list[str]:
 
 
 def _charges(statements: Statements, statement: Statement) -> Table:
-    currency = statements.books.mirror.description.currency
+    currency = statements.ledger.mirror.description.currency
     charges = statement.charges
-    by_retailer = statements.books.mirror.terms.rule.grid_billed_by == "retailer"
+    by_retailer = statements.ledger.mirror.terms.rule.grid_billed_by == "retailer"
 
     def row(name: str, item: Item, billed: bool = True) -> list[str]:
         amount = _amount(item.amount_cents) if billed else wording.NO_VALUE
@@ -163,7 +163,7 @@ def _payment(statements: Statements, paid: Paid) -> str:
 
 def _batteries(statements: Statements, statement: Statement) -> Iterator[Section]:
     """A shared battery has an account of its own, which its owners settle in equal parts."""
-    currency = statements.books.mirror.description.currency
+    currency = statements.ledger.mirror.description.currency
     for battery in statements.members:
         owners, due_cents = battery.label.owners, battery.account.due_cents
         if battery is statement and owners:
@@ -212,7 +212,7 @@ def _sum_table(
     statements: Statements, lines: list[tuple[str, int]], total: tuple[str, int]
 ) -> Table:
     *rows, footer = ([name, _amount(amount)] for name, amount in (*lines, total))
-    return Table(["Item", statements.books.mirror.description.currency], rows, footer=footer)
+    return Table(["Item", statements.ledger.mirror.description.currency], rows, footer=footer)
 
 
 def _if_any(*lines: tuple[str, int]) -> list[tuple[str, int]]:
@@ -220,7 +220,7 @@ def _if_any(*lines: tuple[str, int]) -> list[tuple[str, int]]:
 
 
 def _day(statements: Statements, time: int) -> date:
-    return datetime.fromtimestamp(time, statements.books.mirror.description.timezone).date()
+    return datetime.fromtimestamp(time, statements.ledger.mirror.description.timezone).date()
 
 
 def _amount(amount_cents: int) -> str:

@@ -19,7 +19,7 @@ def _row(statements: Statements, statement: Statement) -> dict[str, str]:
     row = {
         "member": csv_field(statement.label.id),
         "month": str(statements.month),
-        "currency": csv_field(statements.books.mirror.description.currency),
+        "currency": csv_field(statements.ledger.mirror.description.currency),
         "first_day": str(first_day),
         "last_day": str(last_day),
     }
