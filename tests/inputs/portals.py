@@ -245,7 +245,7 @@ def eda_rows(span, more_header_rows=0):
         (consumer, "Anteil gemeinschaftliche Erzeugung [KWH]", lambda i: 0.123456),
         ("MM", "", lambda i: "L1"),
         (silent, "Keine Daten verfügbar", lambda i: ""),
-        (producer, left_over, lambda i: 0.5),
+        (producer, left_over, lambda i: i.export_wh / 4000),
         ("MM", "", lambda i: "L1"),
         (producer, "Gesamte gemeinschaftliche Erzeugung [KWH]", lambda i: i.export_wh / 1000),
         ("MM", "", lambda i: "L1"),

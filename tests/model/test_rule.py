@@ -77,7 +77,7 @@ def test_a_missing_reading_takes_no_part():
     for case in cases(Rule(tie_line_micro=900, exponent=2)):
         others = np.arange(len(case.readings.present))[:, None] > 0
         without = bills_of(replace(case, readings=case.readings.only(others), trades=Trades.of()))
-        readings = Readings(*(array[1:] for array in vars(case.readings).values()))
+        readings = Readings(*(a[1:] for a in vars(case.readings).values() if a is not None))
         absent = settle(case.rule, case.tariff, readings, Trades.of())
         assert not without.bill_nano[0].any()
         assert (without.bill_nano[1:] == absent.bill_nano).all()

@@ -178,12 +178,7 @@ def _with_members(community: Community, named: set[str]) -> Community:
         _log.warning(
             "%s: no meter file has %s, but each is admitted", community.path, listed(unmetered)
         )
-    rows = ((0, len(unmetered)), (0, 0))
-    padded = Readings(
-        np.pad(readings.import_wh, rows),
-        np.pad(readings.export_wh, rows),
-        np.pad(readings.present, rows),
-    )
+    padded = readings.with_members(len(unmetered), present=False)
     return replace(community, members=community.members + unmetered, readings=padded)
 
 

@@ -1,6 +1,8 @@
-"""What the meters measured."""
+"""What the meters measured, and what the grid operator allocated of it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +11,21 @@ from commonwatt.model.units import Bools, Ints
 
 @dataclass(frozen=True)
 class Readings:
-    """Arrays of [member, slot]. Where a reading is not `present`, both energies are 0."""
+    """Arrays of [member, slot]. Where a reading is not `present`, all its energies are 0.
+
+    The last three are the grid operator's allocation. They are all None if no file carries one.
+    """
 
     import_wh: Ints
     export_wh: Ints
     present: Bools
+    shared_in_wh: Ints | None = None
+    """The part of the import that came from the community."""
+    shared_out_wh: Ints | None = None
+    """The part of the export that went to the community."""
+    allocated: Bools | None = None
+    """False where the reading is missing or its allocation is still to come. Both parts are 0
+    there. A direction in which nothing flowed needs no allocation."""
 
     @classmethod
     def missing(cls, members: int, slots: int) -> "Readings":
@@ -27,23 +39,42 @@ class Readings:
 
     def window(self, first: int, stop: int) -> "Readings":
         """A view of some slots."""
-        span = np.s_[:, first:stop]
-        return Readings(self.import_wh[span], self.export_wh[span], self.present[span])
+        return self._each(lambda array: array[:, first:stop])
 
     def only(self, kept: Bools) -> "Readings":
         """The same, with every reading outside `kept` missing."""
-        return Readings(self.import_wh * kept, self.export_wh * kept, self.present & kept)
+        return self._each(lambda array: array * kept)
+
+    def with_members(self, count: int, present: bool) -> "Readings":
+        """The same with `count` more members, whose readings are all zero, or else all missing."""
+        rows = ((0, count), (0, 0))
+        return self._each(
+            lambda array: np.pad(array, rows, constant_values=present and array.dtype == np.bool_)
+        )
 
     def with_load(self, load_wh: Ints) -> "Readings":
         """The readings with a device behind each meter: positive draws, negative feeds.
 
         A draw uses up the export before it adds to the import, and a feed the other way round.
+        An allocation stays as it is, but for the part of it that no longer flows.
         """
         draw, feed = np.maximum(load_wh, 0), np.maximum(-load_wh, 0)
         from_export = np.minimum(draw, self.export_wh)
         to_import = np.minimum(feed, self.import_wh)
-        return Readings(
-            self.import_wh + draw - from_export - to_import,
-            self.export_wh + feed - to_import - from_export,
-            self.present,
+        import_wh = self.import_wh + draw - from_export - to_import
+        export_wh = self.export_wh + feed - to_import - from_export
+        return replace(
+            self,
+            import_wh=import_wh,
+            export_wh=export_wh,
+            shared_in_wh=_at_most(self.shared_in_wh, import_wh),
+            shared_out_wh=_at_most(self.shared_out_wh, export_wh),
         ).only(self.present)
+
+    def _each(self, change: Callable[[Any], Any]) -> "Readings":
+        arrays = {name: array for name, array in vars(self).items() if array is not None}
+        return Readings(**{name: change(array) for name, array in arrays.items()})
+
+
+def _at_most(shared_wh: Ints | None, flow_wh: Ints) -> Ints | None:
+    return None if shared_wh is None else np.minimum(shared_wh, flow_wh)

@@ -49,7 +49,9 @@ class Joiner:
     def add(self, readings: Readings, trades: Trades, bills: Bills) -> None:
         span = slice(self._filled, self._filled + len(bills.shared_wh))
         self._filled = span.stop
-        arrays = vars(readings) | vars(bills)
+        # A period without an allocation leaves its slots not allocated.
+        stated = {name: part for name, part in vars(readings).items() if part is not None}
+        arrays = stated | vars(bills)
         self._trades.append(trades.shifted(span.start))
         self._delivered_wh.append(arrays.pop("delivered_wh"))
         for name, part in arrays.items():
@@ -65,7 +67,7 @@ class Joiner:
             "delivered_wh": np.concatenate(self._delivered_wh)
         }
         return (
-            Readings(*(arrays[field.name] for field in fields(Readings))),
+            Readings(**{f.name: arrays[f.name] for f in fields(Readings) if f.name in arrays}),
             Trades.join(self._trades),
             Bills(*(arrays[field.name] for field in fields(Bills))),
         )

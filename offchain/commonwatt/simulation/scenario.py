@@ -70,13 +70,9 @@ def make_scenario(community: Community, options: Options) -> Scenario:
     period_slots = community.settings.period_slots(options.market)
     schedule = Schedule.usual(timeline.time_of(span.start), timeline.slot_seconds, period_slots)
 
-    unmetered = ((0, len(roster.members) - len(community.members)), (0, 0))
-    metered = community.readings
-    recorded = Readings(
-        np.pad(metered.import_wh, unmetered),
-        np.pad(metered.export_wh, unmetered),
-        np.pad(metered.present, unmetered, constant_values=True),
-    ).only(roster.enrolled(timeline))
+    unmetered = len(roster.members) - len(community.members)
+    metered = community.readings.with_members(unmetered, present=True)
+    recorded = metered.only(roster.enrolled(timeline))
     return Scenario(community, options, roster, recorded, span, schedule)
 
 

@@ -1,6 +1,7 @@
 """What one file says of one register of one meter. Every format is read into channels."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +17,10 @@ _LIKELY_KWH = 25
 _WH_PER_UNIT = {"Wh": 1, "kWh": 1000, "MWh": 10**6}
 _WATTS_PER_UNIT = {"W": 1, "kW": 1000}
 
+Part = Literal["flow", "shared", "rest", "offered", "unused"]
+"""A grid operator splits a measured flow into what the community shared and the rest. Where a
+meter takes part with a fraction only, it states what was offered, and what of that went unused."""
+
 
 @dataclass(frozen=True)
 class Meaning:
@@ -26,6 +31,7 @@ class Meaning:
     meter: str = ""
     """Empty where the file names no meter."""
     unit: str | None = None
+    part: Part = "flow"
 
 
 @dataclass(frozen=True)

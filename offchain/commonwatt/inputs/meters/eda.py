@@ -1,5 +1,7 @@
 """The report of Austria's EDA portal on an energy community: a header of labelled rows."""
 
+from dataclasses import replace
+
 from commonwatt.inputs.meters.channel import Meaning
 from commonwatt.inputs.meters.labels import meter_id
 from commonwatt.inputs.meters.layout import Layout, Value
@@ -9,12 +11,15 @@ from commonwatt.inputs.tables.table import Sheet
 from commonwatt.inputs.tables.time_columns import TimeColumns
 from commonwatt.inputs.tables.words import listed, matches, unit_in
 
-# The other columns are the grid operator's own allocation.
 _EDA = Profile(
     "EDA community report",
     series={
         "gesamtverbrauch lt messung .*": Meaning("import"),
         "gesamte gemeinschaftliche erzeugung .*": Meaning("export"),
+        "eigendeckung gemeinschaftliche erzeugung .*": Meaning("import", part="shared"),
+        "gesamt uberschusserzeugung .*": Meaning("export", part="rest"),
+        "erzeugung lt messung entsprechend .*": Meaning("export", part="offered"),
+        "restuberschuss .*": Meaning("export", part="unused"),
     },
     zone="Europe/Vienna",
 )
@@ -40,7 +45,7 @@ def eda_layout(source: Source, sheet: Sheet) -> Layout | None:
             has_quality = place + 1 < len(ids) and matches("mm", ids[place + 1])
             quality = table.columns[place + 1] if has_quality else None
             unit = unit_in(column.heading)
-            values.append(Value(column, Meaning(meaning.direction, "", meter, unit), quality))
+            values.append(Value(column, replace(meaning, meter=meter, unit=unit), quality))
     if not values:
         raise source.error("none of its metering points has data: download another period")
     if silent := sorted({ids[place] for place in points} - {v.meaning.meter for v in values}):

@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
-from itertools import combinations
+from itertools import chain, combinations
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from commonwatt.inputs.limits import MAX_MEMBER_SLOTS, MAX_SPAN_DAYS
-from commonwatt.inputs.meters.channel import Channel
+from commonwatt.inputs.meters.channel import Channel, Part
 from commonwatt.inputs.meters.series import Series, merge
 from commonwatt.inputs.tables.steps import DEFAULT_SECONDS, LONGEST_SECONDS
 from commonwatt.inputs.tables.zones import local_text
@@ -24,6 +24,15 @@ Key = TypeVar("Key")
 
 
 @dataclass(frozen=True)
+class Share:
+    """What the grid operator allocated of one flow: stated, or a flow less what was left of it."""
+
+    direction: str
+    added: tuple[Series, ...]
+    subtracted: tuple[Series, ...] = ()
+
+
+@dataclass(frozen=True)
 class Meter:
     member: str
     files: tuple[Path, ...]
@@ -32,6 +41,7 @@ class Meter:
     imports: tuple[Series, ...]
     """Its registers. There are none where the meter lacks the direction."""
     exports: tuple[Series, ...]
+    shares: tuple[Share, ...]
     blank_directions: tuple[str, ...]
     """Those that the files have a column for, but no value."""
     first_start: int
@@ -51,13 +61,21 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 def gather(member: str, channels: Sequence[Channel], zone: tzinfo) -> Meter:
     """The channels are in the order of their files, and each has its direction."""
     series: dict[str, list[Series]] = {"import": [], "export": []}
+    shares = []
     for direction, own in grouped(channels, lambda channel: str(channel.meaning.direction)).items():
-        registers = grouped(
-            own, lambda c: (c.meaning.meter, c.meaning.register, c.origin.cumulative)
-        )
-        _refuse_double_count(member, direction, list(registers.values()), zone)
+        points = grouped(own, lambda channel: channel.meaning.meter).values()
+        flows = [_flows(point) for point in points]
+        _refuse_double_count(member, direction, _registers(list(chain(*flows))), zone)
         name = f"the {direction} of {member!r}"
-        series[direction] = [merge(register, name, zone) for register in registers.values()]
+        for point, flow in zip(points, flows, strict=True):
+            measured = [merge(register, name, zone) for register in _registers(flow)]
+            series[direction] += measured
+            shares += _shares(point, measured, f"the shared {direction} of {member!r}", zone)
+    if not any(series.values()):
+        raise channels[0].origin.source.error(
+            f"it has the community's share of {member!r}, but no file has that meter's readings: "
+            "add the download with its import or export"
+        )
     every = series["import"] + series["export"]
     for register in every:
         _check_energy(channels[0], member, register)
@@ -69,6 +87,7 @@ def gather(member: str, channels: Sequence[Channel], zone: tzinfo) -> Meter:
         manners=tuple(dict.fromkeys(channel.origin.manner for channel in channels)),
         imports=imports,
         exports=exports,
+        shares=tuple(shares),
         blank_directions=tuple(
             direction
             for direction, kept in (("import", imports), ("export", exports))
@@ -79,6 +98,51 @@ def gather(member: str, channels: Sequence[Channel], zone: tzinfo) -> Meter:
         last_end=max(register.last_end for register in every),
         step_seconds=min(filter(None, (s.step_seconds for s in every)), default=None),
     )
+
+
+def _registers(channels: Sequence[Channel]) -> list[list[Channel]]:
+    """Channels that repeat or continue one another."""
+    return list(
+        grouped(
+            channels, lambda c: (c.meaning.meter, c.meaning.register, c.origin.cumulative)
+        ).values()
+    )
+
+
+def _flows(channels: Sequence[Channel]) -> list[Channel]:
+    """What one metering point measured in one direction; or else the two parts that make it up."""
+    parts = grouped(channels, lambda channel: channel.meaning.part)
+    if "flow" in parts or "rest" not in parts:
+        return parts.get("flow", [])
+    if "shared" not in parts:
+        parts["rest"][0].origin.source.warn(
+            f"it has the {channels[0].meaning.direction} that is left after any sharing, which is "
+            "read as all of it; if the meter is in a community already, add the measured values"
+        )
+    return [
+        replace(c, meaning=replace(c.meaning, register=f"{c.meaning.part} {c.meaning.register}"))
+        for c in parts["rest"] + parts.get("shared", [])
+    ]
+
+
+def _shares(
+    channels: Sequence[Channel], flow: Sequence[Series], name: str, zone: tzinfo
+) -> list[Share]:
+    """The allocation of one metering point in one direction, if its files have one."""
+    direction = str(channels[0].meaning.direction)
+    by_part = grouped(channels, lambda channel: channel.meaning.part)
+
+    def stated(part: Part) -> tuple[Series, ...]:
+        merged = (merge(register, name, zone) for register in _registers(by_part.get(part, [])))
+        return tuple(series for series in merged if len(series.starts))
+
+    if shared := stated("shared"):
+        return [Share(direction, shared)]
+    if "flow" in by_part and (unused := stated("unused")):
+        return [Share(direction, stated("offered") or tuple(flow), unused)]
+    if "flow" in by_part and (rest := stated("rest")):
+        return [Share(direction, tuple(flow), rest)]
+    return []
 
 
 def sensible_interval(meters: Sequence[Meter]) -> int:

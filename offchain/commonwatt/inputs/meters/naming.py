@@ -106,7 +106,8 @@ def _are_one_meter(files: Sequence[MeterFile], member: str) -> bool:
         for first, second in combinations(files, 2)
         for one in first.channels
         for other in second.channels
-        if one.meaning.direction == other.meaning.direction
+        if (one.meaning.direction, one.meaning.part)
+        == (other.meaning.direction, other.meaning.part)
     ]
     if not all(_agree(*pair) for pair in twins):
         return False

@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -21,22 +22,27 @@ def write_plain_file(
 ) -> None:
     """Write member after member, in local time with offsets. A name ending in .gz is gzipped."""
     times = [timeline.local(slot, zone).isoformat() for slot in range(timeline.slots)]
-    amounts_wh = np.union1d(readings.import_wh, readings.export_wh).tolist()
+    columns = {"import_kwh": (readings.import_wh, readings.present)}
+    columns["export_kwh"] = readings.export_wh, readings.present
+    for heading, shared_wh in (
+        ("shared_in_kwh", readings.shared_in_wh),
+        ("shared_out_kwh", readings.shared_out_wh),
+    ):
+        if shared_wh is not None and readings.allocated is not None:
+            columns[heading] = shared_wh, readings.allocated
+    amounts_wh = reduce(np.union1d, (energy_wh for energy_wh, _ in columns.values())).tolist()
     kwh = {wh: decimal_text(wh, 3) for wh in amounts_wh}
     kwh[_MISSING] = ""
     # With no time in its header, a gzip file of the same readings is the same file.
     with gzip.GzipFile(path, "wb", 6, mtime=0) if path.suffix == ".gz" else path.open("wb") as file:
-        file.write(b"time,member,import_kwh,export_kwh\n")
+        file.write(f"time,member,{','.join(columns)}\n".encode())
         for row, member in enumerate(map(_cell, members)):
-            imports, exports = (
-                np.where(readings.present[row], energy_wh[row], _MISSING).tolist()
-                for energy_wh in (readings.import_wh, readings.export_wh)
-            )
-            lines = [
-                f"{time},{member},{kwh[import_wh]},{kwh[export_wh]}\n"
-                for time, import_wh, export_wh in zip(times, imports, exports, strict=True)
+            cells = [
+                [kwh[wh] for wh in np.where(known[row], energy_wh[row], _MISSING).tolist()]
+                for energy_wh, known in columns.values()
             ]
-            file.write("".join(lines).encode())
+            lines = map(",".join, zip(times, [member] * len(times), *cells, strict=True))
+            file.write(("\n".join(lines) + "\n").encode())
 
 
 def _cell(member: str) -> str:

@@ -8,6 +8,7 @@ from commonwatt.inputs.meters.channel import Meaning
 from commonwatt.inputs.meters.profile import Profile
 
 IMPORT, EXPORT, UNSTATED = Meaning("import"), Meaning("export"), Meaning()
+SHARED_IN, SHARED_OUT = Meaning("import", part="shared"), Meaning("export", part="shared")
 
 PLAIN = Profile(
     "plain meter file",
@@ -16,7 +17,12 @@ PLAIN = Profile(
     lacks=("date",),
     quality="quality|status|estimated",
     meter="member",
-    series={"import kwh": IMPORT, "export kwh": EXPORT},
+    series={
+        "import kwh": IMPORT,
+        "export kwh": EXPORT,
+        "shared in kwh": SHARED_IN,
+        "shared out kwh": SHARED_OUT,
+    },
     cumulative=None,
     day_first=None,
     decimal=".",

@@ -11,6 +11,7 @@ import numpy as np
 
 from commonwatt.inputs.limits import MAX_MEMBERS
 from commonwatt.inputs.memory import release_memory
+from commonwatt.inputs.meters.allocation import with_allocation
 from commonwatt.inputs.meters.meter import Meter, gather, grouped, timeline_of
 from commonwatt.inputs.meters.naming import completed, member_of
 from commonwatt.inputs.meters.recognise import MeterFile, read_file
@@ -126,6 +127,7 @@ def on_slots(meters: Sequence[Meter], slot_seconds: int, zone: tzinfo) -> Metere
         [meter for meter, flags in zip(meters, estimated, strict=True) if flags.any()],
         f"{int(estimated.sum()):,} readings are estimated, and count like the others",
     )
+    readings = with_allocation(readings, meters, timeline, zone)
     return Metered(tuple(meter.member for meter in meters), timeline, readings, estimated)
 
 

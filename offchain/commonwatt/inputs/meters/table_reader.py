@@ -112,6 +112,7 @@ def _joined(column: Meaning, rows: Meaning) -> Meaning:
         rows.register or column.register,
         rows.meter or column.meter,
         rows.unit or column.unit,
+        column.part if rows.part == "flow" else rows.part,
     )
 
 
