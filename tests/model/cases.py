@@ -1,12 +1,12 @@
 """The vectors that test both the Python rule and the contracts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from commonwatt.model.readings import Readings
-from commonwatt.model.rule import Rule
-from commonwatt.model.tariff import Tariff
+from commonwatt.model.rule import WHOLE_BP, Rule
+from commonwatt.model.tariff import NOT_FIXED, Tariff
 from commonwatt.model.trading import Orders, Trades
 from commonwatt.model.units import MAX_PRICE_MICRO, MAX_WH
 
@@ -17,6 +17,13 @@ RULES = {
     "extreme": Rule(seller_share=0, tie_line_micro=MAX_PRICE_MICRO, exponent=3),
     "retailer": Rule(seller_share=61, tie_line_micro=777, grid_billed_by="retailer"),
 }
+POOL_RULES = {
+    "dynamic": Rule(seller_share=37),
+    "dynamic-retailer": Rule(grid_billed_by="retailer"),
+    "static": Rule(seller_share=61, key="static"),
+    "static-retailer": Rule(key="static", grid_billed_by="retailer"),
+    "operator": Rule(seller_share=37, key="operator", grid_billed_by="retailer"),
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class Case:
     readings: Readings
     orders: Orders
     trades: Trades
+    share_bp: np.ndarray | None = None
 
 
 def example(rule):
@@ -78,6 +86,35 @@ def random_case(seed, rule, members, slots):
                 price = rng.integers(tariff.floor_micro[slot], tariff.ceiling_micro[slot] + 1)
                 trades.append((slot, seller, buyer, wh, price))
     return Case(rule, tariff, readings, orders, Trades.of(trades))
+
+
+def pool_case(seed, rule, members, slots):
+    """A random case with no trades, but with premiums, fixed prices in and out of the band, shares
+    that are the same in every slot, and an allocation whose two sides need not agree."""
+    case = random_case(seed, rule, members, slots)
+    rng = np.random.default_rng([seed, 1])
+    tariff, readings = case.tariff, case.readings
+    most_price = MAX_PRICE_MICRO if seed % 4 == 3 else 400_000
+    fixed = rng.integers(-most_price, most_price + 1, slots)
+    tariff = replace(
+        tariff,
+        fee_micro=tariff.fee_micro * rng.choice([-1, 1], slots),
+        shared_micro=np.where(rng.random(slots) < 0.5, fixed, NOT_FIXED),
+    )
+    cuts = np.sort(rng.integers(0, WHOLE_BP + 1, members))
+    if seed % 2:
+        cuts[-1] = WHOLE_BP
+    share_bp = np.repeat(np.diff(cuts, prepend=0)[:, None], slots, axis=1)
+
+    def part_of(wh):
+        return np.where(rng.random(wh.shape) < 0.3, wh, rng.integers(0, wh + 1))
+
+    if rule.key == "operator":
+        taken, given = part_of(readings.import_wh), part_of(readings.export_wh)
+        readings = replace(
+            readings, shared_in_wh=taken, shared_out_wh=given, allocated=readings.present
+        )
+    return Case(rule, tariff, readings, Orders.none(members, slots), Trades.of(), share_bp)
 
 
 def grid_take_if_all_is_shared(case):

@@ -37,6 +37,13 @@ class Readings:
         """Import less export."""
         return self.import_wh - self.export_wh
 
+    @property
+    def allocation_wh(self) -> tuple[Ints, Ints]:
+        """What was allocated to each member and from it. With no allocation, that is nothing."""
+        if self.shared_in_wh is None or self.shared_out_wh is None:
+            return np.zeros_like(self.import_wh), np.zeros_like(self.export_wh)
+        return self.shared_in_wh, self.shared_out_wh
+
     def window(self, first: int, stop: int) -> "Readings":
         """A view of some slots."""
         return self._each(lambda array: array[:, first:stop])

@@ -30,6 +30,8 @@ class Results:
     readings: Readings
     trades: Trades
     bills: Bills
+    share_bp: Ints | None = None
+    """[member, slot]: the shares of the static key."""
 
     @property
     def missing(self) -> Bools:
