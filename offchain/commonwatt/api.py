@@ -14,7 +14,7 @@ def run_market(
     community: str | PathLike[str],
     out: str | PathLike[str],
     *,
-    market: MarketName = "auction",
+    market: MarketName | None = None,
     chain: str = "auto",
     forecast: ForecastName = "history",
     first_day: date | None = None,
@@ -23,6 +23,7 @@ def run_market(
 ) -> dict[str, Any]:
     """Do what `commonwatt run` does, and return the contents of summary.json.
 
+    With no `market`, the settings decide it, as they do for the command.
     Raises `CommonwattError` for bad input, an unreachable chain, or a run that fails its audit.
     """
     from commonwatt.inputs.load import load_community
@@ -31,15 +32,16 @@ def run_market(
     from commonwatt.simulation.scenario import Options
 
     for name, value, choices in (
-        ("market", market, MarketName),
+        ("market", "auction" if market is None else market, MarketName),
         ("forecast", forecast, ForecastName),
     ):
         if value not in get_args(choices):
             raise InputError(f"{name}: {value!r} is unknown: use {', '.join(get_args(choices))}")
     if seed < 0:
         raise InputError(f"seed: {seed} is negative: use 0 or more")
-    options = Options(market, forecast, first_day, last_day, seed)
-    verdict = run_to_folder(load_community(Path(community)), Path(out), options, chain).verdict
+    loaded = load_community(Path(community))
+    options = Options(loaded.settings.market_for(market), forecast, first_day, last_day, seed)
+    verdict = run_to_folder(loaded, Path(out), options, chain).verdict
     if verdict is not None and not verdict.clean:
         raise ServiceError(f"{out}: the run failed its audit: {verdict.findings[0]}")
     summary: dict[str, Any] = json.loads(Path(out, SUMMARY).read_bytes())

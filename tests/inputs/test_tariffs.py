@@ -127,7 +127,7 @@ def test_prices_that_look_wrong_are_pointed_out(prices, caplog):
 
 @pytest.mark.parametrize(
     ("stated", "more"),
-    [('[{ price = 0.2, from = "08:00" }]', ""), ("0.2", "fee = [{ price = -0.01 }]")],
+    [('[{ price = 0.2, from = "08:00" }]', ""), ("0.2", "shared = [{ price = 0.1, months = 2 }]")],
 )
 def test_a_fault_names_the_file_that_was_read(prices, stated, more):
     with pytest.raises(InputError, match=r"street\.toml: tariff\."):
@@ -166,7 +166,21 @@ def test_refusals(prices, stated, content, message):
         prices(stated, "2024-01-20", 4, 60, content)
 
 
-@pytest.mark.parametrize("fee", ["-0.01", "[{ price = -0.01 }]"])
-def test_a_fee_is_never_negative(prices, fee):
-    with pytest.raises(InputError, match="fee is"):
-        prices(1, "2024-01-20", 1, more=f"fee = {fee}")
+@pytest.mark.parametrize(
+    ("bounds", "expected"),
+    [
+        ("min = 0.15", [150_000, 250_000, 500_000]),
+        ("max = 0.3", [-50_000, 250_000, 300_000]),
+        ("min = 0, max = 0", [0, 0, 0]),
+    ],
+)
+def test_min_and_max_bound_each_slots_price_after_all_else(prices, bounds, expected):
+    halves = zip(range(0, 180, 30), (0, 0.05, 0, 0.35, 0.3, 0.3), strict=True)
+    rows = (f"2024-01-20 {at // 60:02}:{at % 60:02},{price}" for at, price in halves)
+    stated = f'{{ file = "prices.csv", factor = 2, surcharge = -0.1, {bounds} }}'
+    assert prices(stated, "2024-01-20", 3, content=text("time,price", rows)) == expected
+
+
+def test_min_is_not_above_max(prices):
+    with pytest.raises(InputError, match=r"tariff.import: min \(0.2\) is above max \(0.1\)"):
+        prices('{ file = "prices.csv", min = 0.2, max = 0.1 }', "2024-01-20", 1)

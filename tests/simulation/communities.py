@@ -37,3 +37,28 @@ def write_community(
         f'[[meters]]\nfile = "meters.csv"\n{settings}'
     )
     return folder / "community.toml"
+
+
+def write_street(folder, rules, top="", allocation=None):
+    """Three days on which the roof feeds in 1 kWh at noon, Ana draws 700 Wh and Ben 100 Wh.
+
+    `rules` are the tables of the settings. `allocation` is the noon's shared kWh of each meter.
+    """
+    noon_kwh = {"ana": (0.7, 0), "ben": (0.1, 0), "roof": (0, 1)}
+    first = datetime(2025, 6, 2, tzinfo=ROME)
+    lines = [
+        "time,member,import_kwh,export_kwh" + ",shared_in_kwh,shared_out_kwh" * bool(allocation)
+    ]
+    for member, flows in noon_kwh.items():
+        for hour in range(72):
+            cells = [*flows, *(allocation[member] if allocation else ())]
+            row = cells if hour % 24 == 12 else [0] * len(cells)
+            time = (first + timedelta(hours=hour)).isoformat()
+            lines.append(",".join(map(str, [time, member, *row])))
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "meters.csv").write_text("\n".join(lines) + "\n")
+    (folder / "community.toml").write_text(
+        f'name = "Street"\ntimezone = "Europe/Rome"\ninterval_minutes = 60\n{top}\n{rules}\n'
+        '[[meters]]\nfile = "meters.csv"\n'
+    )
+    return folder / "community.toml"

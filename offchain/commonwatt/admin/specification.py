@@ -21,7 +21,7 @@ from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.inputs.tables.words import listed
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state.mirror import Mirror
-from commonwatt.ledger.state.terms import NO_END, Meter, Terms
+from commonwatt.ledger.state.terms import NO_END, Meter, Terms, require_version_1_rule
 from commonwatt.model.choices import MarketName
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
@@ -83,12 +83,13 @@ class Specification:
 
 def specify(
     path: Path,
-    market: MarketName,
+    market: MarketName | None,
     first_day: date | None = None,
     addresses: Mapping[str, MemberAddresses] | None = None,
 ) -> Specification:
     """It starts on `first_day`, with the meter files, or today. `addresses` add to the file's."""
     settings = load_settings(path)
+    market = settings.market_for(market)
     addresses = {**settings.deployment.addresses, **(addresses or {})}
     community = _with_members(_recorded(path, settings, first_day), set(addresses))
     zone, timeline = settings.timezone, community.timeline
@@ -105,6 +106,7 @@ def specify(
         key_delay=stated.key_delay_seconds,
         **_price_bounds(community),
     )
+    require_version_1_rule(path, settings.settlement.rule, community.tariff)
     require_within_bounds(path, terms, community.tariff, "widen it under [deployment]")
     return Specification(path, settings, market, terms, applicants)
 
@@ -133,6 +135,7 @@ def require_as_deployed(path: Path, settings: Settings, mirror: Mirror) -> None:
         ("interval_minutes", settings.interval_minutes, mirror.terms.slot_seconds // 60),
         ("timezone", settings.timezone.key, mirror.description.timezone.key),
         ("currency", settings.currency, mirror.description.currency),
+        ("settlement.key", settings.settlement.key, mirror.terms.rule.key),
     ):
         if stated != deployed:
             raise InputError(
@@ -142,6 +145,7 @@ def require_as_deployed(path: Path, settings: Settings, mirror: Mirror) -> None:
 
 
 def require_within_bounds(path: Path, terms: Terms, tariff: Tariff, mend: str) -> None:
+    require_version_1_rule(path, terms.rule, tariff)
     prices = np.concatenate([tariff.import_micro, tariff.export_micro])
     lowest, highest, fee = int(prices.min()), int(prices.max()), int(tariff.fee_micro.max())
     for broken, key, found, bound in (

@@ -20,7 +20,14 @@ CommunityFile = Annotated[
     Path, typer.Argument(metavar="COMMUNITY.toml", help="The community's settings.")
 ]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
-Market = Annotated[MarketName, typer.Option("--market", help="How orders become trades.")]
+Market = Annotated[
+    MarketName | None,
+    typer.Option(
+        "--market",
+        help="How orders become trades. By default as the settings say, else auction, or pool "
+        "where their rules need it.",
+    ),
+]
 Forecast = Annotated[
     ForecastName,
     typer.Option("--forecast", help="Households forecast from their past, or know the future."),

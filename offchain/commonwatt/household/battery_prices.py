@@ -145,7 +145,8 @@ def _owner_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh: Flo
 def _pooled_micro(tariff: Tariff, rule: Rule) -> Floats:
     """The rule's pool price before it is rounded."""
     width = tariff.ceiling_micro - tariff.floor_micro
-    return np.asarray(tariff.floor_micro + width * rule.seller_share / 100)
+    by_share = tariff.floor_micro + width * rule.seller_share / 100
+    return np.where(tariff.is_fixed, tariff.shared_micro, by_share)
 
 
 def hoped_deals(tariff: Tariff, rule: Rule) -> Deals:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from commonwatt.inputs.allocation import check_key
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.settings.community import Settings
@@ -28,4 +29,8 @@ def load_community(path: Path) -> Community:
     settings = load_settings(path)
     metered = read_meter_files(meter_files(path, settings), settings, path.parent)
     tariff = read_tariff(settings, path, metered.timeline)
-    return Community(path, settings, metered.members, metered.timeline, metered.readings, tariff)
+    community = Community(
+        path, settings, metered.members, metered.timeline, metered.readings, tariff
+    )
+    check_key(community)
+    return community

@@ -11,8 +11,9 @@ from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.inputs.tables.words import listed
 from commonwatt.model.errors import InputError
+from commonwatt.model.rule import WHOLE_BP
 from commonwatt.model.timeline import Timeline
-from commonwatt.model.units import MAX_WH, Bools
+from commonwatt.model.units import MAX_WH, Bools, Ints
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ class Roster:
         for member, row in enumerate(enrolled):
             row[slice(*self.tenure(member, timeline))] = True
         return enrolled
+
+    def share_bp(self, timeline: Timeline) -> Ints:
+        """[member, slot]: the shares of the static key. One changes at local midnight."""
+        share_bp = np.zeros((len(self.members), timeline.slots), np.int64)
+        days = timeline.days(self.zone)
+        for row, entry in zip(share_bp, self.settings, strict=True):
+            for day, span in days if entry.share is not None else ():
+                row[span] = int(entry.share_on(day) * WHOLE_BP / 100)
+        return share_bp
 
 
 def make_roster(community: Community) -> Roster:

@@ -6,8 +6,7 @@ from commonwatt.audit.verdict import Verdict
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.results import Results
 from commonwatt.model.totals import MemberTotals, member_totals
-from commonwatt.model.units import total
-from commonwatt.reports import wording
+from commonwatt.reports import rule_text, wording
 from commonwatt.reports.page import render_page
 from commonwatt.reports.section import Section
 from commonwatt.reports.time_axis import time_axis
@@ -19,7 +18,7 @@ from commonwatt.reports.topics.savings import headline_facts, savings_section
 from commonwatt.reports.topics.verdict import alarm_section, verdict_section
 
 _MARKETS = {
-    "pool": "Nobody bid: whatever could be shared went through a common pool.",
+    "pool": "Nobody bid: all shared energy went through a common pool.",
     "auction": "Members bid ahead in an auction, from forecasts. Whatever could still be shared "
     "once the meters were read went through a common pool.",
     "equilibrium": "Members negotiated their plans ahead, until none could do better alone. "
@@ -71,12 +70,7 @@ def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict 
         f"All together, members {outcome(bill_nano)} for their electricity. For the same meter "
         f"readings with the grid alone, they would have {outcome(grid_only_nano)}."
     )
-    if wording.cents(kept_nano := total(results.bills.community_nano)) > 0:
-        story += (
-            f" The bills include {wording.money(kept_nano, results.currency)} in fees and "
-            "charges, which went to the community's own account."
-        )
-    paragraphs = [story]
+    paragraphs = [" ".join([story, *rule_text.community_account(results)])]
     if missing := sum(member.missing_slots for member in totals):
         paragraphs.append(f"These figures leave out {wording.count(missing, 'missing reading')}.")
     if verdict is None:
@@ -88,18 +82,13 @@ def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict 
 
 
 def _method(results: Results) -> Section:
-    share = results.rule.seller_share
     return Section(
         "How it works",
         points=[
             f"Meters are read in slots of {wording.duration(results.timeline.slot_seconds)}, and "
             f"each slot is billed by itself. Times are those of {results.zone.key}.",
             f"The market was “{results.market}”. {_MARKETS[results.market]}",
-            f"In the pool, sellers get {share}% of the gap between the grid's two prices, after "
-            f"any fee, and buyers {100 - share}%.",
-            "Without flexible devices, every market mechanism saves the community the same "
-            "amount: the energy shared, times that gap. A mechanism changes who gets the saving, "
-            "and what batteries and thermostats do.",
+            *rule_text.pool_points(results),
         ],
     )
 

@@ -3,9 +3,11 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import get_args
 
+from commonwatt.inputs.allocation import check_key
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.staging import staged
 from commonwatt.model.choices import MarketName
@@ -53,13 +55,19 @@ def compare_to_folder(
 
 
 def compare(community: Community, study: Study, progress: Progress = silent) -> Comparison:
-    scenario = make_scenario(community, study.options)
-    left_out = {} if study.markets else _too_slow(scenario)
+    options = replace(study.options, market="pool")
+    scenario = make_scenario(community, options)
+    steps = [{}, *study.sweep]
+    variants = [community, *(changed(community, changes) for changes in study.sweep)]
+    for variant in variants[1:]:
+        if variant.settings.settlement.key == "operator":
+            check_key(variant)
+    for variant, market in product(variants, study.markets):
+        variant.settings.market_for(market)
+    left_out = {} if study.markets else _too_slow(scenario) | _ruled_out(variants)
     wanted = study.markets or get_args(MarketName)
     markets = [name for name in get_args(MarketName) if name in wanted and name not in left_out]
     names, seeds = (GRID_ONLY, *markets, OPTIMUM), list(dict.fromkeys(study.seeds))
-    steps = [{}, *study.sweep]
-    variants = [community, *(changed(community, changes) for changes in study.sweep)]
 
     def key(step: int, seed: int, name: str) -> tuple[int, int, str]:
         return step, seeds[0] if name == OPTIMUM else seed, name
@@ -67,7 +75,7 @@ def compare(community: Community, study: Study, progress: Progress = silent) -> 
     planned = [(step, seed) for step in range(len(steps)) for seed in seeds]
     jobs = {
         key(step, seed, name): Job(
-            name, variants[step].settings, variants[step].tariff, replace(study.options, seed=seed)
+            name, variants[step].settings, variants[step].tariff, replace(options, seed=seed)
         )
         for step, seed in planned
         for name in names
@@ -136,13 +144,34 @@ def _too_slow(scenario: Scenario) -> dict[str, str]:
     }
 
 
+def _ruled_out(variants: Sequence[Community]) -> dict[str, str]:
+    setting = next(filter(None, (one.settings.pool_only_setting for one in variants)), None)
+    others = [market for market in get_args(MarketName) if market != "pool"]
+    return dict.fromkeys(others, f"{setting} is for the pool.") if setting else {}
+
+
 def _notes(variants: Sequence[Community], trials: Sequence[Trial]) -> list[str]:
     settings = [variant.settings for variant in variants]
     notes = []
-    if not any(one.batteries or one.generators or one.thermostats for one in settings):
+    if any(one.pool_only_setting for one in settings):
+        notes.append(
+            "The pool is billed by the settings' key and prices. The optimum shares all that it "
+            "can wherever that saves money, as the dynamic key does."
+        )
+    elif not any(one.batteries or one.generators or one.thermostats for one in settings):
         notes.append(
             "No device is flexible here, so every market saves the same: the shared energy times "
             "the tariff spread. The markets differ only in who gets it."
+        )
+    if any(one.settlement.key == "operator" for one in settings):
+        notes.append(
+            "The grid operator's allocation can save more than the optimum, where it takes more "
+            "from members than it gives them, or counts meters that these files lack."
+        )
+    if any((variant.tariff.fee_micro < 0).any() for variant in variants):
+        notes.append(
+            "The savings include the premium on shared energy. The community's account bears it "
+            "until it is paid."
         )
     if any(one.generators for one in settings):
         notes.append("Every bill here includes the generators' running costs.")

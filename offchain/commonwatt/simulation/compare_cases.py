@@ -37,6 +37,8 @@ class Job:
 def run_case(community: Community, job: Job) -> Case | None:
     """None if no optimum was found."""
     community = replace(community, settings=job.settings, tariff=job.tariff)
+    if job.name in (GRID_ONLY, OPTIMUM):
+        community = _under_the_dynamic_key(community)
     if job.name == OPTIMUM:
         return _optimum_case(make_scenario(community, job.options))
     market = cast("MarketName", job.name)
@@ -45,6 +47,18 @@ def run_case(community: Community, job: Job) -> Case | None:
     with _warnings_kept() as warnings:
         case = _market_case(make_scenario(community, replace(job.options, market=market)))
     return replace(case, notes=tuple(f"{job.name}: {warning}" for warning in warnings))
+
+
+def _under_the_dynamic_key(community: Community) -> Community:
+    """The same readings, with no fixed price, share or allocation to say what is shared."""
+    settings, tariff = community.settings, community.tariff
+    dynamic = settings.settlement.model_copy(update={"key": "dynamic"})
+    return replace(
+        community,
+        settings=settings.model_copy(update={"settlement": dynamic}),
+        readings=settings.settlement.rule.billable(community.readings),
+        tariff=Tariff(tariff.import_micro, tariff.export_micro, tariff.fee_micro),
+    )
 
 
 def without_sharing(community: Community) -> Community:

@@ -68,6 +68,8 @@ def optimum_notes(scenario: Scenario, best: Optimum) -> tuple[str, ...]:
         "Where export pays more than import costs, the optimum lets a meter do both at once, so "
         "no schedule may reach it.": has_devices
         and bool((tariff.export_micro > tariff.import_micro).any()),
+        "The optimum earns the premium on all that a device draws, even where its meter feeds in, "
+        "so no schedule may reach it.": has_devices and bool((tariff.fee_micro < 0).any()),
         f"The optimum was solved in {best.stretches} stretches of time, each free to choose its "
         "first charge and temperatures, so it lies a little below what can be reached.": (
             best.stretches > 1

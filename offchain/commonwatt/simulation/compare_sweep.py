@@ -16,7 +16,16 @@ from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.errors import InputError
 
 # Every case replays the same readings, so nothing that decides how they are read can change.
-_FIXED = ("format", "name", "timezone", "currency", "interval_minutes", "meters", "deployment")
+_FIXED = (
+    "format",
+    "name",
+    "timezone",
+    "currency",
+    "interval_minutes",
+    "meters",
+    "deployment",
+    "market",
+)
 
 
 def read_sweeps(sweeps: Sequence[str]) -> list[dict[str, str]]:

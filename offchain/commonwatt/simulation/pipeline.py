@@ -65,7 +65,7 @@ def simulate(scenario: Scenario, market: Market, stages: Sequence[Stage]) -> Ite
         readings = recorded.window(span.start, span.stop)
         for stage in everyone:
             readings = stage.deliver(period, clearing, readings)
-        bills = settle(rule, tariff, readings, clearing.trades)
+        bills = settle(rule, tariff, readings, clearing.trades, scenario.share_bp(span))
 
         outcome = Outcome(period, clearing, readings, bills)
         for stage in everyone:
@@ -97,4 +97,5 @@ def results_of(scenario: Scenario, outcomes: Iterable[Outcome]) -> Results:
         readings=readings,
         trades=trades,
         bills=bills,
+        share_bp=scenario.share_bp(scenario.span),
     )

@@ -14,6 +14,7 @@ from commonwatt.model.readings import Readings
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
+from commonwatt.model.units import Ints
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,20 @@ class Scenario:
         step, stop = self.schedule.period_slots, self.span.stop
         return [slice(at, min(at + step, stop)) for at in range(self.span.start, stop, step)]
 
+    def share_bp(self, span: slice) -> Ints | None:
+        """[member, slot]: the shares of the static key, if that is in force."""
+        if self.settings.settlement.key != "static":
+            return None
+        return self.roster.share_bp(self.timeline.window(span.start, span.stop))
+
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that one use does not shift another."""
         return np.random.default_rng([self.options.seed, *purpose.encode()])
 
 
 def make_scenario(community: Community, options: Options) -> Scenario:
+    community.settings.market_for(options.market)
+    _require_recorded_flows(community)
     roster = make_roster(community)
     timeline = community.timeline
     span = _span(community, options)
@@ -71,9 +80,21 @@ def make_scenario(community: Community, options: Options) -> Scenario:
     schedule = Schedule.usual(timeline.time_of(span.start), timeline.slot_seconds, period_slots)
 
     unmetered = len(roster.members) - len(community.members)
-    metered = community.readings.with_members(unmetered, present=True)
+    billable = community.settings.settlement.rule.billable(community.readings)
+    metered = billable.with_members(unmetered, present=True)
     recorded = metered.only(roster.enrolled(timeline))
     return Scenario(community, options, roster, recorded, span, schedule)
+
+
+def _require_recorded_flows(community: Community) -> None:
+    """The grid operator allocated what was metered, not what simulated devices make of it."""
+    settings = community.settings
+    for table in ("batteries", "generators", "thermostats", "grid"):
+        if settings.settlement.key == "operator" and getattr(settings, table):
+            raise InputError(
+                f'{community.path}: {table}: a run would change the readings that key = "operator" '
+                "has the allocation of: remove it, or choose another key"
+            )
 
 
 def _span(community: Community, options: Options) -> slice:

@@ -22,7 +22,7 @@ def deploy(
     community: options.CommunityFile,
     rpc: source.Rpc = None,
     key: shared.KeyPath = None,
-    market: options.Market = "auction",
+    market: options.Market = None,
     first_day: options.FirstDay = None,
     out: Annotated[
         Path | None,

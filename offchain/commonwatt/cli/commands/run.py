@@ -11,7 +11,7 @@ from commonwatt.cli.console import progress_bar
 def run(
     community: options.CommunityFile,
     out: options.OutFolder,
-    market: options.Market = "auction",
+    market: options.Market = None,
     chain: Annotated[
         str,
         typer.Option(
@@ -31,9 +31,11 @@ def run(
     from commonwatt.simulation.run import run_to_folder
     from commonwatt.simulation.scenario import Options
 
+    loaded = load_community(community)
+    market = loaded.settings.market_for(market)
     chosen = Options(market, forecast, first_day, last_day, seed, tuple(workers or ()))
     with progress_bar() as progress:
-        finished = run_to_folder(load_community(community), out, chosen, chain, progress)
+        finished = run_to_folder(loaded, out, chosen, chain, progress)
     show_run(finished, out)
 
 

@@ -1,5 +1,6 @@
 """The table `[tariff]`, as a price for each slot."""
 
+import logging
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,20 +14,41 @@ from commonwatt.inputs.tables.zones import local_text
 from commonwatt.model.errors import InputError
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
-from commonwatt.model.units import Ints, to_micro
+from commonwatt.model.units import MAX_PRICE_MICRO, Ints, to_micro
+
+_log = logging.getLogger(__name__)
 
 
 def read_tariff(settings: Settings, path: Path, timeline: Timeline) -> Tariff:
     """The prices of any timeline. `path` is the settings' file, where price files' names start."""
     stated = settings.tariff
     keys = {"import": stated.import_price, "export": stated.export_price, "fee": stated.fee}
+    if stated.shared is not None:
+        keys["shared"] = stated.shared
     tariff = Tariff(
         *(_per_slot(f"tariff.{key}", keys[key], settings, path, timeline) for key in keys)
     )
-    if (tariff.fee_micro < 0).any():
-        when = local_text(timeline.time_of(int(np.argmax(tariff.fee_micro < 0))), settings.timezone)
-        raise InputError(f"{path}: tariff.fee is negative at {when}: raise it")
+    _warn_outside_band(tariff, settings, path, timeline)
     return tariff
+
+
+def _warn_outside_band(tariff: Tariff, settings: Settings, path: Path, timeline: Timeline) -> None:
+    price = tariff.shared_micro
+    for outside, fault, losers in (
+        (price < tariff.floor_micro, "below export", "sellers earn less"),
+        (price > tariff.ceiling_micro, "above import less the fee", "buyers pay more"),
+    ):
+        if len(slots := np.flatnonzero(tariff.is_fixed & outside)):
+            _log.warning(
+                "%s: tariff.shared is %s in %s of %s slots, first at %s: "
+                "there %s than with the grid",
+                path,
+                fault,
+                f"{len(slots):,}",
+                f"{timeline.slots:,}",
+                local_text(timeline.time_of(int(slots[0])), settings.timezone),
+                losers,
+            )
 
 
 def _per_slot(key: str, prices: Prices, settings: Settings, path: Path, timeline: Timeline) -> Ints:
@@ -51,4 +73,10 @@ def _per_slot(key: str, prices: Prices, settings: Settings, path: Path, timeline
         when = local_text(timeline.time_of(int(priced.argmin())), zone)
         others = f", nor for {(~priced).sum() - 1:,} later ones" if (~priced).sum() > 1 else ""
         raise InputError(f"{place}: {key} has no price for the slot at {when}{others}: {mend}")
-    return price_micro
+    return _bounded(price_micro, prices) if isinstance(prices, PriceFile) else price_micro
+
+
+def _bounded(price_micro: Ints, stated: PriceFile) -> Ints:
+    lowest = -MAX_PRICE_MICRO if stated.lowest is None else to_micro(stated.lowest)
+    highest = MAX_PRICE_MICRO if stated.highest is None else to_micro(stated.highest)
+    return price_micro.clip(lowest, highest)

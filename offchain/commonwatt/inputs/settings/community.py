@@ -1,9 +1,10 @@
 """The top level of community.toml."""
 
-from typing import Annotated, Literal
+from datetime import date
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from commonwatt.inputs.settings.base import Section
 from commonwatt.inputs.settings.deployment import DeploymentSettings
@@ -12,6 +13,8 @@ from commonwatt.inputs.settings.market import AuctionSettings, MemberSettings, S
 from commonwatt.inputs.settings.sources import MeterSettings, TariffSettings
 from commonwatt.inputs.settings.storage import BatterySettings, EquilibriumSettings
 from commonwatt.inputs.settings.thermal import ThermalSettings, ThermostatSettings
+from commonwatt.model.choices import MarketName
+from commonwatt.model.errors import InputError
 
 
 class Settings(Section):
@@ -20,6 +23,7 @@ class Settings(Section):
     timezone: ZoneInfo
     currency: str = "EUR"
     interval_minutes: Annotated[int, Field(ge=1, le=60)] = 15
+    market: MarketName | None = None
 
     tariff: TariffSettings
     meters: tuple[MeterSettings, ...] = ()
@@ -41,6 +45,53 @@ class Settings(Section):
         if 1440 % minutes:
             raise ValueError("must divide a day evenly, as 1, 5, 15, 30 and 60 do")
         return minutes
+
+    @model_validator(mode="after")
+    def _pool_rules_have_no_use_charges(self) -> Self:
+        if setting := self.pool_only_setting:
+            for key, plain in (("tie_line", 0), ("exponent", 1)):
+                if (stated := getattr(self.settlement, key)) != plain:
+                    raise ValueError(
+                        f"settlement.{key}: it is {stated}, but {setting} needs {key} = {plain}: "
+                        "remove one of the two"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _shares_fit_the_key(self) -> Self:
+        holders = [entry for entry in self.members if entry.shares_from]
+        if self.settlement.key == "static" and not holders:
+            raise ValueError(
+                'settlement.key: "static" divides the energy by shares, but no member has one: '
+                "add share = 12.5, in percent, under each [[members]]"
+            )
+        # The sum can only rise on a day on which a share or a membership begins.
+        days = {day for entry in holders for day in (*entry.shares_from, entry.joined or date.min)}
+        for day in sorted(days):
+            if (percent := sum(entry.share_on(day) for entry in holders)) > 100:
+                when = "" if day == date.min else f" on {day}"
+                raise ValueError(
+                    f"members: their shares add up to {percent}{when}: lower them to 100 at most"
+                )
+        return self
+
+    @property
+    def pool_only_setting(self) -> str | None:
+        """A setting in force that only the pool can bill by, as a message names it."""
+        if self.settlement.key != "dynamic":
+            return f'settlement.key = "{self.settlement.key}"'
+        return None if self.tariff.shared is None else "tariff.shared"
+
+    def market_for(self, asked: MarketName | None = None) -> MarketName:
+        """The market of a run or a deployment: the one asked for, the file's, or the default."""
+        setting = self.pool_only_setting
+        market = asked or self.market or ("pool" if setting else "auction")
+        if setting and market != "pool":
+            raise InputError(
+                f'market: {setting} is for the pool, but the market is "{market}": '
+                'choose "pool", or remove that setting'
+            )
+        return market
 
     def has_genomes(self, market: str) -> bool:
         """Whether the genetic algorithm may run: to clear the market, or to relieve the feeder."""

@@ -100,6 +100,15 @@ class PriceFile(TableSettings):
     factor: Annotated[Decimal, Field(ge=-(10**6), le=10**6)] = Decimal(1)
     surcharge: Price = Decimal(0)
     """Per kWh, added after the factor."""
+    lowest: Price | None = Field(None, alias="min")
+    highest: Price | None = Field(None, alias="max")
+    """Per kWh. They bound each slot's price, after all else."""
+
+    @model_validator(mode="after")
+    def _bounds_are_in_order(self) -> Self:
+        if self.lowest is not None and self.highest is not None and self.lowest > self.highest:
+            raise ValueError(f"min ({self.lowest}) is above max ({self.highest}): swap them")
+        return self
 
 
 class TimeOfUse(Section):
@@ -144,9 +153,4 @@ class TariffSettings(Section):
     import_price: Prices = Field(alias="import")
     export_price: Prices = Field(alias="export")
     fee: Prices = Decimal(0)
-
-    @model_validator(mode="after")
-    def _fee_is_a_charge(self) -> Self:
-        if isinstance(self.fee, Decimal) and self.fee < 0:
-            raise ValueError(f"fee is {self.fee}: it should be 0 or more")
-        return self
+    shared: Prices | None = None

@@ -1,6 +1,7 @@
 """What a deployment fixes for good."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -11,8 +12,10 @@ from commonwatt.inputs.settings.market import AuctionSettings
 from commonwatt.ledger.chain.gas import part_size
 from commonwatt.ledger.state.fields import Address, PriceMicro, Struct, Uint16, Uint32, Uint40, Wh
 from commonwatt.model.choices import MarketName
+from commonwatt.model.errors import InputError
 from commonwatt.model.rule import Rule
 from commonwatt.model.schedule import Schedule
+from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import MAX_PRICE_MICRO
 
@@ -105,6 +108,20 @@ class Terms(Struct):
 
     def corrections_by(self, period: int, published_at: int) -> int:
         return self.readings_by(period, published_at) + self.correction_window
+
+
+def require_version_1_rule(path: Path, rule: Rule, tariff: Tariff) -> None:
+    """Refuse what the contracts of version 1 would bill wrongly. `path` is the settings' file."""
+    for setting, is_stated in (
+        (f'settlement.key = "{rule.key}"', rule.key != "dynamic"),
+        ("tariff.shared", tariff.is_fixed.any()),
+        ("a negative tariff.fee", (tariff.fee_micro < 0).any()),
+    ):
+        if is_stated:
+            raise InputError(
+                f"{path}: contracts of version 1 cannot bill by {setting}: remove it, or run "
+                "with --chain none"
+            )
 
 
 class Description(Struct):

@@ -26,6 +26,7 @@ class Terms:
     export_price: Floats
     """Never above the import price, or a household could buy and sell back without end."""
     fee: Floats
+    """Never a premium, which would make a household's cost concave in what it buys."""
     is_open: Bools
     tie_line: float = 0.0
     """A household pays this, times the community's grid energy, times its own."""
@@ -41,7 +42,7 @@ class Terms:
         return cls(
             tariff.import_micro / MICRO,
             np.minimum(tariff.export_micro, tariff.import_micro) / MICRO,
-            tariff.fee_micro * tariff.is_open / MICRO,
+            tariff.fee_micro.clip(min=0) * tariff.is_open / MICRO,
             tariff.is_open,
             rule.tie_line_micro / MICRO,
             grid_range_wh[0] / 1000,

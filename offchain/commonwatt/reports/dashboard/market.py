@@ -77,7 +77,14 @@ def _tariff(ledger: AuditedLedger, period: int) -> list[Fact]:
     buy, sell = (
         wording.price(int(micro[slot])) for micro in (tariff.import_micro, tariff.export_micro)
     )
-    return [Fact("A kWh from the grid", f"{buy} {currency}", f"and {sell} for one sold to it")]
+    facts = [Fact("A kWh from the grid", f"{buy} {currency}", f"and {sell} for one sold to it")]
+    if tariff.is_fixed[slot]:
+        earned_micro = int(tariff.shared_micro[slot])
+        paid, earned = map(
+            wording.price, (earned_micro + int(tariff.fee_micro[slot]), earned_micro)
+        )
+        facts.append(Fact("A shared kWh", f"{paid} {currency}", f"and {earned} for its seller"))
+    return facts
 
 
 def _periods(ledger: AuditedLedger, periods: list[int]) -> Table:

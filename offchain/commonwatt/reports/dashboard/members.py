@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.model.totals import MemberTotals
 from commonwatt.model.units import round_div
-from commonwatt.reports import wording
+from commonwatt.reports import rule_text, wording
 from commonwatt.reports.section import Fact, Section, Table
 
 _LATEST_PERIODS = 6
@@ -20,6 +20,8 @@ def members_section(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Se
     )
     if ledger.mirror.terms.rule.grid_billed_by == "retailer":
         explanation += " Retailers bill the grid's energy, so it is not in these bills."
+    if (key := ledger.mirror.terms.rule.key) != "dynamic":
+        explanation += f" The pool uses the “{key}” key: {rule_text.KEYS[key]}."
     accounts = [
         Fact(
             "The grid's account",
@@ -29,7 +31,9 @@ def members_section(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Se
         Fact(
             "The community's account",
             wording.money(balances.community_nano, currency),
-            "from fees and charges",
+            "from fees and charges"
+            if wording.cents(balances.community_nano) >= 0
+            else "it has borne more than it has taken in",
         ),
     ]
     tables = [

@@ -72,4 +72,5 @@ def _window(results: Results, span: slice) -> Results:
         readings=results.readings.window(span.start, span.stop),
         trades=results.trades.where(kept).shifted(-span.start),
         bills=Bills(**columns),
+        share_bp=None if results.share_bp is None else results.share_bp[:, span],
     )

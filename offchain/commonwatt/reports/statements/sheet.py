@@ -91,8 +91,9 @@ def _cautions(statements: Statements, statement: Statement) -> Iterator[str]:
 
 
 def _charge_notes(statements: Statements, statement: Statement) -> list[str]:
+    notes = [statement.key_note] if statement.key_note else []
     if statements.ledger.mirror.terms.rule.grid_billed_by == "community":
-        return []
+        return notes
     label = statement.label
     own = [
         f"{wording.price(price_micro)} {what}"
@@ -103,13 +104,17 @@ def _charge_notes(statements: Statements, statement: Statement) -> list[str]:
         if price_micro is not None
     ]
     note = "The community bills only shared energy. Your retailer bills the rest."
-    return [note + (f" Your saving counts its prices: {wording.listing(own)}." if own else "")]
+    return [
+        *notes,
+        note + (f" Your saving counts its prices: {wording.listing(own)}." if own else ""),
+    ]
 
 
 def _charges(statements: Statements, statement: Statement) -> Table:
     currency = statements.ledger.mirror.description.currency
     charges = statement.charges
     by_retailer = statements.ledger.mirror.terms.rule.grid_billed_by == "retailer"
+    is_premium = (charges.fee.price_micro or 0) < 0
 
     def row(name: str, item: Item, billed: bool = True) -> list[str]:
         amount = _amount(item.amount_cents) if billed else wording.NO_VALUE
@@ -118,7 +123,7 @@ def _charges(statements: Statements, statement: Statement) -> Table:
     rows = [
         row("Energy from neighbours", charges.from_neighbours),
         row("Energy from the grid", charges.from_grid, not by_retailer),
-        row("Community fee", charges.fee),
+        row("Premium on shared energy" if is_premium else "Community fee", charges.fee),
     ]
     if charges.to_neighbours.energy_wh or charges.to_grid.energy_wh:
         rows.append(row("Energy to neighbours", charges.to_neighbours))

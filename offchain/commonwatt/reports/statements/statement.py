@@ -13,6 +13,7 @@ from commonwatt.model.errors import InputError
 from commonwatt.model.results import Results
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import total
+from commonwatt.reports.rule_text import own_key
 from commonwatt.reports.statements.account import (
     Account,
     Dealings,
@@ -46,6 +47,8 @@ class Statement:
     page_name: str
     coverage: Coverage
     charges: Charges
+    key_note: str | None
+    """How its energy from neighbours was found, if not pro rata."""
     saving_nano: int
     account: Account
     reconciliation: Reconciliation
@@ -91,6 +94,7 @@ def draw_up(ledger: AuditedLedger, month: Month, vat: VatRates, on_node: bool) -
                     page_name=pages[number],
                     coverage=coverage,
                     charges=dealings.charges[month],
+                    key_note=own_key(results, number),
                     saving_nano=_saving_nano(results, number, label),
                     account=account,
                     reconciliation=reconcile(dealings, month, account, running),

@@ -15,7 +15,7 @@ from commonwatt.reports.time_axis import TimeAxis
 def energy_section(results: Results, axis: TimeAxis) -> Section:
     shared_wh = results.bills.shared_wh
     bought_wh = results.readings.import_wh.sum(axis=0) - shared_wh
-    sold_wh = results.readings.export_wh.sum(axis=0) - shared_wh
+    sold_wh = results.readings.export_wh.sum(axis=0) - results.bills.given_wh
     flows_wh = np.stack([shared_wh, bought_wh, -sold_wh])
     paragraphs = [
         "Energy is shared when one member feeds in while another draws. The grid supplied the "

@@ -7,7 +7,7 @@ import numpy as np
 
 from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, Floats, Ints
-from commonwatt.reports import charts, wording
+from commonwatt.reports import charts, rule_text, wording
 from commonwatt.reports.section import Figure, Section, Table
 
 _MOST_NAMED = 15
@@ -40,8 +40,7 @@ def flows_section(results: Results) -> Section:
     if shared_wh > traded_wh:
         paragraphs.append(
             f"{'The rest' if traded_wh else 'All shared energy'} went through the pool, where "
-            "everyone who draws at a given moment takes a proportional part from everyone who "
-            "feeds in."
+            f"{rule_text.KEYS[results.rule.key]}."
         )
     return Section(title, paragraphs, [_chart(results)], [_pairs(results)] if traded_wh else [])
 

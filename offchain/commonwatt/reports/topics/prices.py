@@ -4,7 +4,7 @@ import numpy as np
 
 from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, Floats
-from commonwatt.reports import charts, wording
+from commonwatt.reports import charts, rule_text, wording
 from commonwatt.reports.charts import Series
 from commonwatt.reports.section import Fact, Section
 from commonwatt.reports.time_axis import TimeAxis
@@ -43,7 +43,10 @@ def prices_section(results: Results, axis: TimeAxis) -> Section:
         trace |= {"mode": "lines+markers", "marker": trace["marker"] | {"size": 4}}
     figure["layout"]["yaxis"] |= {"rangemode": "tozero", "hoverformat": ".4f"}
     return Section(
-        "Prices", _explanation(results), [figure], facts=_facts(results, traded_nano + pooled_nano)
+        "Prices",
+        rule_text.price_paragraphs(results),
+        [figure],
+        facts=_facts(results, traded_nano + pooled_nano),
     )
 
 
@@ -72,21 +75,3 @@ def _facts(results: Results, earned_nano: Floats) -> list[Fact]:
             f"on average; the grid would have paid {mean(shared_wh * tariff.export_micro)}",
         ),
     ]
-
-
-def _explanation(results: Results) -> list[str]:
-    paragraphs = [
-        "The grid charges more for a kWh than it pays for one. Neighbours meet in between, so "
-        "that both sides gain."
-    ]
-    if results.tariff.fee_micro.any():
-        paragraphs[0] += " Buyers pay the community's fee on top of the prices in the chart."
-    if results.rule.has_use_charges:
-        paragraphs[0] += " These prices are before the rule's charges on heavy use of the grid."
-    in_use = results.enrolled.any(axis=0)
-    if closed := int((in_use & ~results.tariff.is_open).sum()):
-        paragraphs.append(
-            f"In {wording.count(closed, 'slot')} of {in_use.sum():,} the grid's prices "
-            "left no room for both sides to gain, so nothing was shared."
-        )
-    return paragraphs

@@ -7,7 +7,7 @@ import numpy as np
 from commonwatt.model.results import Results
 from commonwatt.model.totals import MemberTotals
 from commonwatt.model.units import NANO
-from commonwatt.reports import charts, wording
+from commonwatt.reports import charts, rule_text, wording
 from commonwatt.reports.charts import Series
 from commonwatt.reports.section import Fact, Figure, Section, Table
 
@@ -30,7 +30,7 @@ def headline_facts(totals: Sequence[MemberTotals], shared_wh: int, currency: str
         ),
         Fact(
             "Surplus used locally",
-            wording.percent(shared_wh, export_wh),
+            wording.percent(sum(member.shared_out_wh for member in totals), export_wh),
             f"of the {wording.kwh(export_wh)} kWh that members fed in",
         ),
     ]
@@ -61,11 +61,7 @@ def _spread(results: Results, totals: Sequence[MemberTotals]) -> str:
         spread = f"Every member saved {most}."
     if not losers:
         return f"Nobody paid more than with the grid alone. {spread}"
-    causes = []
-    if results.rule.tie_line_micro:
-        causes.append("charges for the community's net exchange with the grid")
-    if results.rule.exponent > 1:
-        causes.append("puts more of the pooled cost on those who draw most")
+    causes = rule_text.causes_of_loss(results)
     cause = f", because this community's rule {wording.listing(causes)}" if causes else ""
     return f"{wording.count(losers, 'member')} paid more than with the grid alone{cause}. {spread}"
 
@@ -114,5 +110,5 @@ def _table(results: Results, totals: Sequence[MemberTotals]) -> Table:
             for name, member in zip(results.members, totals, strict=True)
         ],
         caption="Bills and energy, each figure rounded by itself",
-        footer=row("Everyone", totals, shared_wh, shared_wh),
+        footer=row("Everyone", totals, shared_wh, int(results.bills.given_wh.sum())),
     )

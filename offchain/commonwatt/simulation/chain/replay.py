@@ -1,7 +1,7 @@
 """Plays every party on a development chain: operator, members, meters, and the passing of time."""
 
 from collections import deque
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import count
 from typing import TypeVar
 
@@ -19,7 +19,7 @@ from commonwatt.ledger.contracts.signing import SealedOrder, SignedReading
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.mirror import Settling
 from commonwatt.ledger.state.records import Founded
-from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
+from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms, require_version_1_rule
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
@@ -31,7 +31,7 @@ from commonwatt.simulation.steps import Exchange, Outcome
 # clock is slowed until its shortest phase lasts this long on the chain.
 _SHORTEST_PHASE_SECONDS = 1200
 
-_BySlot = TypeVar("_BySlot", Tariff, Orders, Readings)
+_BySlot = TypeVar("_BySlot", Orders, Readings)
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,8 @@ class Replay:
             for m, row in metered.items()
         ]
         posted = tuple(map(metered.get, range(len(rows))))
-        tariff = self._padded(period.tariff)
+        short = self.deployment.terms.period_slots - period.timeline.slots
+        tariff = Tariff.join([period.tariff, Tariff.flat(short, 0, 0)])
         settling = Settling(period.index, tariff, posted, clearing.trades, tuple(metered.items()))
         return SignedPeriod(sealed, order_rows, clearing.exchanges, readings, settling)
 
@@ -156,11 +157,14 @@ class Replay:
 
     def _padded(self, values: _BySlot) -> _BySlot:
         """The last period may be short. Its further slots hold zeros, and nobody is a member."""
-        arrays = [getattr(values, field.name) for field in fields(values)]
-        short = self.deployment.terms.period_slots - arrays[0].shape[-1]
-        if not short:
-            return values
-        return type(values)(*(np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, short)]) for a in arrays))
+        arrays = {name: array for name, array in vars(values).items() if array is not None}
+        slots = self.deployment.terms.period_slots
+        return type(values)(
+            **{
+                name: np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, slots - a.shape[-1])])
+                for name, a in arrays.items()
+            }
+        )
 
 
 def _development_time(node: Node) -> int:
@@ -180,6 +184,7 @@ def _founded(scenario: Scenario, operator: str, block_time: int) -> Founded:
     shortest_phase = min(
         schedule.period_seconds - schedule.commit_lead, schedule.commit_lead - schedule.reveal_lead
     )
+    require_version_1_rule(scenario.community.path, settings.settlement.rule, scenario.tariff)
     terms = Terms.usual(schedule, settings.settlement.rule, len(scenario.roster.members), market)
     return Founded(
         terms=terms.changed(
