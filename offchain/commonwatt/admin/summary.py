@@ -10,7 +10,8 @@ from commonwatt.admin.correction import Correction
 from commonwatt.admin.revisions import LeftOut, Reason
 from commonwatt.inputs.tables.words import listed
 from commonwatt.ledger.state.records import PROVIDER_RANK
-from commonwatt.model.units import decimal_text
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.units import Ints, decimal_text
 from commonwatt.reports import wording
 
 
@@ -45,10 +46,10 @@ def member_changes(books: Books, correction: Correction) -> list[MemberChange]:
 def deeds(books: Books, correction: Correction) -> Iterator[str]:
     """What the plan does beyond posting readings."""
     if priced := [step for step in correction.steps if step.tariff is not None]:
-        prices = np.concatenate(
-            [(t.import_micro, t.export_micro, t.fee_micro) for s in priced if (t := s.tariff)], 1
+        tariff = Tariff.join([step.tariff for step in priced if step.tariff])
+        buy, sell, fee = map(
+            _price_range, (tariff.import_micro, tariff.export_micro, tariff.fee_micro)
         )
-        buy, sell, fee = map(_price_range, prices)
         yield (
             f"Tariffs to publish, for good: {span(books, [step.period for step in priced])}; "
             f"import {buy}, export {sell}, fee {fee} {books.mirror.description.currency} per kWh."
@@ -129,6 +130,6 @@ def _missing(books: Books, correction: Correction) -> Iterator[str]:
         )
 
 
-def _price_range(price_micro: Sequence[int]) -> str:
-    ends = dict.fromkeys((int(min(price_micro)), int(max(price_micro))))
+def _price_range(price_micro: Ints) -> str:
+    ends = dict.fromkeys((int(price_micro.min()), int(price_micro.max())))
     return " to ".join(decimal_text(end, 6).rstrip("0").rstrip(".") for end in ends)

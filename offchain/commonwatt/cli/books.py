@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from commonwatt.cli.console import progress_bar
+from commonwatt.ledger.chain.node_url import RPC_VARIABLE
 
 if TYPE_CHECKING:
     from commonwatt.admin.books import Books
     from commonwatt.ledger.chain.keys import Key
 
-RPC_VARIABLE = "COMMONWATT_RPC"
 DEPLOYMENT, KEY, COMMUNITY = Path("deployment.json"), Path("key.json"), Path("community.toml")
 
 

@@ -1,13 +1,12 @@
 """`DIR | --rpc URL --address ADDRESS`: where a command finds a community's records."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli.books import RPC_VARIABLE
+from commonwatt.ledger.chain.node_url import RPC_VARIABLE, node_url
 from commonwatt.model.errors import InputError
 from commonwatt.model.progress import Progress
 
@@ -35,7 +34,7 @@ def connect(
     file: Path | None, rpc: str | None, address: str | None
 ) -> tuple["Deployment", "Labels | None"]:
     """The contracts that a deployment file, or a node and an address, name."""
-    rpc = rpc or os.environ.get(RPC_VARIABLE) or None
+    rpc = node_url(rpc)
     if (file is None) == (address is None) or (file is None and rpc is None):
         raise InputError(
             "name a run's folder or a deployment file, or give both --rpc and --address"

@@ -1,7 +1,6 @@
 """`commonwatt deploy`"""
 
 import logging
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +8,7 @@ import typer
 
 from commonwatt.cli import books as shared
 from commonwatt.cli import options, source
+from commonwatt.ledger.chain.node_url import RPC_VARIABLE, node_url
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,9 +40,9 @@ def deploy(
     from commonwatt.admin.specification import specify
     from commonwatt.ledger.chain.node import Node
 
-    url = rpc or os.environ.get(shared.RPC_VARIABLE)
+    url = node_url(rpc)
     if not url:
-        raise InputError(f"name a node with --rpc URL, or in {shared.RPC_VARIABLE}")
+        raise InputError(f"name a node with --rpc URL, or in {RPC_VARIABLE}")
     spec = specify(community, market, first_day)
     file = out or community.parent / shared.DEPLOYMENT
     node = Node.at(url)
@@ -58,7 +58,7 @@ def deploy(
     if deployed.rpc is None:
         _log.warning(
             "the node's URL may hold a secret, so it is not in the file: keep it in %s",
-            shared.RPC_VARIABLE,
+            RPC_VARIABLE,
         )
 
 

@@ -149,7 +149,7 @@ class Node:
     def set_next_time(self, block_time: int) -> None:
         """The same for the next transaction, with no empty block where the node allows that.
 
-        anvil hashes its whole state for every block, so on a long run an empty one is dear.
+        Late in a long run on anvil even an empty block takes long, so this saves time.
         """
         if self._takes_next_time:
             try:

@@ -4,13 +4,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import gcd
 
+import eth_abi.abi
+from eth_abi.exceptions import DecodingError
+from eth_utils.abi import function_signature_to_4byte_selector
+
 from commonwatt.ledger.chain.abi import Call
 from commonwatt.ledger.chain.errors import RevertedError
-from commonwatt.ledger.chain.hashing import keccak
 from commonwatt.ledger.chain.node import Node
 from commonwatt.model.units import NANO
 
-_WORD = 32
+_INPUTS = {
+    "decimals": [],
+    "balanceOf": ["address"],
+    "allowance": ["address", "address"],
+    "approve": ["address", "uint256"],
+}
 
 
 @dataclass(frozen=True)
@@ -22,13 +30,14 @@ class Token:
 
     def answers(self) -> bool:
         try:
-            return len(self.node.call(self._call("decimals()"))) == _WORD
-        except RevertedError:
+            self._read("decimals")
+        except (RevertedError, DecodingError):
             return False
+        return True
 
     @cached_property
     def decimals(self) -> int:
-        return self._read("decimals()")
+        return self._read("decimals")
 
     @property
     def step_nano(self) -> int:
@@ -39,17 +48,21 @@ class Token:
         return int(amount_nano * 10**self.decimals // NANO)
 
     def balance_of(self, holder: str) -> int:
-        return self._read("balanceOf(address)", int(holder, 16))
+        return self._read("balanceOf", holder)
 
     def allowance(self, holder: str, spender: str) -> int:
-        return self._read("allowance(address,address)", int(holder, 16), int(spender, 16))
+        return self._read("allowance", holder, spender)
 
     def approve(self, spender: str, units: int) -> Call:
-        return self._call("approve(address,uint256)", int(spender, 16), units)
+        return self._call("approve", spender, units)
 
-    def _read(self, function: str, *words: int) -> int:
-        return int.from_bytes(self.node.call(self._call(function, *words))[:_WORD])
+    def _read(self, function: str, *arguments: str) -> int:
+        (number,) = eth_abi.abi.decode(
+            ["uint256"], self.node.call(self._call(function, *arguments))
+        )
+        return int(number)
 
-    def _call(self, function: str, *words: int) -> Call:
-        arguments = b"".join(word.to_bytes(_WORD) for word in words)
-        return Call(self.address, keccak(function.encode())[:4] + arguments)
+    def _call(self, function: str, *arguments: str | int) -> Call:
+        types = _INPUTS[function]
+        selector = function_signature_to_4byte_selector(f"{function}({','.join(types)})")
+        return Call(self.address, selector + eth_abi.abi.encode(types, arguments))

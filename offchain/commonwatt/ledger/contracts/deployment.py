@@ -14,7 +14,7 @@ from commonwatt.ledger.chain.keys import NO_ADDRESS
 from commonwatt.ledger.chain.node import Block, Node
 from commonwatt.ledger.chain.wallet import Sender
 from commonwatt.ledger.contracts.signing import Signing
-from commonwatt.ledger.state import events
+from commonwatt.ledger.state import events, genomes
 from commonwatt.ledger.state.records import Balances, Closing, Founded, PaymentTerms, Record
 from commonwatt.ledger.state.terms import NO_CREDIT_LIMIT, Links, Terms
 from commonwatt.model.errors import InputError
@@ -119,7 +119,11 @@ class Deployment:
         return self.records_in(self.node.logs(list(self.contracts), first_block, last_block))
 
     def records_in(self, logs: Iterable[Log]) -> Iterator[Record]:
-        return events.records_in(logs, self.contracts)
+        """Logs of other contracts, such as a token's, are passed over."""
+        for log in logs:
+            if (contract := self.contracts.get(log.address)) is not None:
+                records_of = genomes.records_of if contract == "GenomePool" else events.records_of
+                yield from records_of(*interface(contract).event(log))
 
     def balances(self, block: int | None = None) -> Balances:
         return Balances.from_abi(self.accounts.read("balances", block=block))

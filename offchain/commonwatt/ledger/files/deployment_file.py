@@ -1,6 +1,5 @@
 """The deployment file: where a community's contracts are, and its members' names. No secret."""
 
-import os
 from pathlib import Path
 from typing import Literal, Self
 
@@ -8,6 +7,7 @@ from pydantic import ValidationError
 
 from commonwatt.inputs.files import decode, read_bytes
 from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.chain.node_url import RPC_VARIABLE, node_url
 from commonwatt.ledger.contracts.deployment import Deployment
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state.fields import Address, Struct, first_problem
@@ -34,11 +34,11 @@ class DeploymentFile(Struct):
             ) from None
 
     def connect(self, rpc: str | None = None, timeout_seconds: float = 120) -> Deployment:
-        """Through `rpc`, else the environment's COMMONWATT_RPC, else the file's node."""
-        url = rpc or os.environ.get("COMMONWATT_RPC") or self.rpc
+        """Through `rpc`, else the environment's node, else the file's node."""
+        url = node_url(rpc) or self.rpc
         if url is None:
             raise InputError(
-                "the deployment file names no node: give one with --rpc or COMMONWATT_RPC"
+                f"the deployment file names no node: give one with --rpc or {RPC_VARIABLE}"
             )
         node = Node.at(url, timeout_seconds)
         if node.chain_id != self.chain_id:

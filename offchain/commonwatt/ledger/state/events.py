@@ -1,28 +1,19 @@
 """The contracts' events as records."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
 import numpy as np
 from pydantic import ValidationError
 
-from commonwatt.ledger.chain.abi import Log, interface
-from commonwatt.ledger.state import cells, genomes, records
+from commonwatt.ledger.state import cells, records
 from commonwatt.ledger.state.fields import members_in
 from commonwatt.ledger.state.records import Record, Tally
 from commonwatt.ledger.state.terms import Description, Keys, Links, Meter, RoleName, Roles, Terms
 from commonwatt.model.errors import InputError
 
 
-def records_in(logs: Iterable[Log], contracts: Mapping[str, str]) -> Iterator[Record]:
-    """`contracts` are names by address. Logs of others, such as a token's, are passed over."""
-    for log in logs:
-        if (contract := contracts.get(log.address)) is not None:
-            records_of = genomes.records_of if contract == "GenomePool" else _records_of
-            yield from records_of(*interface(contract).event(log))
-
-
-def _records_of(event: str, arguments: tuple[Any, ...]) -> Iterator[Record]:
+def records_of(event: str, arguments: tuple[Any, ...]) -> Iterator[Record]:
     """The records of one event of Community, OrderBook, Settlement or Accounts."""
     match event, arguments:
         case "Committed", (period, time, commitments):
