@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 import commonwatt
+from commonwatt.ledger.contracts.genome_pool import GenomePool
 from commonwatt.model.dispatch import Entry
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.trading import Trades
 from commonwatt.simulation import contests, dispatch
 from tests.audit.test_tampering import forge, load
+from tests.contracts.test_genome_pool import Table, entry
 from tests.grid.nets import generator, street
 
 NET_KW = [[1, -18], [2, 2], [1, 1], [1, -9]]
@@ -128,3 +130,14 @@ def test_an_operator_that_lets_an_overloading_genome_win_is_found(tmp_path, monk
     monkeypatch.setattr(contests.Island, "review", lambda island, entries: [])
     with pytest.raises(ServiceError, match="member ana: its genome won slot 1, but breaks a limit"):
         run(tmp_path, "pool")
+
+
+def test_an_island_that_joins_during_a_contest_may_play():
+    table = Table()
+    table.open()
+    table.world.admit()
+    table.pool = GenomePool(table.world.deployment, table.world.keys)
+    table.operate(table.pool.enrol([7]))
+    table.post(entry(7))
+    assert len(table.contest().entries) == 1
+    assert not [one for one in table.world.audit().findings if one.member is not None]

@@ -10,7 +10,7 @@ import pytest
 import commonwatt
 from commonwatt.model.trading import Trades
 from commonwatt.simulation.auction import AuctionMarket
-from tests.simulation.communities import write_community
+from tests.simulation.communities import MEMBERS, sunny_days, write_community
 
 
 @pytest.fixture(scope="module")
@@ -193,3 +193,62 @@ def test_a_file_that_is_no_ledger_is_bad_input(cli, folder, header, named):
     refused = cli("audit", folder)
     assert refused.status == 2
     assert named in refused.err
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("name", "Another street"),
+        ("currency", "CHF"),
+        ("market", "pool"),
+        ("start", "2025-05-02T00:00:00+02:00"),
+        ("end", "2025-06-04T00:00:00+02:00"),
+        ("end", "2025-06-04T23:00:00+02:00"),
+        ("end", None),
+        ("chain", {"address": "0x" + "11" * 20}),
+    ],
+)
+def test_the_summary_must_be_of_this_ledger(folder, key, value):
+    summary = json.loads((folder / "summary.json").read_text())
+    (folder / "summary.json").write_text(json.dumps(summary | {key: value}))
+    [finding] = commonwatt.audit_run(folder)["findings"]
+    assert finding["problem"].startswith(f"summary.json gives {key}")
+
+
+def test_a_run_that_outlasts_its_members_is_clean(tmp_path):
+    gone = "".join(f'[[members]]\nid = "{name}"\nleft = 2025-06-02\n' for name in MEMBERS)
+    community = write_community(tmp_path, sunny_days(30), settings=gone)
+    commonwatt.run_market(community, tmp_path / "run", market="pool", chain="tester")
+    assert places(tmp_path / "run") == []
+
+
+def test_it_names_what_it_did_not_check(cli, folder):
+    (folder / "invoice.pdf").write_bytes(b"")
+    (folder / "trades.csv").unlink()
+    told = cli("audit", folder).out
+    assert "not checked against the ledger: invoice.pdf, report.html." in told
+    assert "not in the folder: trades.csv." in told
+    assert "summary.json were not checked: format, forecast, seed, auction, chain.kind" in told
+
+    (folder / "ledger.jsonl").write_text((folder / "ledger.jsonl").read_text() + "x")
+    assert "ledger: bills.csv, invoice.pdf, report.html, summary.json." in cli("audit", folder).out
+
+
+def test_a_payment_to_an_account_that_does_not_exist_is_found(folder):
+    def paid_to(account):
+        *records, closing = load(folder)
+        payment = {"account": account, "time": closing["time"], "amount_nano": 5}
+        closing["balances"]["cash_nano"] -= 5
+        closing["balances"]["member_nano"][3] += 5 * (account == 3)
+        records += [{"kind": "payment", "reference": "0x" + "11" * 32, **payment}, closing]
+        return [one["problem"] for one in commonwatt.audit_run(forge(folder, records))["findings"]]
+
+    assert paid_to(3) == []
+    assert "account 4, which does not exist" in paid_to(4)[0]
+
+
+@pytest.mark.parametrize("kind", ["linked", "payment_terms"])
+def test_what_is_fixed_for_good_is_not_stated_twice(folder, kind):
+    *records, closing = load(folder)
+    again = next(record for record in records if record["kind"] == kind)
+    assert places(forge(folder, [*records, again, closing])) == [(None, None)]

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING
 
-from commonwatt.audit import billing, trading
+from commonwatt.audit import billing, payments, trading
+from commonwatt.audit.auction_sample import AuctionSample
 from commonwatt.audit.balances import RunningBalances
 from commonwatt.audit.membership import check_membership
-from commonwatt.audit.notes import notes_on
+from commonwatt.audit.notes import MemberNotes, notes_on
 from commonwatt.audit.shape import misshapen
 from commonwatt.audit.verdict import Fault, Finding, Verdict
 from commonwatt.ledger.contracts.signing import Signing
@@ -24,6 +26,7 @@ _ACCOUNT_NAMES = {
     GRID_ACCOUNT: "(the grid's account)",
     COMMUNITY_ACCOUNT: "(the community's account)",
 }
+_NEED_NO_LINK = (records.Linked, records.PaymentTerms, records.Closing)
 _COUNTED: dict[type[Record], str] = {
     records.TariffPublished: "tariffs",
     records.Committed: "commitments",
@@ -43,6 +46,10 @@ class Auditor:
         self._signing: Signing | None = None
         self._dispatch: DispatchAudit | None = None
         self._balances = RunningBalances()
+        self._sample = AuctionSample()
+        self._member_notes = MemberNotes()
+        self._before_link: list[Record] = []
+        """The operator can publish before the contracts are linked. Those records wait here."""
         self._findings: dict[Finding, None] = {}
         self._checked: Counter[str] = Counter()
         self._spoilt: set[int | None] = set()
@@ -55,15 +62,20 @@ class Auditor:
                 self.mirror = Mirror(record)
             else:
                 self.report([Fault("the records do not begin with the community's founding")])
+        elif self._signing is None and not isinstance(record, _NEED_NO_LINK):
+            self._before_link.append(record)
         elif unusable := list(misshapen(self.mirror, record)):
             self.report(unusable, period)
         else:
             self.report(self._check(self.mirror, record), period)
+            self._member_notes.take(self.mirror, record)
             self.mirror.apply(record)
             if isinstance(record, records.TradesPosted) and self.mirror.is_cleared(record.period):
-                self.report(trading.replay(self.mirror, record.period), period)
+                self.report(self._replay(self.mirror, record.period), period)
             if counted := _COUNTED.get(type(record)):
                 self._checked[counted] += 1
+            while self._signing is not None and self._before_link:
+                self.take(self._before_link.pop(0))
 
     def report(self, faults: Iterable[Fault], period: int | None = None) -> None:
         for problem, member in faults:
@@ -80,8 +92,11 @@ class Auditor:
         if self.closing is None:
             self.report([Fault("the records end without the contracts' balances")])
         elif self.mirror is not None:
-            notes = (*notes_on(self.mirror, self.closing.time), *notes)
+            on_members = self._member_notes.notes(self.mirror, self.labels)
+            notes = (*on_members, *notes_on(self.mirror, self.closing.time), *notes)
         checked = dict(self._checked)
+        if self._sample.slots_checked:
+            checked["auctions cleared independently"] = self._sample.slots_checked
         if self._dispatch is not None:
             checked |= self._dispatch.checked
         return Verdict(tuple(self._findings), checked, tuple(notes), (*limits, *self._limits()))
@@ -131,10 +146,20 @@ class Auditor:
             case records.Settled():
                 return self._check_bills(mirror, record)
             case records.Paid():
-                return self._balances.pay(record)
+                credit_nano = self._balances.credit_nano[record.account]
+                unallowed = payments.check_payment(mirror, record, credit_nano)
+                return chain(unallowed, self._balances.pay(record))
+            case records.Finalised():
+                return payments.check_finality(mirror, record)
             case records.Closing():
                 return self._check_closing(mirror, record)
         return ()
+
+    def _replay(self, mirror: Mirror, period: int) -> Iterator[Fault]:
+        faults = list(trading.replay(mirror, period))
+        yield from faults
+        if not faults and mirror.description.market == "auction":
+            yield from self._sample.check(mirror, period)
 
     def _check_beginning(self, mirror: Mirror, record: records.SettlementBegun) -> Iterator[Fault]:
         if record.cleared and not mirror.is_cleared(record.period):
@@ -144,6 +169,8 @@ class Auditor:
     def _check_bills(self, mirror: Mirror, record: records.Settled) -> Iterator[Fault]:
         settling = mirror.period(record.period).settling
         tally = record.tally
+        if record.version != len(mirror.period(record.period).versions) + 1:
+            yield Fault(f"its bills are numbered {record.version}, out of turn")
         if settling is None:
             yield Fault("it has bills, but the records do not say of which readings")
         elif record.period not in self._spoilt:

@@ -53,11 +53,14 @@ def check_beginning(mirror: Mirror, record: records.SettlementBegun) -> Iterator
         yield Fault("the trades that were settled are not those in the records")
     if record.version != len(state.versions) + 1:
         yield Fault(f"settlement {len(state.versions) + 1} is missing from the records")
-    if not differing and not mirror.is_due(record.period, record.time):
+    # With no members nothing is awaited or billed, and the contract lets anyone settle.
+    if mirror.members and not differing and not mirror.is_due(record.period, record.time):
         yield Fault("it was settled before it was due, or with no tariff")
 
 
 def recompute(mirror: Mirror, settling: Settling) -> Tally:
+    if not settling.reading_rows:
+        return Tally.empty()
     readings = settling.readings()
     bills = settle(mirror.terms.rule, settling.tariff, readings, settling.trades)
     owed = mirror.enrolled(settling.period)[: len(settling.reading_rows)] & ~readings.present

@@ -50,6 +50,7 @@ class DispatchAudit:
         self._electorate = Electorate(mirror.terms.schedule.period_seconds)
         self._flows: dict[int, PowerFlow] = {}
         self._open: dict[tuple[int, int], _Contest] = {}
+        self._members_changed = False
         self._decided: dict[int, tuple[Task, SetPoints]] = {}
         """By period, until its trades are posted."""
 
@@ -60,6 +61,8 @@ class DispatchAudit:
                     self._flows[record.version] = PowerFlow(Network.from_bytes(record.network))
                 except ValueError as error:
                     yield Fault(f"network model {record.version} is unusable: {error}")
+            case records.Admitted() | records.Removed():
+                self._members_changed = True
             case genomes.Enrolled():
                 self._electorate.enrol([record.member])
             case genomes.Banned():
@@ -105,9 +108,11 @@ class DispatchAudit:
             yield Fault(f"{where} has an unusable task: {error}")
         else:
             yield from self._check_task(period, problem.task)
-        members = np.flatnonzero(mirror.enrolled(period)[:, record.slot]).tolist()
-        pool = MemoryPool(self._electorate, period, members)
+        pool = MemoryPool(self._electorate, period, self._members_in(period, record.slot))
         self._open[period, record.slot] = _Contest(record, clock, pool, problem)
+
+    def _members_in(self, period: int, slot: int) -> set[int]:
+        return set(np.flatnonzero(self._mirror.enrolled(period)[:, slot]).tolist())
 
     def _check_task(self, period: int, task: Task) -> Iterator[Fault]:
         """Against the tariff, and the orders and bids that members signed."""
@@ -135,6 +140,11 @@ class DispatchAudit:
 
     def _check_play(self, record: genomes.ContestRecord) -> Iterator[Fault]:
         contest = self._open.get((record.period, record.slot))
+        if contest is not None and self._members_changed:
+            # The contract asks who belongs at each message, not once at the opening.
+            for (period, slot), one in self._open.items():
+                one.pool.members = self._members_in(period, slot)
+            self._members_changed = False
         if contest is None:
             member = getattr(record, "member", None)
             yield Fault(f"slot {record.slot} has a {record.kind} but no open contest", member)

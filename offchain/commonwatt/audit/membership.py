@@ -15,6 +15,8 @@ def check_membership(
     if isinstance(record, records.Admitted):
         if record.member != len(mirror.members):
             yield f"it is admitted out of turn: number {len(mirror.members)} is next"
+        if record.member >= mirror.terms.max_members:
+            yield "it is admitted though the community is full"
         return
     member = mirror.members[record.member]
     match record:

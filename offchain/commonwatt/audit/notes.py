@@ -1,12 +1,50 @@
 """What is within the rules, but what an auditor would want to know."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state import records
 from commonwatt.ledger.state.mirror import Mirror
-from commonwatt.ledger.state.records import PROVIDER_RANK
+from commonwatt.ledger.state.records import PROVIDER_RANK, Record
 
 _LISTED = 10
+
+
+class MemberNotes:
+    """What the operator did to members by itself. The mirror keeps only the outcome of that."""
+
+    def __init__(self) -> None:
+        self._events: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        """By note: the member, and when."""
+
+    def take(self, mirror: Mirror, record: Record) -> None:
+        def is_past(slot: int, time: int) -> bool:
+            return mirror.terms.genesis + slot * mirror.terms.slot_seconds < time
+
+        match record:
+            case records.Admitted() if is_past(record.meter.first_slot, record.time):
+                note = "Admitted with a first day in the past"
+            case records.Removed() if is_past(record.stop_slot, record.time):
+                note = "Removed with a last day in the past"
+            case records.KeysReplaced(consent=None):
+                note = "Keys were replaced without the member's consent"
+            case _:
+                return
+        self._events[note].append((record.member, record.time))
+
+    def notes(self, mirror: Mirror, labels: Labels) -> Iterator[str]:
+        """A note for each day, so that one late admission is not lost among the founders."""
+        proposed = [
+            (one.proposal.member, one.proposal.time) for one in mirror.members if one.proposal
+        ]
+        for note, events in (self._events | {"New keys are proposed": proposed}).items():
+            names_by_day: dict[str, list[str]] = defaultdict(list)
+            for member, time in events:
+                names_by_day[_day(mirror, time)].append(labels.member(member).id)
+            for day, names in names_by_day.items():
+                yield f"{note} ({day}): {_listed('member', names)}."
 
 
 def notes_on(mirror: Mirror, now: int) -> Iterator[str]:
@@ -15,9 +53,19 @@ def notes_on(mirror: Mirror, now: int) -> Iterator[str]:
         for note in _notes_on_period(mirror, period, now):
             periods_by_note[note].append(period)
     for note, periods in periods_by_note.items():
-        listed = ", ".join(map(str, periods[:_LISTED]))
-        more = f" and {len(periods) - _LISTED:,} more" if len(periods) > _LISTED else ""
-        yield f"{note}: period{'s' if len(periods) > 1 else ''} {listed}{more}."
+        yield f"{note}: {_listed('period', periods)}."
+
+
+def _listed(noun: str, items: Sequence[object]) -> str:
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return f"{noun}{'s' if len(items) > 1 else ''} {', '.join(map(str, items[:_LISTED]))}{more}"
+
+
+def _day(mirror: Mirror, time: int) -> str:
+    try:
+        return datetime.fromtimestamp(time, mirror.description.timezone).date().isoformat()
+    except (OverflowError, OSError, ValueError):
+        return f"at time {time}"
 
 
 def _notes_on_period(mirror: Mirror, period: int, now: int) -> Iterator[str]:

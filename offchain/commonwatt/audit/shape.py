@@ -6,6 +6,7 @@ from commonwatt.audit.verdict import Fault
 from commonwatt.ledger.state import records
 from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.ledger.state.records import Record
+from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT
 
 
 def misshapen(mirror: Mirror, record: Record) -> Iterator[Fault]:
@@ -24,10 +25,12 @@ def misshapen(mirror: Mirror, record: Record) -> Iterator[Fault]:
             by_slot = (record.wh, record.limit_micro)
         case records.ReadingPosted():
             by_slot = (record.import_wh, record.export_wh)
-        case records.ClearingBegun() | records.TradesPosted() | records.SettlementBegun() if (
-            not members
-        ):
-            yield Fault("it has a market but no members")
+        case records.Linked() if mirror.links:
+            yield Fault("the deployment's contracts are named twice")
+        case records.PaymentTerms() if mirror.payment_terms:
+            yield Fault("the means of payment is stated twice")
+        case records.Paid(account=account) if members <= account < COMMUNITY_ACCOUNT:
+            yield Fault(f"a payment is recorded for account {account}, which does not exist")
         case records.SettlementBegun() if mirror.period(record.period).tariff is None:
             yield Fault("it was settled, but its tariff is missing from the records")
         case records.TradesPosted(table=trades):

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.auditor import Auditor
+from commonwatt.audit.payments import check_tokens_held, token_of
 from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.files.ledger_file import Damage, read_header, read_records
 from commonwatt.ledger.state.records import Record
 from commonwatt.model.progress import Progress, silent
+from commonwatt.model.units import NANO
 
 if TYPE_CHECKING:
     from commonwatt.ledger.contracts.deployment import Deployment
@@ -75,8 +77,20 @@ class NodeAudit:
         """May raise `ServiceError`. A later poll carries on from where that one stopped."""
         head = self._follower.catch_up(self._take, self._start_again, progress)
         mirror = self._auditor.mirror
-        self._auditor.take(self._deployment.closing(head, sorted(mirror.periods) if mirror else []))
+        closing = self._deployment.closing(head, sorted(mirror.periods) if mirror else [])
+        self._auditor.take(closing)
+        if mirror and (token := token_of(mirror)):
+            self._auditor.report(check_tokens_held(self._held_nano(token, head.number), closing))
         return conclude(self._auditor, NODE_LIMITS, self._notes)
+
+    def _held_nano(self, address: str, block: int) -> int | None:
+        from commonwatt.ledger.chain.token import Token
+
+        token = Token(self._deployment.node, address)
+        if not token.answers():
+            return None
+        units = token.balance_of(self._deployment.links.accounts, block)
+        return int(units * NANO // 10**token.decimals)
 
     def _take(self, record: Record) -> None:
         self._auditor.take(record)

@@ -11,6 +11,9 @@ from commonwatt.ledger.state.messages import seal_of
 from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.model.trading import Trade, Trades, invalid_trades
 
+_SEAL_BYTES = 26
+"""The order book keeps this much of a seal, so the rest binds nobody."""
+
 
 def check_tariff(mirror: Mirror, record: records.TariffPublished) -> Iterator[str]:
     terms = mirror.terms
@@ -55,7 +58,10 @@ def check_order(mirror: Mirror, record: records.Revealed) -> Iterator[str]:
         yield "its order has no commitment"
         return
     seal, buys = state.seals[record.member]
-    if seal_of(record.period, record.member, record.salt, record.row) != seal:
+    if (
+        seal_of(record.period, record.member, record.salt, record.row)[:_SEAL_BYTES]
+        != seal[:_SEAL_BYTES]
+    ):
         yield "its order is not the one that it committed to"
     if mirror.terms.schedule.phase(record.period, record.time) != "reveal":
         yield "its order was revealed out of time"
@@ -84,6 +90,7 @@ def check_trades(mirror: Mirror, record: records.TradesPosted) -> Iterator[Fault
         yield Fault(f"part {len(state.trade_parts)} of the trades is missing")
     if state.tariff is None:
         yield Fault("trades were posted with no tariff")
+    if state.tariff is None or not record.trades:
         return
     for trade, reason in invalid_trades(record.table, mirror.orders(record.period), state.tariff):
         yield from _both_sides(trade, f"{_told(trade)} {reason}")
@@ -93,7 +100,7 @@ def replay(mirror: Mirror, period: int) -> Iterator[Fault]:
     """The trades that were posted, against those that the deployment's mechanism gives."""
     state, description = mirror.period(period), mirror.description
     posted = Trades.join(state.trade_parts)
-    if description.market == "pool":
+    if description.market == "pool" or not mirror.members:
         expected = Trades.of()
     elif description.market == "auction" and state.tariff is not None:
         from commonwatt.markets.auction.clearing import clear_period

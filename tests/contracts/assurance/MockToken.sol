@@ -2,7 +2,7 @@
 pragma solidity 0.8.37;
 
 /// @notice A token with the awkward habits of real ones: its transfers return nothing, it changes
-/// an allowance only to or from zero, and it may keep a fee. Anyone can mint it.
+/// an allowance only to or from zero, and it may keep a fee. Anyone can mint or seize it.
 contract MockToken {
     uint8 public immutable decimals;
     /// @dev Taken out of what arrives.
@@ -23,6 +23,10 @@ contract MockToken {
 
     function mint(address holder, uint256 units) external {
         balanceOf[holder] += units;
+    }
+
+    function seize(address holder, uint256 units) external {
+        balanceOf[holder] -= units;
     }
 
     function approve(address spender, uint256 units) external {

@@ -28,6 +28,9 @@ class MockToken:
     def mint(self, holder, units):
         self._send("mint", holder, units)
 
+    def seize(self, holder, units):
+        self._send("seize", holder, units)
+
     def charge(self, fee_percent=0, surcharge_percent=0):
         self._send("charge", fee_percent, surcharge_percent)
 

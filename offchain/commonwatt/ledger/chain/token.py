@@ -47,8 +47,8 @@ class Token:
     def units(self, amount_nano: int) -> int:
         return int(amount_nano * 10**self.decimals // NANO)
 
-    def balance_of(self, holder: str) -> int:
-        return self._read("balanceOf", holder)
+    def balance_of(self, holder: str, block: int | None = None) -> int:
+        return self._read("balanceOf", holder, block=block)
 
     def allowance(self, holder: str, spender: str) -> int:
         return self._read("allowance", holder, spender)
@@ -56,9 +56,9 @@ class Token:
     def approve(self, spender: str, units: int) -> Call:
         return self._call("approve", spender, units)
 
-    def _read(self, function: str, *arguments: str) -> int:
+    def _read(self, function: str, *arguments: str, block: int | None = None) -> int:
         (number,) = eth_abi.abi.decode(
-            ["uint256"], self.node.call(self._call(function, *arguments))
+            ["uint256"], self.node.call(self._call(function, *arguments), block=block)
         )
         return int(number)
 

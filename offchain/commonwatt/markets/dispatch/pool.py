@@ -40,14 +40,14 @@ class MemoryPool:
         """`members` belong to the community in the contest's slot."""
         self.entries: list[Entry] = []
         self.flags: list[Flag] = []
-        self._electorate, self._period, self._members = electorate, period, set(members)
+        self._electorate, self._period, self.members = electorate, period, set(members)
         self._posted: set[tuple[int, int]] = set()
         self._flaggers: dict[tuple[int, int], set[int]] = defaultdict(set)
 
     @property
     def voters(self) -> list[int]:
         """The islands, banned or not."""
-        return [member for member in self._electorate.islands if member in self._members]
+        return [member for member in self._electorate.islands if member in self.members]
 
     def post(self, entry: Entry) -> bool:
         """Each author has one place in each round, so nobody can crowd another out."""
@@ -71,4 +71,4 @@ class MemoryPool:
         return True
 
     def _may_play(self, member: int) -> bool:
-        return member in self._members and self._electorate.may_play(member, self._period)
+        return member in self.members and self._electorate.may_play(member, self._period)
