@@ -8,10 +8,10 @@ from pathlib import Path
 from commonwatt.examples import simbench
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community
-from commonwatt.inputs.settings.storage import BatterySettings
+from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.reports.comparison_figures import GRID_ONLY, OPTIMUM, Case
 from commonwatt.reports.wording import money
-from commonwatt.simulation.compare_cases import Job, run_case
+from commonwatt.simulation.compare.cases import Job, run_case
 from commonwatt.simulation.scenario import Options
 
 CODE = "1-LV-rural3--2-sw"

@@ -9,9 +9,9 @@ from commonwatt.grid.net_file import Net
 from commonwatt.grid.opf_case import opf_case, reference_optimum
 from commonwatt.grid.simbench import simbench_net
 from commonwatt.inputs.settings.grid import DispatchSettings
-from commonwatt.markets.dispatch.contest import Player, decide, hold_contest
+from commonwatt.markets.dispatch.contest import Contestant, decide, hold_contest
 from commonwatt.markets.dispatch.island import Island, Search
-from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
+from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.standalone import ISLANDS, OpfProblem
 from commonwatt.model.units import NANO
 from scripts.cases.dispatch import PAPER_CASES, Liar, crowded, paper_net
@@ -27,8 +27,10 @@ def contest_cost(problem: OpfProblem, search: Search, liars: tuple[int, ...], se
     """NaN if nothing feasible was found. Just the liars must end up banned."""
     electorate = Electorate(period_seconds=60)
     islands = [Island(member, problem, search, seed) for member in electorate.enrol(range(ISLANDS))]
-    players: list[Player] = [Liar(one, liars) if one.member in liars else one for one in islands]
-    pool = MemoryPool(electorate, 0, electorate.islands)
+    players: list[Contestant] = [
+        Liar(one, liars) if one.member in liars else one for one in islands
+    ]
+    pool = LocalContest(electorate, 0, electorate.islands)
     hold_contest(players, pool, search.settings.rounds)
     assert tuple(m for m in electorate.islands if not electorate.may_play(m, 0)) == liars
     winner = decide(problem, pool.entries, problem.case.confirmation.holds)

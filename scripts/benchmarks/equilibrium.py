@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from commonwatt.markets.equilibrium.central import solve_centrally
-from commonwatt.markets.equilibrium.game import Prosumer, Strategy, Terms
+from commonwatt.markets.equilibrium.game import GameRules, Prosumer, Strategy
 from commonwatt.markets.equilibrium.graph import open_links
 from commonwatt.markets.equilibrium.search import search
 from commonwatt.markets.equilibrium.trades import match_orders, order_of
@@ -28,8 +28,8 @@ def rule_for(count: int) -> Rule:
     return Rule(tie_line_micro=80_000 // count)
 
 
-def terms_for(rule: Rule) -> Terms:
-    return Terms.of(TARIFF, rule, (-np.inf, np.inf), wardrop=False)
+def terms_for(rule: Rule) -> GameRules:
+    return GameRules.of(TARIFF, rule, (-np.inf, np.inf), wardrop=False)
 
 
 def distance(found: list[Floats], reference: list[Floats]) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from commonwatt.household.forecast import forecast_wh
-from commonwatt.inputs.settings.thermal import Objective
+from commonwatt.inputs.settings.thermostat import Objective
 from commonwatt.simulation.thermostat_report import swing_w
 from scripts.cases.thermostat_reference import Game, continuous_w
 from scripts.cases.thermostat_town import Town, run_pool, run_town, town_game, town_scenario
@@ -90,7 +90,7 @@ def _print_optimum(game: Game) -> None:
     played_w, best_w = game.play().power_w, continuous_w(game)
     excess, cost = game.excess(played_w, best_w)
     held, played, best = (
-        swing_w(game.board.base_w.sum(axis=0) + np.abs(power_w).sum(axis=0))
+        swing_w(game.loads.base_w.sum(axis=0) + np.abs(power_w).sum(axis=0))
         for power_w in (game.hold_w, played_w, best_w)
     )
     print(

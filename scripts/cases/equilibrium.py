@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from commonwatt.markets.equilibrium.game import Generation, Prosumer, Storage
+from commonwatt.markets.equilibrium.game import BatteryLimits, Generation, Prosumer
 
 
 def sample_prosumers(count: int, slots: int = 24, seed: int = 0) -> list[Prosumer]:
@@ -21,6 +21,6 @@ def sample_prosumers(count: int, slots: int = 24, seed: int = 0) -> list[Prosume
         if member % 3 == 0:
             generation = Generation(size * hours, rng.uniform(0.08, 0.15), 0.04 / size / hours)
         if member % 4 < 2:
-            storage = Storage(3 * size, size * hours, 0.95, size, size)
+            storage = BatteryLimits(3 * size, size * hours, 0.95, size, size)
         prosumers.append(Prosumer(member, load_kw * hours, generation, storage))
     return prosumers

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from commonwatt.markets.equilibrium.game import Prosumer, Strategy, Terms
+from commonwatt.markets.equilibrium.game import GameRules, Prosumer, Strategy
 from commonwatt.model.units import Floats
 
 
@@ -12,7 +12,7 @@ def meter_kwh(strategy: Strategy) -> Floats:
     return np.asarray(strategy.grid_kwh + strategy.bought_kwh.sum(axis=0))
 
 
-def own_cost(terms: Terms, prosumer: Prosumer, strategy: Strategy) -> float:
+def own_cost(terms: GameRules, prosumer: Prosumer, strategy: Strategy) -> float:
     """A household's cost, but for the aggregate load and what it pays its neighbours.
 
     The fee is on its net purchase: what it only passes on never crosses its meter.
@@ -24,7 +24,9 @@ def own_cost(terms: Terms, prosumer: Prosumer, strategy: Strategy) -> float:
     return float(cost.sum())
 
 
-def potential(terms: Terms, prosumers: Sequence[Prosumer], strategies: Sequence[Strategy]) -> float:
+def potential(
+    terms: GameRules, prosumers: Sequence[Prosumer], strategies: Sequence[Strategy]
+) -> float:
     """What the equilibrium minimises. Payments between neighbours cancel in it."""
     grid_kwh = np.array([strategy.grid_kwh for strategy in strategies])
     squares = np.sum(grid_kwh.sum(axis=0) ** 2) + (0 if terms.wardrop else np.sum(grid_kwh**2))

@@ -85,8 +85,8 @@ def write_street(folder: Path, tables: str = "", minutes: int = 60, hours: int =
     write_plain_file(folder / "meters.csv", _MEMBERS, timeline, readings, ZoneInfo("UTC"))
 
     weather = (
-        f"{datetime.fromtimestamp(_START + 3600 * at, UTC).isoformat()},{9 - 6 * np.cos(at / 4):.1f}"
-        for at in range(hours + 1)
+        f"{datetime.fromtimestamp(_START + 3600 * at, UTC).isoformat()},{outdoor_c:.1f}"
+        for at, outdoor_c in enumerate(9 - 6 * np.cos(np.arange(hours + 1) / 4))
     )
     (folder / "weather.csv").write_text("\n".join(["time,temperature_c", *weather]))
     if "[grid]" in tables:

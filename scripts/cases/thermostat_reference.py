@@ -10,27 +10,27 @@ import piqp
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
-from commonwatt.markets.thermostats.costs import GRID_TARIFF, OWN_BILL, Terms
-from commonwatt.markets.thermostats.game import Board, Homes, Result, announced_w, play
+from commonwatt.devices.thermostat.costs import GRID_TARIFF, OWN_BILL, StageCosts
+from commonwatt.devices.thermostat.game import Homes, Loads, Result, announced_w, play
 from commonwatt.model.units import Floats
 
 
-def board_without_trades(base_w: Floats) -> Board:
-    return Board(base_w, np.zeros_like(base_w), np.zeros_like(base_w))
+def loads_without_trades(base_w: Floats) -> Loads:
+    return Loads(base_w, np.zeros_like(base_w), np.zeros_like(base_w))
 
 
 @dataclass(frozen=True)
 class Game:
-    terms: Terms
+    terms: StageCosts
     homes: Homes
-    board: Board
+    loads: Loads
 
     @property
     def hold_w(self) -> Floats:
         return self.homes.rooms.hold_w(self.homes.start_c, self.homes.outdoor_c)
 
     def play(self, start_w: Floats | None = None) -> Result:
-        return play(self.terms, self.homes, self.board, self.hold_w if start_w is None else start_w)
+        return play(self.terms, self.homes, self.loads, self.hold_w if start_w is None else start_w)
 
     def alone(self, room: int, power_w: Floats) -> "Game":
         """One room's problem, when all the others keep to `power_w`."""
@@ -39,7 +39,7 @@ class Game:
         homes, kept = self.homes, np.array([room])
         return replace(
             self,
-            board=board_without_trades(announced_w(homes, self.board, others_w)),
+            loads=loads_without_trades(announced_w(homes, self.loads, others_w)),
             homes=homes._replace(
                 rooms=homes.rooms.only(kept),
                 owner=homes.owner[kept],
@@ -51,7 +51,7 @@ class Game:
     def cost(self, power_w: Floats) -> float:
         """By the game's objective. A household's own cost is that of the first room's owner."""
         terms, owner = self.terms, self.homes.owner[0]
-        net_w = self.board.base_w.copy()
+        net_w = self.loads.base_w.copy()
         np.add.at(net_w, self.homes.owner, np.abs(power_w))
         if terms.objective == OWN_BILL:
             return float(_bills(terms, net_w)[owner].sum())
@@ -74,11 +74,11 @@ def continuous_w(game: Game) -> Floats:
     return _local_search_w(game) if game.terms.objective == OWN_BILL else _programme_w(game)
 
 
-def _at_tariff(terms: Terms, net_w: Floats) -> Floats:
+def _at_tariff(terms: StageCosts, net_w: Floats) -> Floats:
     return net_w * np.where(net_w > 0, terms.import_micro, terms.export_micro)
 
 
-def _bills(terms: Terms, net_w: Floats) -> Floats:
+def _bills(terms: StageCosts, net_w: Floats) -> Floats:
     imports, exports = np.maximum(net_w, 0), np.maximum(-net_w, 0)
     tie_w = net_w.sum(axis=0)
     price = terms.export_micro + terms.seller_share * (terms.import_micro - terms.export_micro)
@@ -95,7 +95,7 @@ def _programme_w(game: Game) -> Floats:
     terms, homes, rooms = game.terms, game.homes, game.homes.rooms
     count, stages = len(homes.owner), len(homes.outdoor_c)
     alone = terms.objective == GRID_TARIFF
-    base_kw = (game.board.base_w[homes.owner[0]] if alone else game.board.base_w.sum(0)) / 1000
+    base_kw = (game.loads.base_w[homes.owner[0]] if alone else game.loads.base_w.sum(0)) / 1000
     one, before = sparse.eye(stages), sparse.eye(stages, k=-1)
     gain = sparse.kron(sparse.diags(rooms.gain_c_per_w * 1000), one)
     balance = sparse.eye(count * stages) - sparse.kron(sparse.diags(rooms.retention), before)

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
+from commonwatt.devices.thermostat.game import Homes
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.stages import rooms_of, stage_power_w, terms_of
 from commonwatt.examples import climate
-from commonwatt.household.thermal import rooms_of, stage_power_w, terms_of
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.inputs.settings.thermal import Objective
-from commonwatt.markets.thermostats.game import Homes
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
+from commonwatt.inputs.settings.thermostat import Objective
 from commonwatt.model.choices import ForecastName
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
@@ -28,7 +28,7 @@ from commonwatt.simulation.steps import Market
 from commonwatt.simulation.thermostat_model import site_of
 from commonwatt.simulation.thermostat_report import Record, swing_w
 from commonwatt.simulation.thermostats import Thermostats
-from scripts.cases.thermostat_reference import Game, board_without_trades
+from scripts.cases.thermostat_reference import Game, loads_without_trades
 
 _HISTORY_DAYS = 7
 _START = 1_751_317_200  # 1 July 2025 in Athens
@@ -99,7 +99,7 @@ def town_game(town: Town, hour: int) -> Game:
             town.objective, scenario.settings.settlement.rule, scenario.tariff, timeline, stages
         ),
         Homes(rooms, site.owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, town.step_c),
-        board_without_trades(stage_power_w(scenario.recorded.net_wh, timeline, stages)),
+        loads_without_trades(stage_power_w(scenario.recorded.net_wh, timeline, stages)),
     )
 
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from commonwatt.markets.equilibrium.central import solve_centrally
 from commonwatt.markets.equilibrium.game import (
+    BatteryLimits,
+    GameRules,
     Generation,
     Link,
     Prosumer,
-    Storage,
     Strategy,
-    Terms,
 )
 from commonwatt.markets.equilibrium.graph import open_links
 from commonwatt.markets.equilibrium.search import search
@@ -68,7 +68,7 @@ def _storage(sizes: Sequence[int]) -> Section:
         "Belgioioso: cost with no, some and full storage",
         [
             "Small homes, large homes and industry in turn, each with a generator as large as its "
-            "mean load. A store holds four hours of that load and starts half full. Storage "
+            "mean load. A store holds four hours of that load and starts half full. BatteryLimits "
             "flattens the supply and cuts the cost, as in the paper (Table I), whose sizes are not "
             "given. But the paper lets a store end the day empty, and most of our saving is then "
             "its first charge, which nobody paid for. So in the product every store has a final "
@@ -110,7 +110,7 @@ def _connectivity(sizes: Sequence[int], graphs: int) -> Section:
     )
 
 
-def _network(agents: int) -> tuple[Terms, list[Prosumer]]:
+def _network(agents: int) -> tuple[GameRules, list[Prosumer]]:
     rng, prosumers = np.random.default_rng(agents), []
     for member in range(agents):
         mean_kw, peak_hour, linear = _KINDS[member % len(_KINDS)]
@@ -119,7 +119,7 @@ def _network(agents: int) -> tuple[Terms, list[Prosumer]]:
         generation = Generation(mean_kw, linear, quadratic=0.02 / mean_kw)
         prosumers.append(Prosumer(member, mean_kw * shape / shape.mean(), generation))
     zeros, load_kw = np.zeros(len(_HOURS)), sum(one.load_kwh.mean() for one in prosumers)
-    return Terms(zeros, zeros, zeros, zeros == 0, tie_line=_MEAN_PRICE / load_kw), prosumers
+    return GameRules(zeros, zeros, zeros, zeros == 0, tie_line=_MEAN_PRICE / load_kw), prosumers
 
 
 def _with_storage(prosumers: Sequence[Prosumer], every: int, *, refilled: bool) -> list[Prosumer]:
@@ -128,7 +128,7 @@ def _with_storage(prosumers: Sequence[Prosumer], every: int, *, refilled: bool) 
     for one in prosumers[::every]:
         mean_kw = float(one.load_kwh.mean())
         half_kwh = _STORED_HOURS * mean_kw / 2
-        storage = Storage(2 * half_kwh, mean_kw, 0.95, half_kwh, half_kwh * refilled)
+        storage = BatteryLimits(2 * half_kwh, mean_kw, 0.95, half_kwh, half_kwh * refilled)
         equipped[one.member] = replace(one, storage=storage)
     return equipped
 
@@ -144,14 +144,14 @@ def _graph(rng: np.random.Generator, agents: int, connectivity: float) -> list[L
 
 
 def _search(
-    terms: Terms, prosumers: Sequence[Prosumer], links: Sequence[Link]
+    terms: GameRules, prosumers: Sequence[Prosumer], links: Sequence[Link]
 ) -> tuple[list[Strategy], int]:
     found = search(terms, prosumers, links, _MAX_ROUNDS)
     assert found.strategies is not None, "the search did not converge"
     return found.strategies, found.rounds
 
 
-def _equilibrium(terms: Terms, prosumers: Sequence[Prosumer]) -> tuple[list[Strategy], float]:
+def _equilibrium(terms: GameRules, prosumers: Sequence[Prosumer]) -> tuple[list[Strategy], float]:
     """With its potential's distance from the central programme's, as a share."""
     strategies, _ = _search(terms, prosumers, open_links(range(len(prosumers))))
     central = solve_centrally(terms, prosumers, None)
@@ -160,7 +160,7 @@ def _equilibrium(terms: Terms, prosumers: Sequence[Prosumer]) -> tuple[list[Stra
     return strategies, abs(ratio - 1)
 
 
-def _cost(terms: Terms, prosumers: Sequence[Prosumer], strategies: Sequence[Strategy]) -> float:
+def _cost(terms: GameRules, prosumers: Sequence[Prosumer], strategies: Sequence[Strategy]) -> float:
     """Of all together: what they pay each other cancels."""
     grid_kwh = np.sum([one.grid_kwh for one in strategies], axis=0)
     own = sum(own_cost(terms, *pair) for pair in zip(prosumers, strategies, strict=True))

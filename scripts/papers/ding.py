@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from commonwatt.markets.thermostats.costs import community_cost
+from commonwatt.devices.thermostat.costs import community_cost
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.units import Floats
 from commonwatt.reports.charts import Series, line_chart
@@ -216,7 +216,7 @@ def _daylight_game() -> Game:
 
 def _window(game: Game, first: int, room_c: Floats) -> Game:
     """An hour of a longer game."""
-    hour = Expected(game.terms, game.board, game.homes.outdoor_c).window(first, first + 12)
+    hour = Expected(game.terms, game.loads, game.homes.outdoor_c).window(first, first + 12)
     return Game(
         hour.terms, game.homes._replace(start_c=room_c, outdoor_c=hour.outdoor_c), hour.board
     )

@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
+from commonwatt.devices.battery.owners import with_shares
 from commonwatt.examples import prosumers
 from commonwatt.examples.buildings import make_buildings
-from commonwatt.household.battery import with_shares
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.prices.tariff import read_tariff
+from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.market import AuctionSettings
-from commonwatt.inputs.settings.storage import BatterySettings
 from commonwatt.model.choices import ForecastName, MarketName
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import NANO, Floats, total
-from commonwatt.simulation.compare_optimum import optimum_of
+from commonwatt.simulation.compare.optimum import optimum_of
 from commonwatt.simulation.scenario import Options, make_scenario
 from scripts.papers.runs import Run, run
 

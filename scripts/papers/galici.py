@@ -19,7 +19,7 @@ from commonwatt.model.units import NANO, round_div, total
 from commonwatt.reports.charts import GREEN, GREY, Series, bar_chart, line_chart
 from commonwatt.reports.section import Figure, Section, Table
 from commonwatt.reports.wording import day, decimal
-from commonwatt.simulation.compare_cases import without_sharing
+from commonwatt.simulation.compare.cases import without_sharing
 from commonwatt.simulation.scenario import Options
 from scripts.cases.dispatch import PAPER_CASES, paper_net
 from scripts.papers.runs import Run, run

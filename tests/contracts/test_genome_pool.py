@@ -16,7 +16,7 @@ from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.ledger.state.genomes import pack_genes
 from commonwatt.markets.dispatch.contest import decide
 from commonwatt.markets.dispatch.island import Island, Search
-from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
+from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.standalone import OpfProblem
 from commonwatt.model.dispatch import Bid, ContestClock, CostCurve, Entry, Flag
 from scripts.cases.dispatch import PAPER_CASES, Liar
@@ -203,7 +203,7 @@ def test_the_pool_in_memory_takes_what_the_contract_takes(table, seed):
     rng, electorate = random.Random(seed), Electorate(period_seconds=3600)
     electorate.enrol(range(6))
     table.world.send(table.world.deployment.community.call("remove", 4, seed))
-    twin = MemoryPool(electorate, 0, {0, 1, 2, 3, 5, 6} | ({4} if seed else set()))
+    twin = LocalContest(electorate, 0, {0, 1, 2, 3, 5, 6} | ({4} if seed else set()))
     table.open()
     for round_ in range(ROUNDS):
         table.world.advance_to(table.clock().round_start(round_))

@@ -3,7 +3,7 @@ import pytest
 
 from commonwatt.household.bidding import Bidder, make_order
 from commonwatt.household.forecast import forecast_wh
-from commonwatt.household.pool_prices import PoolMemory, PoolPrices
+from commonwatt.household.pool_prices import PoolPriceHistory, PoolPrices
 from commonwatt.model.tariff import Tariff
 
 TARIFF = Tariff.flat(4, 160_000, 50_000, 10_000)
@@ -53,7 +53,7 @@ def test_a_members_own_retail_tariff_moves_its_limits():
 
 
 def test_the_pool_is_expected_at_the_same_place_in_a_new_band():
-    memory = PoolMemory(slots=8, slots_per_day=4, seller_share=50)
+    memory = PoolPriceHistory(slots=8, slots_per_day=4, seller_share=50)
     unknown = memory.expect(0, slice(0, 4), TARIFF)
     assert (unknown.buy_micro[0], unknown.sell_micro[0]) == (160_000, 50_000)
     memory.remember(slice(0, 4), TARIFF, np.full(4, 135_000), np.full(4, 100_000))

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from commonwatt.inputs.settings.thermal import WeatherFile
+from commonwatt.inputs.settings.thermostat import WeatherFile
 from commonwatt.inputs.weather import read_weather
 from commonwatt.model.errors import InputError
 from commonwatt.model.timeline import Timeline

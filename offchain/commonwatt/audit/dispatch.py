@@ -16,7 +16,7 @@ from commonwatt.ledger.contracts.signing import Signing
 from commonwatt.ledger.state import genomes, records
 from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.ledger.state.mirror import Mirror
-from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
+from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.task import SetPoints, SlotProblem, Task
 from commonwatt.markets.dispatch.trading import make_trades, market_task
 from commonwatt.model.dispatch import ContestClock
@@ -26,7 +26,7 @@ from commonwatt.model.dispatch import ContestClock
 class _Contest:
     opened: genomes.Opened
     clock: ContestClock
-    pool: MemoryPool
+    pool: LocalContest
     problem: SlotProblem | None
     """None if the task is unusable, which has been reported."""
 
@@ -108,7 +108,7 @@ class DispatchAudit:
             yield Fault(f"{where} has an unusable task: {error}")
         else:
             yield from self._check_task(period, problem.task)
-        pool = MemoryPool(self._electorate, period, self._members_in(period, record.slot))
+        pool = LocalContest(self._electorate, period, self._members_in(period, record.slot))
         self._open[period, record.slot] = _Contest(record, clock, pool, problem)
 
     def _members_in(self, period: int, slot: int) -> set[int]:

@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from commonwatt.devices.thermostat.stages import rooms_of
 from commonwatt.examples import climate
-from commonwatt.household.thermal import rooms_of
-from commonwatt.inputs.settings.thermal import ThermostatSettings
+from commonwatt.inputs.settings.thermostat import ThermostatSettings
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Floats, Ints
 

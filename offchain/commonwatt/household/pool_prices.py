@@ -24,7 +24,7 @@ class PoolPrices:
     """The share of pooled export that the grid takes."""
 
 
-class PoolMemory:
+class PoolPriceHistory:
     """The pool's prices in settled slots, which are public."""
 
     def __init__(self, slots: int, slots_per_day: int, seller_share: int) -> None:

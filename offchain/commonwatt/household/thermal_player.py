@@ -10,18 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.household.thermal import rooms_of
-from commonwatt.inputs.settings.thermal import ThermalSettings, ThermostatSettings
-from commonwatt.markets.thermostats.costs import Terms
-from commonwatt.markets.thermostats.game import (
-    Board,
+from commonwatt.devices.thermostat.costs import StageCosts
+from commonwatt.devices.thermostat.game import (
     Homes,
-    Referee,
+    Loads,
+    StoppingRule,
     announced_w,
     feasible_w,
     play_round,
 )
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.stages import rooms_of
+from commonwatt.inputs.settings.thermostat import ThermalSettings, ThermostatSettings
 from commonwatt.model.units import MAX_WH, Floats, Ints
 
 # The most that a meter can state, in a slot of one minute.
@@ -47,7 +47,7 @@ class Outlook:
     """What a household knows as a game begins. Arrays run over the stages, or over its rooms."""
 
     start: int
-    terms: Terms
+    terms: StageCosts
     base_w: Floats
     """Its expected net import without its thermostats."""
     outdoor_c: Floats
@@ -88,7 +88,7 @@ class Player:
             step_c=settings.step_c,
         )
         nothing = np.zeros(len(outlook.base_w))
-        self._own = Board(
+        self._own = Loads(
             np.rint(outlook.base_w)[None],
             np.rint(nothing if outlook.traded_w is None else outlook.traded_w)[None],
             (nothing if outlook.traded_micro is None else outlook.traded_micro)[None],
@@ -101,7 +101,7 @@ class Player:
                 unused_w = before.power_w[:, passed : passed + len(nothing)]
                 self.power_w[:, : unused_w.shape[1]] = unused_w
             self.power_w = feasible_w(self._homes, self.power_w)
-        self._referee = Referee(outlook.terms)
+        self._stopping = StoppingRule(outlook.terms)
         self._heard: dict[str, Announcement] = {}
         self._announce(turn=0)
 
@@ -128,7 +128,7 @@ class Player:
         """Answer what has been heard so far with the best response of each room."""
         if not self._holds:
             others = [heard for member, heard in self._heard.items() if member != self._member]
-            board = Board(
+            board = Loads(
                 np.vstack([self._own.base_w, *(heard.net_w for heard in others)]),
                 np.vstack([self._own.traded_w, *(heard.traded_w for heard in others)]),
                 np.pad(self._own.traded_micro, ((0, len(others)), (0, 0))),
@@ -139,7 +139,7 @@ class Player:
     def end_round(self) -> bool:
         """Whether the game is over. If so, `power_w` is the schedule that it ended on."""
         net_w = np.array([self._heard[member].net_w for member in sorted(self._heard)], np.float64)
-        result = self._referee.judge(net_w, self.power_w)
+        result = self._stopping.judge(net_w, self.power_w)
         if result:
             self.power_w = result.power_w
         return result is not None

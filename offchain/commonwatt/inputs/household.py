@@ -6,10 +6,10 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from commonwatt.inputs.settings.base import Section, Text, as_list
+from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.inputs.settings.grid import GeneratorSettings
 from commonwatt.inputs.settings.market import HomePrices
-from commonwatt.inputs.settings.storage import BatterySettings
-from commonwatt.inputs.settings.thermal import ThermostatSettings
+from commonwatt.inputs.settings.thermostat import ThermostatSettings
 
 
 def _topic(text: str) -> str:

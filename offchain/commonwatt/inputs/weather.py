@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from commonwatt.inputs.files import decode, read_bytes
-from commonwatt.inputs.settings.thermal import WeatherFile
+from commonwatt.inputs.settings.thermostat import WeatherFile
 from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.zones import local_text
 from commonwatt.inputs.weather_epw import read_epw

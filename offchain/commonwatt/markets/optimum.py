@@ -30,7 +30,7 @@ _TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
-class Store:
+class BatteryBounds:
     member: int
     capacity_wh: float
     power_wh: float
@@ -38,7 +38,7 @@ class Store:
 
 
 @dataclass(frozen=True)
-class Plant:
+class GeneratorBounds:
     """A generator. A slot's output costs `linear_micro × Wh + quadratic_pico × Wh² / 1000` nano."""
 
     member: int
@@ -70,8 +70,8 @@ class Rooms(Protocol):
 
 @dataclass(frozen=True)
 class Devices:
-    stores: Sequence[Store] = ()
-    plants: Sequence[Plant] = ()
+    batteries: Sequence[BatteryBounds] = ()
+    generators: Sequence[GeneratorBounds] = ()
     rooms: Rooms | None = None
     steps_per_slot: int = 1
     """Of the rooms."""
@@ -101,13 +101,13 @@ def optimum(rule: Rule, tariff: Tariff, recorded: Readings, devices: Devices) ->
     rounding_nano = 2 * members * slots
     by_meter = bool(_import_surcharge(tariff).any())
     if not by_meter:
-        devices = replace(devices, stores=_gathered(devices.stores, recorded))
-    linked = len(devices.stores) + len(devices.room_owners) * devices.steps_per_slot
-    if not linked and not devices.plants:
+        devices = replace(devices, batteries=_gathered(devices.batteries, recorded))
+    linked = len(devices.batteries) + len(devices.room_owners) * devices.steps_per_slot
+    if not linked and not devices.generators:
         bill_nano = total(settle(rule, tariff, recorded, Trades.of()).bill_nano)
         return Optimum(bill_nano - rounding_nano, 0, 0, recorded, 1)
 
-    for_each_slot = 2 + (3 + by_meter) * linked + (1 + by_meter) * len(devices.plants)
+    for_each_slot = 2 + (3 + by_meter) * linked + (1 + by_meter) * len(devices.generators)
     count = min(math.ceil(slots * for_each_slot / MOST_VARIABLES), slots)
     edges = np.linspace(0, slots, count + 1).astype(np.int64).tolist()
     load_kwh = np.zeros((members, slots))
@@ -135,17 +135,17 @@ def _import_surcharge(tariff: Tariff) -> Floats:
     return np.asarray(np.minimum(tariff.fee_micro, spread_micro) / MICRO)
 
 
-def _gathered(stores: Sequence[Store], recorded: Readings) -> list[Store]:
+def _gathered(batteries: Sequence[BatteryBounds], recorded: Readings) -> list[BatteryBounds]:
     """Batteries that fill equally fast act as one, if it does not matter where they stand."""
     alike = defaultdict(list)
-    for store in stores:
-        pace = round(math.log(store.capacity_wh / store.power_wh), 2)
-        alike[store.efficiency, pace, recorded.present[store.member].tobytes()].append(store)
+    for battery in batteries:
+        pace = round(math.log(battery.capacity_wh / battery.power_wh), 2)
+        alike[battery.efficiency, pace, recorded.present[battery.member].tobytes()].append(battery)
     return [
         replace(
             group[0],
-            capacity_wh=sum(store.capacity_wh for store in group),
-            power_wh=sum(store.power_wh for store in group),
+            capacity_wh=sum(battery.capacity_wh for battery in group),
+            power_wh=sum(battery.power_wh for battery in group),
         )
         for group in alike.values()
     ]
@@ -184,8 +184,8 @@ class _Stretch:
         self._programme = Programme()
 
     def solve(self, devices: Devices) -> _Solved | None:
-        stored = [flow for store in devices.stores for flow in self._add_store(store)]
-        made = [self._add_plant(plant) for plant in devices.plants]
+        stored = [flow for battery in devices.batteries for flow in self._add_store(battery)]
+        made = [self._add_plant(generator) for generator in devices.generators]
         heating = self._add_rooms(devices.rooms, devices.steps_per_slot) if devices.rooms else []
         flows = stored + made + heating
         self._add_net(flows)
@@ -197,10 +197,10 @@ class _Stretch:
         for flow in flows:
             load_kwh[flow.member] += flow.sign * found.values[flow.variables]
         running_micro = 0.0
-        for plant, flow in zip(devices.plants, made, strict=True):
+        for generator, flow in zip(devices.generators, made, strict=True):
             made_kwh = found.values[flow.variables]
             running_micro += float(
-                (plant.linear_micro + plant.quadratic_pico * made_kwh) @ made_kwh
+                (generator.linear_micro + generator.quadratic_pico * made_kwh) @ made_kwh
             )
         heating_kwh = sum(float(flow.sign @ found.values[flow.variables]) for flow in heating)
         return _Solved(found.lower_bound + fixed_cost, running_micro / MICRO, heating_kwh, load_kwh)
@@ -208,22 +208,22 @@ class _Stretch:
     def _flow(self, member: int, sign: int, variables: Ints) -> _Flow:
         return _Flow(member, sign * self._recorded.present[member].astype(np.float64), variables)
 
-    def _add_store(self, store: Store) -> list[_Flow]:
-        programme, capacity_kwh = self._programme, store.capacity_wh / 1000
-        power_kwh = self._recorded.present[store.member] * store.power_wh / 1000
-        draw, feed, charge = add_storage(programme, power_kwh, store.efficiency, capacity_kwh)
+    def _add_store(self, battery: BatteryBounds) -> list[_Flow]:
+        programme, capacity_kwh = self._programme, battery.capacity_wh / 1000
+        power_kwh = self._recorded.present[battery.member] * battery.power_wh / 1000
+        draw, feed, charge = add_storage(programme, power_kwh, battery.efficiency, capacity_kwh)
         programme.add_cost(charge[:1], self._cut_price)
         if self._is_first:
             programme.equal([(1, charge[:1])], np.zeros(1))
         if not self._is_last:
             programme.add_cost(charge[-1:], -self._cut_price)
-        return [self._flow(store.member, 1, draw), self._flow(store.member, -1, feed)]
+        return [self._flow(battery.member, 1, draw), self._flow(battery.member, -1, feed)]
 
-    def _add_plant(self, plant: Plant) -> _Flow:
-        most_kwh = self._recorded.present[plant.member] * plant.max_wh / 1000
-        costs = (plant.linear_micro / MICRO, plant.quadratic_pico / MICRO)
+    def _add_plant(self, generator: GeneratorBounds) -> _Flow:
+        most_kwh = self._recorded.present[generator.member] * generator.max_wh / 1000
+        costs = (generator.linear_micro / MICRO, generator.quadratic_pico / MICRO)
         made = self._programme.variables(len(most_kwh), (0, most_kwh), *costs)
-        return self._flow(plant.member, -1, made)
+        return self._flow(generator.member, -1, made)
 
     def _add_rooms(self, rooms: Rooms, steps_per_slot: int) -> list[_Flow]:
         programme, slots = self._programme, len(self._zeros)

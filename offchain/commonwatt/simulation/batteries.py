@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.household.battery_control import Course, Flows
-from commonwatt.household.battery_nowcast import Nowcast
+from commonwatt.devices.battery.control import Controller, Flows
 from commonwatt.household.bidding import Bidder, night_slots
+from commonwatt.household.nowcast import Nowcast
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import Floats, Ints
 from commonwatt.reports.section import Section
@@ -32,7 +32,7 @@ class Batteries(Stage):
         self.units = make_fleet(scenario)
         self.log = BatteryLog(scenario, self.units)
         self.planned_wh = np.zeros_like(self.log.load_wh)
-        self._courses: list[Course] = []
+        self._courses: list[Controller] = []
         self._adopted = False
         self._nowcast = Nowcast(len(scenario.roster.members))
 
@@ -44,11 +44,11 @@ class Batteries(Stage):
         self._courses, self._adopted = [], False
         for place, unit in enumerate(self.units):
             member, stored_wh = unit.member, self.charge_at_gate_wh(place, period)
-            course = Course(unit, flows, stored_wh, trading=trading, final=final)
+            course = Controller(unit, flows, stored_wh, trading=trading, final=final)
             self._courses.append(course)
             self.planned_wh[place, period.span] = course.load_wh[: period.timeline.slots]
             flows = flows.with_load(member, course.load_wh)
-            if trading and not unit.duty.shared:
+            if trading and not unit.objective.shared:
                 bidder = Bidder.of(roster.settings[member], roster.capacity_wh[member])
                 limits[member] = course.limits(bidder, period.pool, night, limits.get(member))
         planned = plan.with_device(KIND, self._by_member(self.planned_wh[:, period.span]))

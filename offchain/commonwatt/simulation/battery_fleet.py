@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from commonwatt.household.battery import Battery, owners_of
-from commonwatt.household.battery_control import Flows, Post, take_turns
-from commonwatt.household.battery_prices import Duty
+from commonwatt.devices.battery.control import Flows, Post, take_turns
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.battery.owners import owners_of
+from commonwatt.devices.battery.prices import Objective
 from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
 from commonwatt.model.errors import InputError
 from commonwatt.simulation.scenario import Scenario
@@ -22,10 +23,10 @@ def make_fleet(scenario: Scenario) -> list[Unit]:
     """In the order of deciding."""
     units = [_unit(scenario, place) for place in range(len(scenario.settings.batteries))]
     sizes = [
-        (unit.duty.shared, unit.battery.power_wh, unit.battery.slots_to_fill) for unit in units
+        (unit.objective.shared, unit.battery.power_wh, unit.battery.slots_to_fill) for unit in units
     ]
     return [
-        replace(units[at], duty=replace(units[at].duty, fleet_share=share))
+        replace(units[at], objective=replace(units[at].objective, fleet_share=share))
         for at, share in take_turns(sizes)
     ]
 
@@ -40,12 +41,12 @@ def _unit(scenario: Scenario, place: int) -> Unit:
             raise InputError(
                 f"{roster.path}: batteries: {owner!r} is a shared battery: name a metered member"
             )
-    duty = Duty(entry.member is None, settings.settlement.rule)
+    objective = Objective(entry.member is None, settings.settlement.rule)
     if scenario.options.market == "equilibrium":
         least_wh, most_wh = settings.equilibrium.grid_range_wh(scenario.timeline.slot_hours)
-        duty = replace(duty, grid_min_wh=least_wh, grid_max_wh=most_wh)
+        objective = replace(objective, grid_min_wh=least_wh, grid_max_wh=most_wh)
     battery = Battery.of(entry, scenario.timeline.slot_seconds)
-    return Unit(battery, roster.members.index(meter), duty, owners)
+    return Unit(battery, roster.members.index(meter), objective, owners)
 
 
 def look_ahead(scenario: Scenario, period: Period, plan: Plan) -> Flows:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.household.battery import Battery, split_equally
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.battery.owners import split_equally
 from commonwatt.model.rule import Bills
 from commonwatt.model.units import Ints, total
 from commonwatt.reports import wording
@@ -43,12 +44,12 @@ class BatteryLog:
         for place, unit in enumerate(self._units):
             meter, load_wh = self._scenario.roster.members[unit.member], self.load_wh[place]
             entry: dict[str, Any] = {
-                "name" if unit.duty.shared else "member": meter,
+                "name" if unit.objective.shared else "member": meter,
                 "drawn_wh": int(np.maximum(load_wh, 0).sum()),
                 "fed_wh": int(np.maximum(-load_wh, 0).sum()),
                 "final_charge_wh": round(self.charge_wh[place, self._scenario.span.stop]),
             }
-            if unit.duty.shared:
+            if unit.objective.shared:
                 entry["bill_nano"] = self._bills_nano[place]
                 entry["owners"] = split_equally(self._bills_nano[place], unit.owners)
             entries.append(entry)
@@ -68,7 +69,7 @@ class BatteryLog:
             "readings, and so is in every bill."
         ]
         tables = [self._unit_table(entries)]
-        if any(unit.duty.shared for unit in self._units):
+        if any(unit.objective.shared for unit in self._units):
             paragraphs.append(
                 "A shared battery serves the whole community, so its own account may show a loss "
                 "while the others' bills fall by more. Its owners carry that account in equal "
@@ -101,7 +102,7 @@ class BatteryLog:
         rows = [
             (
                 self._scenario.roster.members[unit.member],
-                "shared" if unit.duty.shared else "private",
+                "shared" if unit.objective.shared else "private",
                 wording.kwh(round(unit.battery.capacity_wh)),
                 wording.kwh(entry["drawn_wh"]),
                 wording.kwh(entry["fed_wh"]),

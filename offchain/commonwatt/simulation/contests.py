@@ -9,7 +9,7 @@ import numpy as np
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.markets.dispatch.contest import Confirm, decide, hold_contest
 from commonwatt.markets.dispatch.island import Island, Search
-from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
+from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.task import SetPoints, SlotProblem, Task
 from commonwatt.model.dispatch import Transcript
 from commonwatt.reports.wording import moment
@@ -60,7 +60,7 @@ class Contests:
         """Every member that has ever owned a unit is an island."""
         settings, electorate = self._scenario.settings.dispatch, self._electorate
         self._newcomers += electorate.enrol(task.owners)
-        pool = MemoryPool(
+        pool = LocalContest(
             electorate, period.index, np.flatnonzero(period.enrolled[:, slot]).tolist()
         )
         problem, seed = SlotProblem(self._flow, task), int(self._rng.integers(2**63))

@@ -8,8 +8,8 @@ import numpy as np
 
 from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
-from commonwatt.household.generator_owner import Offer, Owner
-from commonwatt.household.learning import Learner, mark_up_percent
+from commonwatt.markets.dispatch.learning import Learner, mark_up_percent
+from commonwatt.markets.dispatch.owner import Offer, Owner
 from commonwatt.markets.dispatch.task import SetPoints
 from commonwatt.markets.dispatch.trading import make_trades, market_task, order_with_bid
 from commonwatt.model.dispatch import Bid

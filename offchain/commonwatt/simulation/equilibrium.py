@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.household.equilibrium_player import Charge, Player, stated_links
-from commonwatt.markets.equilibrium.game import Link, Strategy, Terms, links_of
+from commonwatt.markets.equilibrium.game import GameRules, Link, Strategy, links_of
 from commonwatt.markets.equilibrium.graph import open_links
+from commonwatt.markets.equilibrium.participant import Charge, Participant, stated_links
 from commonwatt.markets.equilibrium.trades import match_orders, order_of
 from commonwatt.model.units import Ints
 from commonwatt.reports import wording
@@ -111,10 +111,10 @@ class EquilibriumMarket(Market):
 
     def _players(
         self, period: Period, plan: Plan, present: Sequence[int], places: dict[int, int]
-    ) -> list[Player]:
+    ) -> list[Participant]:
         players, net_wh = [], plan.net_wh
         for member in present:
-            player = Player(member, net_wh[member])
+            player = Participant(member, net_wh[member])
             if member in self._generators and period.enrolled[member].all():
                 load_wh = player.load_wh - plan.device_wh[generators.KIND][member]
                 player = replace(player, load_wh=load_wh, generator=self._generators[member])
@@ -130,11 +130,11 @@ class EquilibriumMarket(Market):
         return players
 
     def _solve(
-        self, period: Period, players: Sequence[Player], links: Sequence[Link]
+        self, period: Period, players: Sequence[Participant], links: Sequence[Link]
     ) -> list[Strategy] | None:
         settings = self._settings
         rule, wardrop = self._scenario.settings.settlement.rule, settings.variant == "wardrop"
-        terms = Terms.of(period.tariff, rule, self._range_wh, wardrop=wardrop)
+        terms = GameRules.of(period.tariff, rule, self._range_wh, wardrop=wardrop)
         prosumers = [player.prosumer() for player in players]
         if settings.solver == "central":
             from commonwatt.markets.equilibrium.central import solve_centrally
@@ -155,7 +155,7 @@ class EquilibriumMarket(Market):
             self._fall_back(period, cause, terms)
         return strategies
 
-    def _fall_back(self, period: Period, cause: str, terms: Terms) -> None:
+    def _fall_back(self, period: Period, cause: str, terms: GameRules) -> None:
         middle = period.timeline.local(period.timeline.slots // 2, self._scenario.roster.zone)
         self._pooled.append(middle.date().isoformat())
         mends = ["widen the grid bounds"] * terms.is_bounded
@@ -170,7 +170,7 @@ class EquilibriumMarket(Market):
         self,
         period: Period,
         plan: Plan,
-        players: Sequence[Player],
+        players: Sequence[Participant],
         strategies: Sequence[Strategy],
         places: dict[int, int],
     ) -> Plan:

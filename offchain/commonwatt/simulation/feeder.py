@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from commonwatt.devices.generator.model import curtailable_wh
 from commonwatt.grid.feeder import open_feeder
 from commonwatt.grid.power_flow import Flows, PowerFlow
 from commonwatt.grid.stress import Stress
-from commonwatt.household.generation import curtailable_wh
 from commonwatt.markets.dispatch.task import Task, curtailing_can_help
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import MAX_WH, Ints

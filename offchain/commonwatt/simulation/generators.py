@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.household.generation import Generator
+from commonwatt.devices.generator.model import Generator
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.reports.section import Section, Table

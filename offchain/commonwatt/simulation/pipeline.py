@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from commonwatt.household.forecast import forecast_wh
-from commonwatt.household.pool_prices import PoolMemory
+from commonwatt.household.pool_prices import PoolPriceHistory
 from commonwatt.model.results import Joiner, Results
 from commonwatt.model.rule import settle
 from commonwatt.model.units import total
@@ -24,7 +24,7 @@ def simulate(scenario: Scenario, market: Market, stages: Sequence[Stage]) -> Ite
     everyone = (*stages, market)
     enrolled = scenario.roster.enrolled(timeline)
     recorded_wh = recorded.net_wh
-    memory = PoolMemory(timeline.slots, timeline.slots_per_day, rule.seller_share)
+    memory = PoolPriceHistory(timeline.slots, timeline.slots_per_day, rule.seller_share)
     salts = scenario.rng("salts")
     gate_slots = -(-scenario.schedule.commit_lead // timeline.slot_seconds)
     # At a gate the period before is still being delivered, so its bills are not yet known.

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.household.thermal import rooms_of, stage_means
-from commonwatt.inputs.settings.thermal import ThermalSettings, ThermostatSettings
+from commonwatt.devices.thermostat.path import corridor_of
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.stages import rooms_of, stage_means
+from commonwatt.inputs.settings.thermostat import ThermalSettings, ThermostatSettings
 from commonwatt.inputs.weather import Weather, read_weather
-from commonwatt.markets.thermostats.path import corridor_of
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
 from commonwatt.model.errors import InputError
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Floats, Ints

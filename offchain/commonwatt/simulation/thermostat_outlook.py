@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
-from commonwatt.household.thermal import (
+from commonwatt.devices.thermostat.costs import StageCosts
+from commonwatt.devices.thermostat.game import Loads
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.stages import (
     STAGES_PER_DAY,
     forecast_outdoor_c,
     stage_means,
     stage_power_w,
     terms_of,
 )
-from commonwatt.markets.thermostats.costs import Terms
-from commonwatt.markets.thermostats.game import Board
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
+from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
 from commonwatt.model.trading import Trades
 from commonwatt.model.units import Floats, Ints
 from commonwatt.simulation.scenario import Scenario
@@ -49,8 +49,8 @@ class Commitments:
 class Expected:
     """Over a run of stages."""
 
-    terms: Terms
-    board: Board
+    terms: StageCosts
+    board: Loads
     outdoor_c: Floats
 
     def window(self, first: int, stop: int) -> "Expected":
@@ -61,7 +61,7 @@ class Expected:
                 export_micro=terms.export_micro[span],
                 fee_micro=terms.fee_micro[span],
             ),
-            Board(*(np.ascontiguousarray(table[:, span]) for table in self.board)),
+            Loads(*(np.ascontiguousarray(table[:, span]) for table in self.board)),
             self.outdoor_c[span],
         )
 
@@ -96,7 +96,7 @@ class Foresight:
         column = np.clip(ahead, span.start, span.stop - 1) - span.start
         base_wh = self._meters_wh(measured, ahead) + decided.other_devices_wh[:, column]
         traded_wh = decided.traded_wh[:, column] * (column == ahead - span.start)
-        board = Board(
+        board = Loads(
             stage_power_w(base_wh * self._enrolled[:, ahead], slots, stages),
             stage_power_w(traded_wh, slots, stages),
             stage_means(decided.traded_micro[:, column], slots, stages),

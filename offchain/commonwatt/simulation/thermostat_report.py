@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from commonwatt.household.thermal import slot_energy_wh
+from commonwatt.devices.thermostat.game import Ending
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.stages import slot_energy_wh
 from commonwatt.inputs.tables.words import listed
-from commonwatt.markets.thermostats.game import Ending
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Bools, Floats, Ints
 from commonwatt.reports.charts import AMBER, BLUE, GREEN, GREY, INK, Series, line_chart

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.household.thermal import rooms_of, slot_energy_wh
-from commonwatt.markets.thermostats.game import Ending, Homes, play
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.game import Ending, Homes, play
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.stages import rooms_of, slot_energy_wh
 from commonwatt.model.readings import Readings
 from commonwatt.model.trading import Trades
 from commonwatt.model.units import Floats, Ints

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from commonwatt.household.battery import Battery, split_equally, with_shares
-from commonwatt.household.battery_control import Course, Flows, Post, take_turns
-from commonwatt.household.battery_nowcast import Nowcast
-from commonwatt.household.battery_prices import Duty
-from commonwatt.inputs.settings.storage import BatterySettings
+from commonwatt.devices.battery.control import Controller, Flows, Post, take_turns
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.battery.owners import split_equally, with_shares
+from commonwatt.devices.battery.prices import Objective
+from commonwatt.household.nowcast import Nowcast
+from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades
@@ -48,7 +49,9 @@ def test_plan_wins_what_a_linear_programme_wins(seed, is_shared):
     # A private battery alone with the grid, and a shared one beside a member, face the same bill.
     tariff = Tariff(buy, sell, 0 * buy if is_shared else buy)
     flows = flows_of(tariff, 0 * net_wh, net_wh) if is_shared else flows_of(tariff, net_wh)
-    course = Course(Post(BATTERY, 0, Duty(is_shared, Rule())), flows, 0, trading=False, final=True)
+    course = Controller(
+        Post(BATTERY, 0, Objective(is_shared, Rule())), flows, 0, trading=False, final=True
+    )
 
     def cost(wh):
         return np.where(wh > 0, buy, sell) @ wh
@@ -61,8 +64,8 @@ def test_correcting_slot_by_slot_equals_correcting_at_once():
     rng = np.random.default_rng(1)
     tariff = Tariff.flat(24, 162_000, 50_000)
     expected, measured = rng.integers(-3000, 3000, (2, 2, 24))
-    course = Course(
-        Post(BATTERY, 0, Duty(False, Rule())), flows_of(tariff, *expected), 500, trading=True
+    course = Controller(
+        Post(BATTERY, 0, Objective(False, Rule())), flows_of(tariff, *expected), 500, trading=True
     )
     course.hold(Trades.of([(slot, 0, 1, 700, 150_000) for slot in range(12, 24)]), 0, 24)
 
@@ -81,7 +84,7 @@ def test_correcting_slot_by_slot_equals_correcting_at_once():
 def test_private_battery_feeds_neighbours_only_for_a_trade_that_pays(price, fed_wh):
     flows = flows_of(Tariff.flat(48, 162_000, 50_000), [300] * 48, [5000] * 48)
     flows = flows.with_load(1, np.where(np.arange(48) % 8 == 4, -20_000, 0))
-    course = Course(Post(BATTERY, 0, Duty(False, Rule())), flows, 4000, trading=True)
+    course = Controller(Post(BATTERY, 0, Objective(False, Rule())), flows, 4000, trading=True)
     course.hold(Trades.of([(0, 0, 1, 1000, price)] if price else []), 0, 24)
     now = flows_of(Tariff.flat(1, 162_000, 50_000), [300], [5000])
     assert course.correct(0, now, 4000).tolist() == [-fed_wh]

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from commonwatt.household.generation import Generator
-from commonwatt.household.generator_owner import Owner
-from commonwatt.household.learning import STRATEGIES, Learner, marked_up
+from commonwatt.devices.generator.model import Generator
 from commonwatt.inputs.settings.grid import DispatchSettings
+from commonwatt.markets.dispatch.learning import STRATEGIES, Learner, marked_up
+from commonwatt.markets.dispatch.owner import Owner
 from commonwatt.model.dispatch import CostCurve
 
 CEILING = 152_000

@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from commonwatt.household.thermal import rooms_of
+from commonwatt.devices.thermostat.costs import COMMUNITY, StageCosts
+from commonwatt.devices.thermostat.game import Homes
+from commonwatt.devices.thermostat.stages import rooms_of
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.inputs.settings.thermal import ThermostatSettings
-from commonwatt.markets.thermostats.costs import COMMUNITY, Terms
-from commonwatt.markets.thermostats.game import Homes
+from commonwatt.inputs.settings.thermostat import ThermostatSettings
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
@@ -18,7 +18,7 @@ from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.pipeline import simulate
 from commonwatt.simulation.scenario import Options, make_scenario
 from commonwatt.simulation.thermostats import Thermostats
-from scripts.cases.thermostat_reference import Game, board_without_trades
+from scripts.cases.thermostat_reference import Game, loads_without_trades
 
 START = int(datetime(2025, 1, 6, tzinfo=UTC).timestamp())
 MEMBERS = ("ana", "ben", "cal")
@@ -113,7 +113,7 @@ def random_game(rng, units, objective=COMMUNITY, exponent=1, members=4, stages=1
     outdoor_c = (33 if units[0].mode == "cool" else 8) + rng.uniform(-2, 2, stages)
     prices = rng.uniform(120_000, 250_000, stages), np.full(stages, 50_000.0), np.zeros(stages)
     return Game(
-        Terms(objective, *prices, tie_line_per_w2=5.0, seller_share=0.5, exponent=exponent),
+        StageCosts(objective, *prices, tie_line_per_w2=5.0, seller_share=0.5, exponent=exponent),
         Homes(rooms, owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, 0.1),
-        board_without_trades(np.rint(rng.normal(0, 900, (members, stages)))),
+        loads_without_trades(np.rint(rng.normal(0, 900, (members, stages)))),
     )

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from commonwatt.household.thermal import terms_of
-from commonwatt.markets.thermostats.costs import (
+from commonwatt.devices.thermostat.costs import (
     community_cost,
     left_to_pool_w,
     stage_cost,
-    stake_at,
+    state_at,
 )
+from commonwatt.devices.thermostat.stages import terms_of
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
@@ -53,6 +53,6 @@ def test_a_households_cost_is_its_settled_bill(objective, field):
         pooled_w = np.maximum(list(map(left_to_pool_w, net_w[1:], traded_w[1:])), 0)
         others = net_w[1:].sum(), pooled_w.sum(), (pooled_w**rule.exponent).sum()
         rows = np.array([[net_w[0] - 400, traded_w[0], tariff.floor_micro[0], *others]])
-        cost = stage_cost(stake_at(terms, rows, 0), -400.0)
+        cost = stage_cost(state_at(terms, rows, 0), -400.0)
         # The rule rounds the pool's price down to a millionth.
         assert cost / PER_HOUR == pytest.approx(getattr(bills, field)[0, 0], abs=3000)

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from commonwatt.markets.thermostats.costs import COMMUNITY, GRID_TARIFF, OWN_BILL, community_cost
-from commonwatt.markets.thermostats.game import MAX_ROUNDS, Referee, announced_w
+from commonwatt.devices.thermostat.costs import COMMUNITY, GRID_TARIFF, OWN_BILL, community_cost
+from commonwatt.devices.thermostat.game import MAX_ROUNDS, StoppingRule, announced_w
 from scripts.cases.thermostat_reference import continuous_w
 from tests.devices.thermostat.made_up import random_game, random_units
 
@@ -83,16 +83,16 @@ def test_a_game_that_cycles_ends_comfortably_on_its_cheapest_round():
         assert_comfortable(game, result.power_w)
         if result.ending == "cycle":
             cycles += 1
-            cost = community_cost(game.terms, announced_w(game.homes, game.board, result.power_w))
+            cost = community_cost(game.terms, announced_w(game.homes, game.loads, result.power_w))
             assert cost == min(result.costs[result.costs.index(result.costs[-1]) :])
     assert cycles
 
 
 def test_a_game_that_never_repeats_ends_at_the_limit_on_its_cheapest_round():
     rng = np.random.default_rng(0)
-    referee = Referee(random_game(rng, random_units(rng, [0], "heat")).terms)
+    stopping = StoppingRule(random_game(rng, random_units(rng, [0], "heat")).terms)
     boards = [np.full((1, 12), abs(turn - 7.25)) for turn in range(MAX_ROUNDS + 1)]
-    *during, result = [referee.judge(board, board) for board in boards]
+    *during, result = [stopping.judge(loads, loads) for loads in boards]
     assert not any(during)
     assert result.ending == "round limit"
     assert (result.power_w == boards[7]).all()

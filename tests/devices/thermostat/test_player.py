@@ -6,9 +6,9 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
+from commonwatt.devices.thermostat.costs import COMMUNITY, OWN_BILL
 from commonwatt.household.thermal_player import Announcement, Outlook, Player
-from commonwatt.inputs.settings.thermal import ThermalSettings
-from commonwatt.markets.thermostats.costs import COMMUNITY, OWN_BILL
+from commonwatt.inputs.settings.thermostat import ThermalSettings
 from tests.devices.thermostat.made_up import random_game, random_units
 
 SETTINGS = ThermalSettings(weather="weather.epw")
@@ -19,14 +19,14 @@ def seated(objective=COMMUNITY, seed=0):
     rng = np.random.default_rng(seed)
     units = random_units(rng, [0, 0, 1, 3], "cool")
     game = random_game(rng, units, objective, exponent=2)
-    game.board.traded_w[:2] = [[300], [-300]]
-    game.board.traded_micro[:2] = 90_000
+    game.loads.traded_w[:2] = [[300], [-300]]
+    game.loads.traded_micro[:2] = 90_000
     return game, [player(game, units, member) for member in range(4)], units
 
 
 def player(game, units, member, start=0, before=None, settings=SETTINGS):
     own = [unit for unit in units if unit.member == f"m{member}"]
-    base_w, traded_w, traded_micro = (table[member] for table in game.board)
+    base_w, traded_w, traded_micro = (table[member] for table in game.loads)
     room_c = game.homes.start_c[game.homes.owner == member]
     outlook = Outlook(
         start, game.terms, base_w, game.homes.outdoor_c, room_c, None, traded_w, traded_micro

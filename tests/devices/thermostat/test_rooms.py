@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from commonwatt.household.thermal import (
+from commonwatt.devices.thermostat.stages import (
     STAGES_PER_DAY,
     forecast_outdoor_c,
     rooms_of,
     slot_energy_wh,
     stage_power_w,
 )
-from commonwatt.inputs.settings.thermal import ThermostatSettings
+from commonwatt.inputs.settings.thermostat import ThermostatSettings
 from commonwatt.model.timeline import Timeline
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from commonwatt.household.thermal import rooms_of
+from commonwatt.devices.thermostat.stages import rooms_of
 from commonwatt.inputs.meters.plain_file import write_plain_file
 from commonwatt.model.readings import Readings
 from commonwatt.reports.page import render_page

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from commonwatt.markets.equilibrium.local_step import FIRST_LINK, Ramps, Store, respond
+from commonwatt.markets.equilibrium.local_step import FIRST_LINK, BatteryStep, Ramps, respond
 from commonwatt.markets.programme import Programme, add_storage
 
 
@@ -24,7 +24,7 @@ def draw_step(rng, slots=12):
     side = rng.choice([0.0, 0, 0, 0, 0, 1, -1], slots)
     side[:8] = side[:8].clip(min=0)
     initial, final = rng.choice([0, 1.3, 3], 2)
-    store = Store(
+    store = BatteryStep(
         3.0, rng.choice([0.5, 4]), rng.choice([0.8, 1]), initial, final, rng.uniform(0.01, 1), side
     )
     return (

@@ -11,9 +11,9 @@ from commonwatt.markets.equilibrium.agent import Agent
 from commonwatt.markets.equilibrium.central import solve_centrally
 from commonwatt.markets.equilibrium.coordinator import Coordinator
 from commonwatt.markets.equilibrium.game import (
+    GameRules,
     Generation,
     Link,
-    Terms,
     links_of,
 )
 from commonwatt.markets.equilibrium.graph import open_links
@@ -25,7 +25,7 @@ from scripts.cases.equilibrium_costs import meter_kwh, own_cost, potential
 
 def make_terms(slots=24, tie_line=0.0, fee=0.0, bounds=(-np.inf, np.inf), wardrop=False):
     flat = np.ones(slots)
-    return Terms(0.162 * flat, 0.05 * flat, fee * flat, flat > 0, tie_line, *bounds, wardrop)
+    return GameRules(0.162 * flat, 0.05 * flat, fee * flat, flat > 0, tie_line, *bounds, wardrop)
 
 
 def distance(found, reference, part):

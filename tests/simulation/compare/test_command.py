@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 
-from commonwatt.simulation import compare as comparing
-from commonwatt.simulation import compare_workers
+from commonwatt.simulation.compare import study as comparing
+from commonwatt.simulation.compare import workers as compare_workers
 from tests.devices.battery.communities import generator, private, shared, sunny_wh, write
 
 DEVICES = private("ana") + shared(owners='owners = ["ben", "cal"]\n')

@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-from commonwatt.household.battery import Battery
+from commonwatt.devices.battery.model import Battery
 from commonwatt.markets import optimum as central
-from commonwatt.markets.optimum import Devices, Plant, Store, optimum
+from commonwatt.markets.optimum import BatteryBounds, Devices, GeneratorBounds, optimum
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades
-from commonwatt.simulation.compare_optimum import optimum_notes, optimum_of
+from commonwatt.simulation.compare.optimum import optimum_notes, optimum_of
 from commonwatt.simulation.scenario import Options, make_scenario
 from tests.devices.battery.communities import FLAT, generator, make, play, private, shared
 
@@ -45,7 +45,7 @@ def test_no_schedule_beats_it_under_the_rule_itself(seed):
     )
     rule = Rule(tie_line_micro=20_000 * awkward, exponent=1 + awkward)
 
-    devices = Devices([Store(0, 2 * KWH, KWH, 1)], [Plant(1, KWH, 120_000, 0)])
+    devices = Devices([BatteryBounds(0, 2 * KWH, KWH, 1)], [GeneratorBounds(1, KWH, 120_000, 0)])
     excess_nano = (
         least_by_trial(rule, tariff, recorded) - optimum(rule, tariff, recorded, devices).cost_nano
     )

@@ -55,8 +55,8 @@ def compare(
     from commonwatt.inputs.load import load_community
     from commonwatt.reports import comparison as shown
     from commonwatt.reports.comparison_figures import PAGE
-    from commonwatt.simulation.compare import Study, compare_to_folder
-    from commonwatt.simulation.compare_sweep import read_sweeps
+    from commonwatt.simulation.compare.study import Study, compare_to_folder
+    from commonwatt.simulation.compare.sweep import read_sweeps
     from commonwatt.simulation.scenario import Options
 
     study = Study(

@@ -7,12 +7,13 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from commonwatt.inputs.settings.base import Section
+from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.inputs.settings.deployment import DeploymentSettings
+from commonwatt.inputs.settings.equilibrium import EquilibriumSettings
 from commonwatt.inputs.settings.grid import DispatchSettings, GeneratorSettings, GridSettings
 from commonwatt.inputs.settings.market import AuctionSettings, MemberSettings, SettlementSettings
 from commonwatt.inputs.settings.sources import MeterSettings, TariffSettings
-from commonwatt.inputs.settings.storage import BatterySettings, EquilibriumSettings
-from commonwatt.inputs.settings.thermal import ThermalSettings, ThermostatSettings
+from commonwatt.inputs.settings.thermostat import ThermalSettings, ThermostatSettings
 from commonwatt.model.choices import MarketName
 from commonwatt.model.errors import InputError
 

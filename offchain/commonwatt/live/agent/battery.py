@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from commonwatt.household.battery import Battery
-from commonwatt.household.battery_control import Course, Flows, Post, take_turns
-from commonwatt.household.battery_prices import Duty
+from commonwatt.devices.battery.control import Controller, Flows, Post, take_turns
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.battery.prices import Objective
 from commonwatt.household.bidding import night_slots
 from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.inputs.household import HomeBattery
@@ -45,8 +45,8 @@ class HomeStorage:
             slots_to_fill=battery.slots_to_fill,
         )
         self._charge = Sensor(wiring, settings.charge, _CHARGE_PERCENT)
-        self._coming: dict[int, Course] = {}
-        self._running: dict[int, Course] = {}
+        self._coming: dict[int, Controller] = {}
+        self._running: dict[int, Controller] = {}
         """Each holds one period at most."""
         home.peers.listen(BATTERY_PLAN)
         home.peers.listen(BATTERY_SLOT)
@@ -101,17 +101,17 @@ class HomeStorage:
                 flows = flows.with_load(member, np.array(heard[member].load_wh, np.int64))
         return flows
 
-    def _course(self, flows: Flows, around: Neighbourhood, stored_wh: float) -> Course:
+    def _course(self, flows: Flows, around: Neighbourhood, stored_wh: float) -> Controller:
         home = self._home
         share = _fleet_shares(around.batteries)[home.number]
-        duty = Duty(self.traits.shared, self._view.terms.rule, share)
+        objective = Objective(self.traits.shared, self._view.terms.rule, share)
         if home.market == "equilibrium":
             least_wh, most_wh = home.grid_range_wh
-            duty = replace(duty, grid_min_wh=least_wh, grid_max_wh=most_wh)
-        post = Post(self.battery, home.number, duty)
-        return Course(post, flows, stored_wh, trading=home.market != "pool")
+            objective = replace(objective, grid_min_wh=least_wh, grid_max_wh=most_wh)
+        post = Post(self.battery, home.number, objective)
+        return Controller(post, flows, stored_wh, trading=home.market != "pool")
 
-    def _course_alone(self, slot: int, around: Neighbourhood, stored_wh: float) -> Course:
+    def _course_alone(self, slot: int, around: Neighbourhood, stored_wh: float) -> Controller:
         """After a restart, the neighbours' forecasts for the running period are gone."""
         period, within = divmod(slot, self._view.terms.period_slots)
         tariff = self._tariff_ahead(period)

@@ -40,7 +40,7 @@ from commonwatt.model.rule import Bills
 from commonwatt.model.units import MICRO, NANO, Ints
 
 if TYPE_CHECKING:
-    from commonwatt.live.agent.island import Islander
+    from commonwatt.live.agent.island import IslandPlayer
 
 # The operator settles first, and then each member in its turn.
 _SETTLING_DELAY_SECONDS, _SETTLING_TURN_SECONDS = 60, 10
@@ -64,11 +64,11 @@ class Agent:
         self._poster = meter_key and Poster(home, self.metering, meter_key)
         delay_seconds = _SETTLING_DELAY_SECONDS + _SETTLING_TURN_SECONDS * home.number
         self._settler = Settler(home.view, services.relay, delay_seconds)
-        self._islander: Islander | None = None
+        self._islander: IslandPlayer | None = None
         if _is_island(settings, services):
             from commonwatt.live.agent import island
 
-            self._islander = island.Islander(home)
+            self._islander = island.IslandPlayer(home)
         home.peers.listen(RULES)
 
     def observe(self) -> None:

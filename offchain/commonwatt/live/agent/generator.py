@@ -4,15 +4,15 @@ from hashlib import sha256
 
 import numpy as np
 
-from commonwatt.household.generation import Generator
-from commonwatt.household.generator_owner import Offer, Owner
-from commonwatt.household.learning import Learner, Memory
+from commonwatt.devices.generator.model import Generator
 from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.inputs.household import HomeGenerator
 from commonwatt.ledger.state.mirror import Settling
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.outcome import outcome_of
 from commonwatt.live.agent.plan import Bidding, Kept, plan_of
+from commonwatt.markets.dispatch.learning import Learner, Memory
+from commonwatt.markets.dispatch.owner import Offer, Owner
 from commonwatt.model.rule import Bills
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.units import Ints

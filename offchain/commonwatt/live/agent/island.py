@@ -15,7 +15,7 @@ from commonwatt.markets.dispatch.island import Island, Search
 from commonwatt.model.dispatch import Entry, Flag
 
 
-class Islander:
+class IslandPlayer:
     """Its populations are not journalled. After a restart they are bred anew from the ledger."""
 
     def __init__(self, home: Home) -> None:

@@ -42,19 +42,19 @@ def prepare_kernels(settings: HouseholdSettings, searches: bool, is_island: bool
 
 
 def _battery() -> Exercise:
-    from commonwatt.household.battery import Battery
-    from commonwatt.household.battery_control import Course, Flows, Post
-    from commonwatt.household.battery_prices import Duty
+    from commonwatt.devices.battery.control import Controller, Flows, Post
+    from commonwatt.devices.battery.model import Battery
+    from commonwatt.devices.battery.prices import Objective
 
-    post = Post(Battery(1000.0, 500, 0.9), 0, Duty(False, Rule()))
+    post = Post(Battery(1000.0, 500, 0.9), 0, Objective(False, Rule()))
     flows = Flows.of(_TARIFF, np.ones((1, _SLOTS), np.bool_), np.ones((1, _SLOTS)))
-    return lambda: Course(post, flows, 0.0, trading=True)
+    return lambda: Controller(post, flows, 0.0, trading=True)
 
 
 def _thermostats() -> Exercise:
-    from commonwatt.household.thermal import terms_of
+    from commonwatt.devices.thermostat.stages import terms_of
     from commonwatt.household.thermal_player import Outlook, Player
-    from commonwatt.inputs.settings.thermal import ThermalSettings, ThermostatSettings
+    from commonwatt.inputs.settings.thermostat import ThermalSettings, ThermostatSettings
 
     unit = ThermostatSettings(member="", mode="heat", power_kw=2)
     stages = Timeline(0, 300, _SLOTS)
@@ -70,13 +70,13 @@ def _thermostats() -> Exercise:
 
 
 def _search() -> Exercise:
-    from commonwatt.household.equilibrium_player import Player
     from commonwatt.markets.equilibrium.agent import Agent
-    from commonwatt.markets.equilibrium.game import Terms
+    from commonwatt.markets.equilibrium.game import GameRules
     from commonwatt.markets.equilibrium.messages import Call
+    from commonwatt.markets.equilibrium.participant import Participant
 
-    terms = Terms.of(_TARIFF, Rule(), (-np.inf, np.inf), wardrop=False)
-    agent = Agent(terms, Player(0, np.ones(_SLOTS, np.int64)).prosumer(), [])
+    terms = GameRules.of(_TARIFF, Rule(), (-np.inf, np.inf), wardrop=False)
+    agent = Agent(terms, Participant(0, np.ones(_SLOTS, np.int64)).prosumer(), [])
     return lambda: agent.propose(Call(1, np.ones(_SLOTS), (0,), (), 1.0, "searching"))
 
 

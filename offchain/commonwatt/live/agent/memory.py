@@ -3,7 +3,7 @@
 import numpy as np
 
 from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
-from commonwatt.household.pool_prices import PoolMemory, PoolPrices
+from commonwatt.household.pool_prices import PoolPriceHistory, PoolPrices
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.live.runtime.view import View
 from commonwatt.model.rule import Bills
@@ -56,7 +56,7 @@ class Memory:
             _PRICES, settled - self._depth, settled, 5
         )
         # A slot with no prices has a band of no width, which the memory passes over.
-        memory = PoolMemory(self._depth, self.day, terms.seller_share)
+        memory = PoolPriceHistory(self._depth, self.day, terms.seller_share)
         memory.remember(slice(None), Tariff(*tariffs), buy_micro, sell_micro)
         first = self._depth + terms.period_slots
         return memory.expect(self._depth, slice(first, first + terms.period_slots), tariff)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from commonwatt.household.generation import curtailable_wh
+from commonwatt.devices.generator.model import curtailable_wh
 from commonwatt.ledger.contracts.genome_pool import GenomePool
 from commonwatt.ledger.contracts.signing import SealedOrder
 from commonwatt.ledger.state.genome_mirror import GenomeMirror

@@ -179,12 +179,12 @@ class Planner:
     def _by_equilibrium(
         self, draft: _Draft, limit: Limit
     ) -> Task[tuple[_Draft, tuple[Ints, Ints]]]:
-        from commonwatt.household.equilibrium_player import Charge, Player
         from commonwatt.live.agent.search import search
+        from commonwatt.markets.equilibrium.participant import Charge, Participant
         from commonwatt.markets.equilibrium.trades import order_of
 
         home, devices = self._home, self._devices
-        player, whole = Player(home.number, draft.net_wh), home.enrolled(draft.period).all()
+        player, whole = Participant(home.number, draft.net_wh), home.enrolled(draft.period).all()
         if devices.generator and whole:
             load_wh = player.load_wh - draft.generator_wh
             player = replace(player, load_wh=load_wh, generator=devices.generator.unit)

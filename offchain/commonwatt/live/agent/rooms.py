@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from commonwatt.household.forecast import MEMORY_DAYS
-from commonwatt.household.thermal import (
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.stages import (
     STAGES_PER_DAY,
     forecast_outdoor_c,
     rooms_of,
@@ -15,15 +15,15 @@ from commonwatt.household.thermal import (
     stage_power_w,
     terms_of,
 )
+from commonwatt.household.forecast import MEMORY_DAYS
 from commonwatt.household.thermal_player import Announcement, Outlook, Player
-from commonwatt.inputs.settings.thermal import ThermalSettings
+from commonwatt.inputs.settings.thermostat import ThermalSettings
 from commonwatt.live.agent.home import Expectation, Home
 from commonwatt.live.agent.memory import Memory
 from commonwatt.live.agent.plan import RoomsPlan, plan_of
 from commonwatt.live.meters.sensors import Sensor, Wiring
 from commonwatt.live.runtime.messages import ROOMS_PLAN, ROOMS_STAGE, Schedule, Stream
 from commonwatt.live.runtime.peers import Limit, Task, Turn, wait_until
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Floats, Ints
 

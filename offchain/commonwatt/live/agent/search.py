@@ -2,13 +2,13 @@
 
 import logging
 
-from commonwatt.household.equilibrium_player import Player
 from commonwatt.live.agent.home import Home
 from commonwatt.live.runtime import search_wire as wire
 from commonwatt.live.runtime.messages import CALL, OFFER, OPENING, REPORT
 from commonwatt.live.runtime.peers import OPERATOR, Limit, Task, Turn
 from commonwatt.markets.equilibrium.agent import Agent
-from commonwatt.markets.equilibrium.game import Link, Strategy, Terms, links_of
+from commonwatt.markets.equilibrium.game import GameRules, Link, Strategy, links_of
+from commonwatt.markets.equilibrium.participant import Participant
 from commonwatt.model.tariff import Tariff
 
 # The operator waits three times as long as a household does for its neighbours.
@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 def search(
-    home: Home, period: int, tariff: Tariff, player: Player, limit: Limit
+    home: Home, period: int, tariff: Tariff, player: Participant, limit: Limit
 ) -> Task[tuple[Strategy, list[Link]] | None]:
     """Its strategy and its own links. None if the search failed, or went on without it."""
     peers, start = home.peers, home.view.schedule.start(period)
@@ -26,7 +26,7 @@ def search(
     if not opened:
         return None
     links, wardrop = wire.links_in(opened[OPERATOR]), opened[OPERATOR].wardrop
-    terms = Terms.of(tariff, home.view.terms.rule, home.grid_range_wh, wardrop=wardrop)
+    terms = GameRules.of(tariff, home.view.terms.rule, home.grid_range_wh, wardrop=wardrop)
     agent = Agent(terms, player.prosumer(), links)
     peers.expect_everyone()
     report = agent.introduce()

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from commonwatt.household.battery_nowcast import Nowcast
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.household.nowcast import Nowcast
 from commonwatt.live.agent.devices import Devices
 from commonwatt.live.agent.home import Expectation, Home, Neighbourhood, as_message
 from commonwatt.live.agent.home_assistant import Announcer
@@ -10,9 +11,8 @@ from commonwatt.live.agent.memory import Memory
 from commonwatt.live.agent.metering import Metering
 from commonwatt.live.agent.outcome import outcome_of
 from commonwatt.live.agent.plan import Plan, plan_of
-from commonwatt.live.runtime.messages import PULSE, Pulse
+from commonwatt.live.runtime.messages import SLOT_FORECAST, SlotForecast
 from commonwatt.live.runtime.peers import Limit, Task, Turn
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Ints
 
@@ -26,14 +26,14 @@ class Steering:
         self._nowcast = Nowcast(1)
         self._expected: tuple[int, int] | None = None
         """The last slot that was steered, and what the plan had for it without the battery."""
-        self._pulses: dict[int, Pulse] = {}
+        self._pulses: dict[int, SlotForecast] = {}
         self._slot: int | None = None
         self._stage: int | None = None
         self.prices_micro: tuple[int, int] | None = None
         """What buying and selling are expected to come to in this slot."""
         if devices.need_neighbours:
-            home.peers.listen(PULSE)
-        home.peers.watch(PULSE)
+            home.peers.listen(SLOT_FORECAST)
+        home.peers.watch(SLOT_FORECAST)
 
     def act(self) -> None:
         home = self._home
@@ -85,9 +85,11 @@ class Steering:
         yield from self._metering.wait_for(slots.start, limit)
 
         turn, own = Turn(slots.start), self._pulse(slot, slots.slots, plan, generator_wh)
-        home.peers.say(PULSE, turn, own)
+        home.peers.say(SLOT_FORECAST, turn, own)
         if self._devices.need_neighbours:
-            heard = yield from home.peers.gather(PULSE, turn, home.view.members_in(period), limit)
+            heard = yield from home.peers.gather(
+                SLOT_FORECAST, turn, home.view.members_in(period), limit
+            )
             self._pulses = heard | {home.number: own}
         if battery:
             around = Neighbourhood(
@@ -116,7 +118,7 @@ class Steering:
             self._set("export", slots, {"power_w": outcome.export_cap_wh})
         return load_wh
 
-    def _pulse(self, slot: int, count: int, plan: Plan | None, generator_wh: int) -> Pulse:
+    def _pulse(self, slot: int, count: int, plan: Plan | None, generator_wh: int) -> SlotForecast:
         period, within = divmod(slot, self._view.terms.period_slots)
         net_wh = self._memory.forecast_wh(slot + np.arange(count))
         expected_wh = int(net_wh[0]) + generator_wh
@@ -127,7 +129,7 @@ class Steering:
             expected_wh = plan.forecast_wh[within] + plan.rooms_wh[within] + generator_wh
         traded_wh = np.pad(self._home.traded(period)[0][within:], (0, count))[:count]
         battery = self._devices.battery
-        return Pulse(
+        return SlotForecast(
             next_wh=as_message(self._foresee(slot, expected_wh))[0],
             net_wh=as_message(net_wh),
             traded_wh=as_message(traded_wh),

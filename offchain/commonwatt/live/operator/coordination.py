@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from pydantic import BaseModel
 
-from commonwatt.inputs.settings.storage import EquilibriumSettings
+from commonwatt.inputs.settings.equilibrium import EquilibriumSettings
 from commonwatt.live.runtime import search_wire as wire
 from commonwatt.live.runtime.messages import CALL, OPENING, REPORT
 from commonwatt.live.runtime.peers import Peers, Task, Turn
 from commonwatt.live.runtime.services import Services
 from commonwatt.live.runtime.timing import plan_by, plan_from
 from commonwatt.markets.equilibrium.coordinator import Coordinator
-from commonwatt.markets.equilibrium.game import Link, Terms
+from commonwatt.markets.equilibrium.game import GameRules, Link
 from commonwatt.markets.equilibrium.graph import open_links
 from commonwatt.model.tariff import Tariff
 
@@ -48,7 +48,9 @@ class Coordination:
         timeline = view.schedule.timeline(period)
         members = view.members_in(period)
         range_wh = settings.grid_range_wh(timeline.slot_hours)
-        terms = Terms.of(tariff, view.terms.rule, range_wh, wardrop=settings.variant == "wardrop")
+        terms = GameRules.of(
+            tariff, view.terms.rule, range_wh, wardrop=settings.variant == "wardrop"
+        )
         stated = [link for link in self._links if set(link.ends) <= set(members)]
         links = stated if self._links else open_links(members)
         peers.expect_everyone()

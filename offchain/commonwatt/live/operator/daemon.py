@@ -124,7 +124,7 @@ class Operator:
         return ContestHost(self._services, self._peers, feeder.network, feeder.confirm, rounds)
 
     def _links(self) -> list[Link]:
-        from commonwatt.household.equilibrium_player import stated_links
+        from commonwatt.markets.equilibrium.participant import stated_links
 
         def number_of(member: str) -> int:
             if member not in self._members:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import ValidationError
 
-from commonwatt.household.battery import Battery
+from commonwatt.devices.battery.model import Battery
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.load import load_community
 from commonwatt.ledger.contracts.deployment import Deployment

@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from commonwatt.household.battery import Battery
-from commonwatt.household.generation import Generator
-from commonwatt.household.thermal import rooms_of
-from commonwatt.inputs.settings.thermal import ThermostatSettings
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.generator.model import Generator
+from commonwatt.devices.thermostat.stages import rooms_of
+from commonwatt.inputs.settings.thermostat import ThermostatSettings
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
 

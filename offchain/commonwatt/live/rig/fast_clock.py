@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
 from commonwatt.live.rig.processes import Daemon
 from commonwatt.live.rig.rig import Rig
 from commonwatt.live.runtime.timing import plan_from
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
 from commonwatt.model.dispatch import ContestClock
 from commonwatt.model.errors import ServiceError
 

@@ -6,7 +6,7 @@ from typing import Annotated, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from commonwatt.inputs.settings.grid import DispatchSettings
-from commonwatt.inputs.settings.thermal import Objective
+from commonwatt.inputs.settings.thermostat import Objective
 from commonwatt.ledger.state.fields import SignedWh, Uint16, Wh
 
 _Amount = Annotated[float, Field(ge=-1e12, le=1e12)]
@@ -58,7 +58,7 @@ class Forecast(Body):
     battery: Storage | None
 
 
-class Pulse(Body):
+class SlotForecast(Body):
     """The same, as a slot begins."""
 
     next_wh: SignedWh
@@ -131,7 +131,7 @@ ROOMS_LOAD = Stream("rooms-load", Load)
 BATTERY_PLAN = Stream("battery-plan", Load)
 INTENT = Stream("intent", Intent)
 
-PULSE = Stream("pulse", Pulse)
+SLOT_FORECAST = Stream("pulse", SlotForecast)
 ROOMS_STAGE = Stream("rooms-stage", Schedule)
 BATTERY_SLOT = Stream("battery-slot", Load)
 

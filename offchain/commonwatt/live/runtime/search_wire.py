@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from commonwatt.live.runtime.messages import Edge, Opening, SearchCall, SearchOffer, SearchReport
-from commonwatt.markets.equilibrium.game import Link, Terms
+from commonwatt.markets.equilibrium.game import GameRules, Link
 from commonwatt.markets.equilibrium.messages import Call, Offer, Report
 
 
-def opening_of(terms: Terms, links: Sequence[Link]) -> Opening:
+def opening_of(terms: GameRules, links: Sequence[Link]) -> Opening:
     def finite(limit: float) -> float | None:
         return limit if np.isfinite(limit) else None
 
@@ -30,7 +30,7 @@ def call_body(call: Call) -> SearchCall:
     return SearchCall.model_validate(fields)
 
 
-def call_in(body: SearchCall, round_: int, terms: Terms) -> Call | None:
+def call_in(body: SearchCall, round_: int, terms: GameRules) -> Call | None:
     if len(body.aggregate_kwh) != terms.slots:
         return None
     aggregate_kwh, members, cut = np.array(body.aggregate_kwh), tuple(body.members), tuple(body.cut)
@@ -42,7 +42,7 @@ def offer_body(offer: Offer) -> SearchOffer:
 
 
 def offers_in(
-    bodies: dict[int, SearchOffer], round_: int, receiver: int, terms: Terms
+    bodies: dict[int, SearchOffer], round_: int, receiver: int, terms: GameRules
 ) -> list[Offer]:
     bounds = 2 * terms.is_bounded
     return [
@@ -67,7 +67,7 @@ def report_body(report: Report) -> SearchReport:
     )
 
 
-def reports_in(bodies: dict[int, SearchReport], round_: int, terms: Terms) -> list[Report]:
+def reports_in(bodies: dict[int, SearchReport], round_: int, terms: GameRules) -> list[Report]:
     return [
         Report(round_, sender, np.array(one.grid_kwh), one.gap_kwh, one.unrest, tuple(one.unheard))
         for sender, one in bodies.items()

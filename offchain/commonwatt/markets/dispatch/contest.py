@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from commonwatt.grid.network import Complexes
-from commonwatt.markets.dispatch.pool import MemoryPool
+from commonwatt.markets.dispatch.pool import LocalContest
 from commonwatt.markets.dispatch.problem import Problem, is_cheaper
 from commonwatt.model.dispatch import Entry, Flag
 
@@ -12,13 +12,13 @@ Confirm = Callable[[Complexes], bool]
 """An independent power flow's word that the connections' loads are within the limits."""
 
 
-class Player(Protocol):
+class Contestant(Protocol):
     def review(self, entries: Sequence[Entry]) -> list[Flag]: ...
 
     def evolve(self, round_: int) -> Entry | None: ...
 
 
-def hold_contest(islands: Sequence[Player], pool: MemoryPool, rounds: int) -> None:
+def hold_contest(islands: Sequence[Contestant], pool: LocalContest, rounds: int) -> None:
     """All islands in this process. It ends early once they agree, or none has anything better."""
     news: list[Entry] = []
     for round_ in range(rounds + 1):

@@ -33,7 +33,7 @@ class Electorate:
         self._free_from[member] = period + 1 + self._ban_periods
 
 
-class MemoryPool:
+class LocalContest:
     """One contest. `post` and `flag` say whether the contract would have taken the message."""
 
     def __init__(self, electorate: Electorate, period: int, members: Iterable[int]) -> None:

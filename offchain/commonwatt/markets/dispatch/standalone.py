@@ -10,7 +10,7 @@ from commonwatt.grid.power_flow import Flows, PowerFlow
 from commonwatt.inputs.settings.grid import DispatchSettings
 from commonwatt.markets.dispatch.contest import decide, hold_contest
 from commonwatt.markets.dispatch.island import Island, Search
-from commonwatt.markets.dispatch.pool import Electorate, MemoryPool
+from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.problem import Assessment, Genes, Problem
 from commonwatt.model.units import NANO, Floats, Ints
 
@@ -63,7 +63,7 @@ def solve(problem: OpfProblem, seed: int, search: Search | None = None) -> Solut
     search = search or Search(DispatchSettings(), ISLANDS)
     electorate = Electorate(period_seconds=3600)
     islands = [Island(m, problem, search, seed) for m in electorate.enrol(range(search.islands))]
-    pool = MemoryPool(electorate, 0, electorate.islands)
+    pool = LocalContest(electorate, 0, electorate.islands)
     hold_contest(islands, pool, search.settings.rounds)
     winner = decide(problem, pool.entries, problem.case.confirmation.holds)
     genome = problem.genes_of(winner)[None]

@@ -7,11 +7,11 @@ import numpy as np
 
 from commonwatt.markets.equilibrium.game import (
     BOUND_MARGIN_KWH,
+    BatteryLimits,
+    GameRules,
     Link,
     Prosumer,
-    Storage,
     Strategy,
-    Terms,
     links_of,
 )
 from commonwatt.markets.equilibrium.local_step import (
@@ -19,8 +19,8 @@ from commonwatt.markets.equilibrium.local_step import (
     FIRST_LINK,
     GENERATOR,
     IMPORT,
+    BatteryStep,
     Ramps,
-    Store,
     respond,
 )
 from commonwatt.markets.equilibrium.messages import Call, Offer, Report
@@ -36,19 +36,19 @@ _BOUND_SHIFT = 0.49
 # As a share of the price scale. It must be above the unrest at which the search ends.
 _CALM = 1e-3
 
-_NO_STORAGE = Storage(0, 0, 1, 0, 0)
+_NO_STORAGE = BatteryLimits(0, 0, 1, 0, 0)
 
 
 class Agent:
     """Each round: `propose` on the coordinator's call, then `hear` the neighbours' offers."""
 
-    def __init__(self, terms: Terms, prosumer: Prosumer, links: Sequence[Link]) -> None:
+    def __init__(self, terms: GameRules, prosumer: Prosumer, links: Sequence[Link]) -> None:
         own_links = links_of(prosumer.member, links)
         self.member = prosumer.member
         self._terms, self._prosumer = terms, prosumer
         self._rows = {link.other(self.member): row for row, link in enumerate(own_links)}
         sizes = map(float, astuple(prosumer.storage or _NO_STORAGE))
-        self._store = Store._make((*sizes, 0.0, np.zeros(terms.slots)))
+        self._store = BatteryStep._make((*sizes, 0.0, np.zeros(terms.slots)))
         self._call: Call | None = None
         slots = terms.slots
 

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.markets.equilibrium.game import BOUND_MARGIN_KWH, Link, Prosumer, Strategy, Terms
+from commonwatt.markets.equilibrium.game import (
+    BOUND_MARGIN_KWH,
+    GameRules,
+    Link,
+    Prosumer,
+    Strategy,
+)
 from commonwatt.markets.programme import Programme, Solution, add_storage
 from commonwatt.model.units import Floats, Ints
 
@@ -22,7 +28,7 @@ class _Choices:
 
 
 def solve_centrally(
-    terms: Terms, prosumers: Sequence[Prosumer], links: Sequence[Link] | None
+    terms: GameRules, prosumers: Sequence[Prosumer], links: Sequence[Link] | None
 ) -> list[Strategy] | None:
     """None if the bounds on the grid power cannot be kept.
 
@@ -81,7 +87,7 @@ def _solve_without_waste(
     return found
 
 
-def _add_household(programme: Programme, terms: Terms, prosumer: Prosumer) -> _Choices:
+def _add_household(programme: Programme, terms: GameRules, prosumer: Prosumer) -> _Choices:
     slots, zeros = terms.slots, np.zeros(terms.slots)
     own_square = 0 if terms.wardrop else terms.tie_line / 2
     grid = programme.variables(slots, linear=terms.export_price, quadratic=own_square)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from commonwatt.markets.equilibrium.game import BOUND_MARGIN_KWH, Terms
+from commonwatt.markets.equilibrium.game import BOUND_MARGIN_KWH, GameRules
 from commonwatt.markets.equilibrium.messages import Call, Report, Verdict
 from commonwatt.model.units import Floats
 
@@ -24,7 +24,7 @@ _GAP_WEIGHT = 15
 class Coordinator:
     """It sees each household's grid power and two residuals, and nothing of their devices."""
 
-    def __init__(self, terms: Terms, members: Sequence[int], max_rounds: int) -> None:
+    def __init__(self, terms: GameRules, members: Sequence[int], max_rounds: int) -> None:
         self._terms, self._max_rounds = terms, max_rounds
         self._price, self._least_stiffness = terms.price_scale, 0.0
         self.call = Call(0, np.zeros(terms.slots), tuple(members), (), 0.0, "searching")

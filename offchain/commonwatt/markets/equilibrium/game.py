@@ -19,7 +19,7 @@ _LEAST_PRICE = 0.01
 
 
 @dataclass(frozen=True)
-class Terms:
+class GameRules:
     """What everyone knows. Arrays run over the slots."""
 
     import_price: Floats
@@ -87,7 +87,7 @@ class Generation:
 
 
 @dataclass(frozen=True)
-class Storage:
+class BatteryLimits:
     capacity_kwh: float
     power_kwh: float
     efficiency: float
@@ -113,7 +113,7 @@ class Prosumer:
     load_kwh: Floats
     """What its meter is expected to record without the generator and the storage."""
     generation: Generation = Generation()
-    storage: Storage | None = None
+    storage: BatteryLimits | None = None
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class Ramps(NamedTuple):
     """[slot]: on the net purchase over all links."""
 
 
-class Store(NamedTuple):
+class BatteryStep(NamedTuple):
     """A battery, which pays `stiffness / 2 × (load − last load)²` for changing its mind."""
 
     capacity_kwh: float
@@ -47,7 +47,7 @@ class Store(NamedTuple):
 
 @njit(cache=True)
 def respond(
-    ramps: Ramps, load_kwh: Floats, store: Store, last_stored_kwh: Floats
+    ramps: Ramps, load_kwh: Floats, store: BatteryStep, last_stored_kwh: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each source's supply, [source, slot], the battery's load, and its gain in charge."""
     sources, slots = ramps.start.shape
@@ -155,7 +155,12 @@ def _supply_line(ramps: Ramps, slot: int, prices: Floats, supplies: Floats) -> t
 
 @njit(cache=True)
 def _charge_line(
-    prices: Floats, spare: Floats, store: Store, slot: int, last_stored_kwh: Floats, line: Floats
+    prices: Floats,
+    spare: Floats,
+    store: BatteryStep,
+    slot: int,
+    last_stored_kwh: Floats,
+    line: Floats,
 ) -> int:
     """Fill `line` with corners of (worth of charge, gain in charge, load), and count them."""
     side, last_kwh = store.side[slot], last_stored_kwh[slot]
@@ -185,7 +190,7 @@ def _charge_line(
 
 @njit(cache=True)
 def _add_corner(
-    store: Store, side: float, load: float, cost: float, line: Floats, count: int
+    store: BatteryStep, side: float, load: float, cost: float, line: Floats, count: int
 ) -> int:
     """Where energy costs less than nothing, a battery on no side wastes all that it can."""
     efficiency = store.efficiency
@@ -209,7 +214,7 @@ def _append(line: Floats, count: int, worth: float, gain: float, load: float) ->
 
 
 @njit(cache=True)
-def _worth_of_charge(lines: Floats, corners: Ints, store: Store) -> Floats:
+def _worth_of_charge(lines: Floats, corners: Ints, store: BatteryStep) -> Floats:
     """The charge after each slot is a polyline in the worth, cut off at empty and at full."""
     slots = len(lines)
     so_far = np.empty((2, corners.sum() + 2 * slots + 2))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from commonwatt.markets.equilibrium.agent import Agent
 from commonwatt.markets.equilibrium.coordinator import Coordinator
-from commonwatt.markets.equilibrium.game import Link, Prosumer, Strategy, Terms
+from commonwatt.markets.equilibrium.game import GameRules, Link, Prosumer, Strategy
 from commonwatt.markets.equilibrium.messages import Offer
 
 
@@ -18,7 +18,7 @@ class Search:
 
 
 def search(
-    terms: Terms, prosumers: Sequence[Prosumer], links: Sequence[Link], max_rounds: int
+    terms: GameRules, prosumers: Sequence[Prosumer], links: Sequence[Link], max_rounds: int
 ) -> Search:
     agents = [Agent(terms, prosumer, links) for prosumer in prosumers]
     coordinator = Coordinator(terms, [agent.member for agent in agents], max_rounds)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, datetime
 
-from commonwatt.household.battery import split_equally
+from commonwatt.devices.battery.owners import split_equally
 from commonwatt.ledger.state.records import Paid
 from commonwatt.reports import wording
 from commonwatt.reports.page import templates

@@ -11,8 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from commonwatt.markets.thermostats.costs import OWN_BILL, Stake, Terms, stage_cost, stake_at
-from commonwatt.markets.thermostats.rooms import Rooms
+from commonwatt.devices.thermostat.costs import (
+    OWN_BILL,
+    StageCosts,
+    StageState,
+    stage_cost,
+    state_at,
+)
+from commonwatt.devices.thermostat.rooms import Rooms
 from commonwatt.model.units import Floats
 
 # Evenly spaced powers to try besides the edges to nodes. The path itself has one node a stage, so
@@ -92,8 +98,8 @@ def keep_within(corridor: Corridor, power_w: Floats) -> None:
 
 
 @njit(cache=True)
-def best_response_w(corridor: Corridor, terms: Terms, rows: Floats, step_c: float) -> Floats:
-    """The cheapest power for each stage. `rows` are the stakes, as `stake_at` reads them.
+def best_response_w(corridor: Corridor, terms: StageCosts, rows: Floats, step_c: float) -> Floats:
+    """The cheapest power for each stage. `state_at` reads each stage from `rows`.
 
     The shortest path is searched again close to itself, where the same effort buys closer nodes.
     """
@@ -121,7 +127,7 @@ def _around(corridor: Corridor, power_w: Floats, within_c: float) -> Corridor:
 
 
 @njit(cache=True)
-def _shortest_path(corridor: Corridor, terms: Terms, rows: Floats, step_c: float) -> Floats:
+def _shortest_path(corridor: Corridor, terms: StageCosts, rows: Floats, step_c: float) -> Floats:
     stages = len(corridor.outdoor_c)
     node_levels, path_levels = _NODE_LEVELS * _effort(terms), _PATH_LEVELS * _effort(terms)
     widest = 1
@@ -130,26 +136,26 @@ def _shortest_path(corridor: Corridor, terms: Terms, rows: Floats, step_c: float
     # remaining[stage, node]: the least cost from a node at the end of that stage.
     remaining = np.zeros((stages, widest + 1))
     for stage in range(stages - 1, 0, -1):
-        stake, after = stake_at(terms, rows, stage), remaining[stage]
+        state, after = state_at(terms, rows, stage), remaining[stage]
         here, ahead = _ahead(corridor, stage - 1, step_c), _ahead(corridor, stage, step_c)
         for node in range(here.gaps + 1):
             room_c = here.low_c + (here.high_c - here.low_c) * node / here.gaps
             drifted_c = _drifted_c(corridor.retention, room_c, corridor.outdoor_c[stage])
-            remaining[stage - 1, node] = _best_edge(ahead, after, stake, drifted_c, node_levels)[0]
+            remaining[stage - 1, node] = _best_edge(ahead, after, state, drifted_c, node_levels)[0]
 
     power_w = np.empty(stages)
     room_c = corridor.low_c[0]
     for stage in range(stages):
-        stake, ahead = stake_at(terms, rows, stage), _ahead(corridor, stage, step_c)
+        state, ahead = state_at(terms, rows, stage), _ahead(corridor, stage, step_c)
         drifted_c = _drifted_c(corridor.retention, room_c, corridor.outdoor_c[stage])
-        power_w[stage] = _best_edge(ahead, remaining[stage], stake, drifted_c, path_levels)[1]
+        power_w[stage] = _best_edge(ahead, remaining[stage], state, drifted_c, path_levels)[1]
         room_c = drifted_c + corridor.gain_c_per_w * power_w[stage]
     return power_w
 
 
 @njit(cache=True, error_model="numpy")
 def _best_edge(
-    ahead: _Ahead, remaining: Floats, stake: Stake, drifted_c: float, levels: int
+    ahead: _Ahead, remaining: Floats, state: StageState, drifted_c: float, levels: int
 ) -> tuple[float, float]:
     """The least cost to the horizon's end, and this stage's power on that way."""
     lowest_w, highest_w = _power_range(ahead, drifted_c)
@@ -164,7 +170,7 @@ def _best_edge(
         place = place_of(power_w)
         node = min(int(place), ahead.gaps - 1)
         rest = remaining[node] + (remaining[node + 1] - remaining[node]) * (place - node)
-        return stage_cost(stake, power_w) + rest, power_w
+        return stage_cost(state, power_w) + rest, power_w
 
     best = between_nodes(lowest_w)
     if lowest_w == highest_w:
@@ -174,26 +180,26 @@ def _best_edge(
         best = _cheaper(best, between_nodes(min(lowest_w + level * level_w, highest_w)))
     # The cost bends where the device is off, the meter meets its trades or zero, or the tie line
     # turns round.
-    for bend_w in (0.0, -stake.rest_w, stake.traded_w - stake.rest_w, _tie_line_bend_w(stake)):
+    for bend_w in (0.0, -state.rest_w, state.traded_w - state.rest_w, _tie_line_bend_w(state)):
         if bend_w >= 0 and lowest_w < bend_w < highest_w:
             best = _cheaper(best, between_nodes(bend_w))
         if bend_w > 0 and lowest_w < -bend_w < highest_w:
             best = _cheaper(best, between_nodes(-bend_w))
     for node in range(int(place_of(lowest_w)) + 1, int(np.ceil(place_of(highest_w)))):
         node_w = first_node_w + node * gap_w
-        best = _cheaper(best, (stage_cost(stake, node_w) + remaining[node], node_w))
+        best = _cheaper(best, (stage_cost(state, node_w) + remaining[node], node_w))
     return best
 
 
 @njit(cache=True)
-def _effort(terms: Terms) -> int:
+def _effort(terms: StageCosts) -> int:
     """An own bill bends far more sharply than the other costs, and is not convex."""
     return 2 if terms.objective == OWN_BILL else 1
 
 
 @njit(cache=True)
-def _tie_line_bend_w(stake: Stake) -> float:
-    return -stake.rest_w - stake.others_net_w
+def _tie_line_bend_w(state: StageState) -> float:
+    return -state.rest_w - state.others_net_w
 
 
 @njit(cache=True)

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from commonwatt.household.battery import with_shares
+from commonwatt.devices.battery.owners import with_shares
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.choices import MarketName
@@ -107,7 +107,7 @@ def _market_case(scenario: Scenario) -> Case:
 
 
 def _optimum_case(scenario: Scenario) -> Case | None:
-    from commonwatt.simulation.compare_optimum import optimum_notes, optimum_of
+    from commonwatt.simulation.compare.optimum import optimum_notes, optimum_of
 
     if (best := optimum_of(scenario)) is None:
         return None

@@ -2,8 +2,15 @@
 
 from dataclasses import replace
 
-from commonwatt.markets.optimum import Devices, Optimum, Plant, Rooms, Store, optimum
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
+from commonwatt.markets.optimum import (
+    BatteryBounds,
+    Devices,
+    GeneratorBounds,
+    Optimum,
+    Rooms,
+    optimum,
+)
 from commonwatt.model.timeline import Timeline
 from commonwatt.simulation.battery_fleet import make_fleet
 from commonwatt.simulation.generators import generators_of
@@ -11,14 +18,14 @@ from commonwatt.simulation.scenario import Scenario
 
 
 def optimum_of(scenario: Scenario) -> Optimum | None:
-    stores = [
-        Store(unit.member, battery.capacity_wh, battery.power_wh, battery.efficiency)
+    batteries = [
+        BatteryBounds(unit.member, battery.capacity_wh, battery.power_wh, battery.efficiency)
         for unit in make_fleet(scenario)
         if (battery := unit.battery).capacity_wh and battery.power_wh
     ]
     # A fixed cost spread over the full output is never more than the real one.
-    plants = [
-        Plant(
+    generators = [
+        GeneratorBounds(
             unit.member,
             unit.max_wh,
             unit.cost.linear_micro + unit.cost.fixed_nano / unit.max_wh,
@@ -32,7 +39,7 @@ def optimum_of(scenario: Scenario) -> Optimum | None:
         scenario.settings.settlement.rule,
         scenario.tariff.at(span),
         scenario.recorded.window(span.start, span.stop),
-        Devices(stores, plants, *_rooms(scenario)),
+        Devices(batteries, generators, *_rooms(scenario)),
     )
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.household.battery import Battery
-from commonwatt.household.generation import Generator
-from commonwatt.inputs.settings.storage import EquilibriumSettings
-from commonwatt.markets.equilibrium.game import Generation, Link, Prosumer, Storage, Strategy
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.generator.model import Generator
+from commonwatt.inputs.settings.equilibrium import EquilibriumSettings
+from commonwatt.markets.equilibrium.game import BatteryLimits, Generation, Link, Prosumer, Strategy
 from commonwatt.model.units import MICRO, Ints
 
 
@@ -22,7 +22,7 @@ class Charge:
 
 
 @dataclass(frozen=True)
-class Player:
+class Participant:
     member: int
     load_wh: Ints
     """The forecast, with every device that the search does not schedule."""
@@ -37,7 +37,7 @@ class Player:
             generation = Generation(unit.max_wh / 1000, linear, unit.cost.quadratic_pico / MICRO)
         if (charge := self.charge) and charge.battery.capacity_wh and charge.battery.power_wh:
             battery = charge.battery
-            storage = Storage(
+            storage = BatteryLimits(
                 battery.capacity_wh / 1000,
                 battery.power_wh / 1000,
                 battery.efficiency,

@@ -10,16 +10,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numba import njit
 
-from commonwatt.markets.thermostats.costs import (
+from commonwatt.devices.thermostat.costs import (
     OWN_BILL,
-    STAKE_FIELDS,
-    Terms,
+    STATE_FIELDS,
+    StageCosts,
     community_cost,
     left_to_pool_w,
     schedule_cost,
 )
-from commonwatt.markets.thermostats.path import best_response_w, corridor_of, keep_within
-from commonwatt.markets.thermostats.rooms import Rooms
+from commonwatt.devices.thermostat.path import best_response_w, corridor_of, keep_within
+from commonwatt.devices.thermostat.rooms import Rooms
 from commonwatt.model.units import Floats, Ints
 
 Ending = Literal["equilibrium", "cycle", "round limit"]
@@ -35,7 +35,7 @@ class Homes(NamedTuple):
 
     rooms: Rooms
     owner: Ints
-    """[room]: its row on the board."""
+    """[room]: its member's row in `Loads`."""
     start_c: Floats
     target_c: Floats
     """[room]: where it must be at the end of the last stage."""
@@ -44,7 +44,7 @@ class Homes(NamedTuple):
     step_c: float
 
 
-class Board(NamedTuple):
+class Loads(NamedTuple):
     """Arrays of [member, stage]."""
 
     base_w: Floats
@@ -66,26 +66,26 @@ class Result:
         return len(self.costs) - 1
 
 
-class Referee:
+class StoppingRule:
     """Ends a game from what was announced, so all who heard the same end it the same way."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: StageCosts) -> None:
         self._terms = terms
-        self._boards: list[bytes] = []
+        self._positions: list[bytes] = []
         self._schedules: list[Floats] = []
         self._costs: list[float] = []
 
     def judge(self, net_w: Floats, power_w: Floats) -> Result | None:
         """Call it with the opening position and after every round, until it gives a result."""
-        board = net_w.tobytes()
-        earlier = self._boards.copy()
-        self._boards.append(board)
+        loads = net_w.tobytes()
+        earlier = self._positions.copy()
+        self._positions.append(loads)
         self._schedules.append(power_w.copy())
         self._costs.append(community_cost(self._terms, net_w))
-        if earlier[-1:] == [board]:
+        if earlier[-1:] == [loads]:
             return Result(self._schedules[-1], "equilibrium", tuple(self._costs))
-        if board in earlier:
-            return self._cheapest("cycle", earlier.index(board))
+        if loads in earlier:
+            return self._cheapest("cycle", earlier.index(loads))
         if len(earlier) == MAX_ROUNDS:
             return self._cheapest("round limit", 1)
         return None
@@ -96,12 +96,12 @@ class Referee:
         return Result(self._schedules[cheapest], ending, tuple(self._costs))
 
 
-def play(terms: Terms, homes: Homes, board: Board, start_w: Floats) -> Result:
+def play(terms: StageCosts, homes: Homes, loads: Loads, start_w: Floats) -> Result:
     """Play from some [room, stage] schedules, which need not be feasible."""
     power_w = feasible_w(homes, start_w)
-    referee = Referee(terms)
-    while not (result := referee.judge(announced_w(homes, board, power_w), power_w)):
-        play_round(terms, homes, board, power_w)
+    stopping = StoppingRule(terms)
+    while not (result := stopping.judge(announced_w(homes, loads, power_w), power_w)):
+        play_round(terms, homes, loads, power_w)
     return result
 
 
@@ -117,9 +117,9 @@ def feasible_w(homes: Homes, wanted_w: Floats) -> Floats:
 
 
 @njit(cache=True)
-def announced_w(homes: Homes, board: Board, power_w: Floats) -> Floats:
+def announced_w(homes: Homes, loads: Loads, power_w: Floats) -> Floats:
     """[member, stage]: the net import that each household tells the others, in whole watts."""
-    net_w = board.base_w.copy()
+    net_w = loads.base_w.copy()
     for room in range(len(power_w)):
         for stage in range(power_w.shape[1]):
             net_w[homes.owner[room], stage] += np.rint(abs(power_w[room, stage]))
@@ -127,24 +127,24 @@ def announced_w(homes: Homes, board: Board, power_w: Floats) -> Floats:
 
 
 @njit(cache=True)
-def play_round(terms: Terms, homes: Homes, board: Board, power_w: Floats) -> None:
+def play_round(terms: StageCosts, homes: Homes, loads: Loads, power_w: Floats) -> None:
     """Give every room one turn, in order. `power_w` is changed in place."""
     stages = power_w.shape[1]
-    net_w = announced_w(homes, board, power_w)
-    rows = np.zeros((stages, STAKE_FIELDS))
+    net_w = announced_w(homes, loads, power_w)
+    rows = np.zeros((stages, STATE_FIELDS))
     for member in range(len(net_w)):
-        _count(terms, board, net_w, member, rows, 1.0)
+        _count(terms, loads, net_w, member, rows, 1.0)
     dearest_micro = 1.0
     for stage in range(stages):
         dearest_micro = max(dearest_micro, abs(terms.import_micro[stage]))
 
     for room in range(len(power_w)):
         member, schedule_w = homes.owner[room], power_w[room]
-        _count(terms, board, net_w, member, rows, -1.0)
+        _count(terms, loads, net_w, member, rows, -1.0)
         for stage in range(stages):
             rows[stage, 0] = net_w[member, stage] - np.rint(abs(schedule_w[stage]))
-            rows[stage, 1] = _traded_w(terms, board, member, stage)
-            rows[stage, 2] = board.traded_micro[member, stage]
+            rows[stage, 1] = _traded_w(terms, loads, member, stage)
+            rows[stage, 2] = loads.traded_micro[member, stage]
         start_c, target_c = homes.start_c[room], homes.target_c[room]
         corridor = corridor_of(homes.rooms, room, start_c, target_c, homes.outdoor_c)
         best_w = best_response_w(corridor, terms, rows, homes.step_c)
@@ -153,11 +153,13 @@ def play_round(terms: Terms, homes: Homes, board: Board, power_w: Floats) -> Non
             for stage in range(stages):
                 schedule_w[stage] = best_w[stage]
                 net_w[member, stage] = rows[stage, 0] + np.rint(abs(best_w[stage]))
-        _count(terms, board, net_w, member, rows, 1.0)
+        _count(terms, loads, net_w, member, rows, 1.0)
 
 
 @njit(cache=True)
-def _gains(terms: Terms, rows: Floats, old_w: Floats, new_w: Floats, least_gain: float) -> bool:
+def _gains(
+    terms: StageCosts, rows: Floats, old_w: Floats, new_w: Floats, least_gain: float
+) -> bool:
     """Both in fact and in the whole watts that are announced, so that rounding moves nobody."""
     exact = schedule_cost(terms, rows, old_w) - schedule_cost(terms, rows, new_w)
     return exact > least_gain and (
@@ -167,11 +169,11 @@ def _gains(terms: Terms, rows: Floats, old_w: Floats, new_w: Floats, least_gain:
 
 @njit(cache=True)
 def _count(
-    terms: Terms, board: Board, net_w: Floats, member: int, rows: Floats, sign: float
+    terms: StageCosts, loads: Loads, net_w: Floats, member: int, rows: Floats, sign: float
 ) -> None:
     """Add a household to the sums over the others, or take it out."""
     for stage in range(len(rows)):
-        traded_w = _traded_w(terms, board, member, stage)
+        traded_w = _traded_w(terms, loads, member, stage)
         pooled_w = max(left_to_pool_w(net_w[member, stage], traded_w), 0.0)
         rows[stage, 3] += sign * net_w[member, stage]
         rows[stage, 4] += sign * pooled_w
@@ -179,6 +181,6 @@ def _count(
 
 
 @njit(cache=True)
-def _traded_w(terms: Terms, board: Board, member: int, stage: int) -> float:
+def _traded_w(terms: StageCosts, loads: Loads, member: int, stage: int) -> float:
     """Trades matter only to a household's own bill."""
-    return float(board.traded_w[member, stage]) if terms.objective == OWN_BILL else 0.0
+    return float(loads.traded_w[member, stage]) if terms.objective == OWN_BILL else 0.0

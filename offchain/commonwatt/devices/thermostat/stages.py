@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from commonwatt.devices.thermostat.costs import COMMUNITY, GRID_TARIFF, OWN_BILL, StageCosts
+from commonwatt.devices.thermostat.rooms import STAGE_SECONDS, Rooms
 from commonwatt.household.forecast import usual_day
-from commonwatt.inputs.settings.thermal import Objective, ThermostatSettings
-from commonwatt.markets.thermostats.costs import COMMUNITY, GRID_TARIFF, OWN_BILL, Terms
-from commonwatt.markets.thermostats.rooms import STAGE_SECONDS, Rooms
+from commonwatt.inputs.settings.thermostat import Objective, ThermostatSettings
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS, Timeline
@@ -63,11 +63,11 @@ def slot_energy_wh(
 
 def terms_of(
     objective: Objective, rule: Rule, tariff: Tariff, slots: Timeline, stages: Timeline
-) -> Terms:
+) -> StageCosts:
     """`tariff` runs over `slots`. Rooms that hold their set point play no game, on any terms."""
     prices = np.stack((tariff.import_micro, tariff.export_micro, tariff.fee_micro))
     import_micro, export_micro, fee_micro = stage_means(prices, slots, stages)
-    return Terms(
+    return StageCosts(
         objective={"own-bill": OWN_BILL, "grid-tariff": GRID_TARIFF}.get(objective, COMMUNITY),
         import_micro=import_micro,
         export_micro=export_micro,

@@ -15,9 +15,9 @@ from commonwatt.model.progress import Progress, silent
 from commonwatt.reports import comparison_figures as figures
 from commonwatt.reports.comparison import render_comparison
 from commonwatt.reports.comparison_figures import GRID_ONLY, OPTIMUM, Case, Comparison, Trial
-from commonwatt.simulation import compare_workers
-from commonwatt.simulation.compare_cases import Job
-from commonwatt.simulation.compare_sweep import changed
+from commonwatt.simulation.compare import workers
+from commonwatt.simulation.compare.cases import Job
+from commonwatt.simulation.compare.sweep import changed
 from commonwatt.simulation.scenario import Options, Scenario, make_scenario
 
 # Sizes decide, not a clock, so that every machine compares the same cases. Each limit is a minute
@@ -112,11 +112,11 @@ def _run(
 ) -> list[Case | None]:
     community = scenario.community
     if study.scheduler is not None:
-        finished = compare_workers.on_cluster(study.scheduler, community, jobs)
+        finished = workers.on_cluster(study.scheduler, community, jobs)
     elif _member_slots(scenario) * len(jobs) < _FEW_MEMBER_SLOTS:
-        finished = compare_workers.in_this_process(community, jobs)
+        finished = workers.in_this_process(community, jobs)
     else:
-        finished = compare_workers.on_local_cores(community, jobs)
+        finished = workers.on_local_cores(community, jobs)
     cases: list[Case | None] = [None] * len(jobs)
     progress("Running the cases", 0, len(jobs))
     for count, (place, case) in enumerate(finished, 1):

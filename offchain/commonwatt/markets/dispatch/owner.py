@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.household.generation import Generator
-from commonwatt.household.learning import Learner, marked_up
+from commonwatt.devices.generator.model import Generator
+from commonwatt.markets.dispatch.learning import Learner, marked_up
 from commonwatt.model.dispatch import Bid
 from commonwatt.model.rule import Bills
 from commonwatt.model.trading import Trades

@@ -1,7 +1,8 @@
-"""What stored energy will be worth, and what to do about it now.
+"""The value of stored energy, and the charging and feeding that follow from it.
 
-`appraise` looks over a forecast once. `steer` then weighs each slot's prices against that worth:
-over the same forecast it gives the plan, and over the latest measurements the correction.
+`value_storage` works the value out once, from a forecast. `steer` then weighs each slot's prices
+against it: over the same forecast that gives the plan, and over the latest measurements the
+correction.
 """
 
 from dataclasses import dataclass
@@ -9,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from commonwatt.household.battery import Battery
-from commonwatt.household.battery_prices import Duty, Outlook, make_ladder
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.battery.prices import Objective, Outlook, price_steps
 from commonwatt.model.units import Bools, Floats, Ints
 
 _PRICE_LEVELS = 128
@@ -20,7 +21,7 @@ _DOUBT = 0.01
 
 
 @dataclass(frozen=True)
-class Worth:
+class StoredValue:
     """What stored energy is worth at the start of each slot, and after the last."""
 
     level_micro: Floats
@@ -28,8 +29,8 @@ class Worth:
     keep_wh: Floats
     """[slot, level]: so much of the charge is worth at least that price."""
 
-    def from_slot(self, slot: int) -> "Worth":
-        return Worth(self.level_micro, self.keep_wh[slot:])
+    def from_slot(self, slot: int) -> "StoredValue":
+        return StoredValue(self.level_micro, self.keep_wh[slot:])
 
     def of_last_wh(self, charge_wh: Floats) -> Floats:
         """The worth of the topmost Wh, given the charge after each slot."""
@@ -37,9 +38,11 @@ class Worth:
         return np.asarray(self.level_micro[np.maximum(kept.sum(axis=1) - 1, 0)])
 
 
-def appraise(battery: Battery, duty: Duty, outlook: Outlook, *, final: bool = False) -> Worth:
+def value_storage(
+    battery: Battery, objective: Objective, outlook: Outlook, *, final: bool = False
+) -> StoredValue:
     """Dynamic programming, backwards. If the outlook is `final`, what is left is worth nothing."""
-    ladder = make_ladder(duty, outlook, battery.power_wh)
+    ladder = price_steps(objective, outlook, battery.power_wh)
     tariff, efficiency = outlook.tariff, battery.efficiency
     doubt = _DOUBT * max(float(np.mean(tariff.import_micro - tariff.export_micro)), 1)
     charging = ladder.edge_wh[:, 1:] > 0
@@ -55,12 +58,14 @@ def appraise(battery: Battery, duty: Duty, outlook: Outlook, *, final: bool = Fa
         levels = levels[np.linspace(0, len(levels) - 1, _PRICE_LEVELS).astype(np.int64)]
     left_wh = np.where(levels <= left_micro, battery.capacity_wh, 0.0)
     keep_wh = _look_back(levels, step_micro, step_wh, charging, left_wh, battery.capacity_wh)
-    return Worth(levels, keep_wh)
+    return StoredValue(levels, keep_wh)
 
 
-def steer(battery: Battery, duty: Duty, worth: Worth, stored_wh: float, outlook: Outlook) -> Ints:
+def steer(
+    battery: Battery, objective: Objective, worth: StoredValue, stored_wh: float, outlook: Outlook
+) -> Ints:
     """The load in each slot of the outlook, which starts where `worth` does and may be one slot."""
-    ladder = make_ladder(duty, outlook, battery.power_wh)
+    ladder = price_steps(objective, outlook, battery.power_wh)
     return _walk(
         ladder.edge_wh,
         ladder.price_micro,

@@ -13,7 +13,7 @@ from commonwatt.model.units import Floats
 COMMUNITY, OWN_BILL, GRID_TARIFF = range(3)
 
 
-class Terms(NamedTuple):
+class StageCosts(NamedTuple):
     """What every household knows. The prices are arrays of [stage]."""
 
     objective: int
@@ -26,7 +26,7 @@ class Terms(NamedTuple):
     exponent: int
 
 
-class Stake(NamedTuple):
+class StageState(NamedTuple):
     """All that the cost of one stage depends on, but for the power of the room that is choosing."""
 
     objective: int
@@ -48,13 +48,13 @@ class Stake(NamedTuple):
     """The sum of their weights in the split of the buyers' pot."""
 
 
-STAKE_FIELDS = 6
-"""The length of a row that `stake_at` reads: the fields of `Stake` from `rest_w` on."""
+STATE_FIELDS = 6
+"""The length of a row that `state_at` reads: the fields of `StageState` from `rest_w` on."""
 
 
 @njit(cache=True)
-def stake_at(terms: Terms, rows: Floats, stage: int) -> Stake:
-    return Stake(
+def state_at(terms: StageCosts, rows: Floats, stage: int) -> StageState:
+    return StageState(
         terms.objective,
         terms.import_micro[stage],
         terms.export_micro[stage],
@@ -78,64 +78,64 @@ def left_to_pool_w(net_w: float, traded_w: float) -> float:
 
 
 @njit(cache=True)
-def stage_cost(stake: Stake, power_w: float) -> float:
-    net_w = stake.rest_w + abs(power_w)
-    if stake.objective == GRID_TARIFF:
-        return net_w * (stake.import_micro if net_w > 0 else stake.export_micro)
-    if stake.objective == OWN_BILL:
-        return _own_bill(stake, net_w)
+def stage_cost(state: StageState, power_w: float) -> float:
+    net_w = state.rest_w + abs(power_w)
+    if state.objective == GRID_TARIFF:
+        return net_w * (state.import_micro if net_w > 0 else state.export_micro)
+    if state.objective == OWN_BILL:
+        return _own_bill(state, net_w)
     # Trades only move money between members, so the community's cost is that of the pool alone.
-    demand_w = stake.others_pooled_w + max(net_w, 0.0)
-    tie_w = stake.others_net_w + net_w
-    matched_w = _matched_w(stake, demand_w, demand_w - tie_w)
+    demand_w = state.others_pooled_w + max(net_w, 0.0)
+    tie_w = state.others_net_w + net_w
+    matched_w = _matched_w(state, demand_w, demand_w - tie_w)
     return (
-        (demand_w - matched_w) * stake.import_micro
-        - (demand_w - tie_w - matched_w) * stake.export_micro
-        + matched_w * stake.fee_micro
-        + stake.tie_line_per_w2 * tie_w * tie_w
+        (demand_w - matched_w) * state.import_micro
+        - (demand_w - tie_w - matched_w) * state.export_micro
+        + matched_w * state.fee_micro
+        + state.tie_line_per_w2 * tie_w * tie_w
     )
 
 
 @njit(cache=True)
-def _own_bill(stake: Stake, net_w: float) -> float:
-    left_w = left_to_pool_w(net_w, stake.traded_w)
-    bill = (net_w - left_w) * (stake.traded_micro + (stake.fee_micro if net_w > 0 else 0.0))
+def _own_bill(state: StageState, net_w: float) -> float:
+    left_w = left_to_pool_w(net_w, state.traded_w)
+    bill = (net_w - left_w) * (state.traded_micro + (state.fee_micro if net_w > 0 else 0.0))
     if left_w == 0:
         return bill
     # The tie line is known exactly. A trade that fails leaves more on both sides of the pool.
-    tie_w = stake.others_net_w + net_w
-    demand_w = max(stake.others_pooled_w + max(left_w, 0.0), tie_w + max(-left_w, 0.0))
+    tie_w = state.others_net_w + net_w
+    demand_w = max(state.others_pooled_w + max(left_w, 0.0), tie_w + max(-left_w, 0.0))
     supply_w = demand_w - tie_w
-    matched_w = _matched_w(stake, demand_w, supply_w)
-    spread = stake.import_micro - stake.fee_micro - stake.export_micro
-    pool_micro = stake.export_micro + spread * stake.seller_share
-    charge = stake.tie_line_per_w2 * tie_w * tie_w
+    matched_w = _matched_w(state, demand_w, supply_w)
+    spread = state.import_micro - state.fee_micro - state.export_micro
+    pool_micro = state.export_micro + spread * state.seller_share
+    charge = state.tie_line_per_w2 * tie_w * tie_w
     if left_w > 0:
-        pot = matched_w * (pool_micro + stake.fee_micro) + (charge if tie_w > 0 else 0.0)
-        pot += (demand_w - matched_w) * stake.import_micro
-        weight = left_w**stake.exponent
-        return float(bill + pot * weight / (weight + stake.others_weight))
+        pot = matched_w * (pool_micro + state.fee_micro) + (charge if tie_w > 0 else 0.0)
+        pot += (demand_w - matched_w) * state.import_micro
+        weight = left_w**state.exponent
+        return float(bill + pot * weight / (weight + state.others_weight))
     pot = matched_w * pool_micro - (charge if tie_w < 0 else 0.0)
-    pot += (supply_w - matched_w) * stake.export_micro
+    pot += (supply_w - matched_w) * state.export_micro
     return bill + pot * left_w / max(supply_w, -left_w)
 
 
 @njit(cache=True)
-def _matched_w(stake: Stake, demand_w: float, supply_w: float) -> float:
-    is_open = stake.import_micro - stake.fee_micro >= stake.export_micro
+def _matched_w(state: StageState, demand_w: float, supply_w: float) -> float:
+    is_open = state.import_micro - state.fee_micro >= state.export_micro
     return min(demand_w, supply_w) if is_open else 0.0
 
 
 @njit(cache=True)
-def schedule_cost(terms: Terms, rows: Floats, power_w: Floats) -> float:
+def schedule_cost(terms: StageCosts, rows: Floats, power_w: Floats) -> float:
     cost = 0.0
     for stage in range(len(power_w)):
-        cost += stage_cost(stake_at(terms, rows, stage), power_w[stage])
+        cost += stage_cost(state_at(terms, rows, stage), power_w[stage])
     return cost
 
 
-def community_cost(terms: Terms, net_w: Floats) -> float:
+def community_cost(terms: StageCosts, net_w: Floats) -> float:
     """The sum of all bills over the stages, from every household's [member, stage] net import."""
-    rows = np.zeros((net_w.shape[1], STAKE_FIELDS))
+    rows = np.zeros((net_w.shape[1], STATE_FIELDS))
     rows[:, 3], rows[:, 4] = net_w.sum(axis=0), np.maximum(net_w, 0).sum(axis=0)
     return schedule_cost(terms._replace(objective=COMMUNITY), rows, np.zeros(len(rows)))

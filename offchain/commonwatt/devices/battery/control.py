@@ -6,9 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from commonwatt.household.battery import Battery
-from commonwatt.household.battery_prices import Deals, Duty, Outlook, held_deals, hoped_deals
-from commonwatt.household.battery_worth import appraise, steer
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.battery.prices import (
+    Objective,
+    Outlook,
+    Position,
+    cleared_position,
+    expected_position,
+)
+from commonwatt.devices.battery.value import steer, value_storage
 from commonwatt.household.bidding import Bidder, make_order
 from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.model.tariff import Tariff
@@ -58,27 +64,27 @@ class Flows:
             export_wh=self.export_wh + added_wh - load_wh,
         )
 
-    def outlook(self, member: int, deals: Deals | None) -> Outlook:
+    def outlook(self, member: int, position: Position | None) -> Outlook:
         return Outlook(
             self.tariff,
             self.net_wh[member],
             self.import_wh - self.export_wh,
             np.minimum(self.import_wh, self.export_wh),
             self.available[member],
-            deals,
+            position,
         )
 
 
 @dataclass(frozen=True)
 class Post:
-    """A battery, the row of its meter in any `Flows`, and its duty."""
+    """A battery, the row of its meter in any `Flows`, and its objective."""
 
     battery: Battery
     member: int
-    duty: Duty
+    objective: Objective
 
 
-class Course:
+class Controller:
     """Made at the gate, from flows that hold the period and about a day more.
 
     `trading` says whether a market makes trades, and `final` that nothing follows the flows.
@@ -88,12 +94,12 @@ class Course:
         self, post: Post, flows: Flows, stored_wh: float, *, trading: bool, final: bool = False
     ) -> None:
         self._post, self._stored_wh, self._final = post, stored_wh, final
-        wanted = trading and not post.duty.shared
-        hoped = hoped_deals(flows.tariff, post.duty.rule) if wanted else None
+        wanted = trading and not post.objective.shared
+        hoped = expected_position(flows.tariff, post.objective.rule) if wanted else None
         self._outlook = flows.outlook(post.member, hoped)
-        self._held: Deals | None = None
-        self._worth = appraise(post.battery, post.duty, self._outlook, final=final)
-        self.load_wh = steer(post.battery, post.duty, self._worth, stored_wh, self._outlook)
+        self._held: Position | None = None
+        self._worth = value_storage(post.battery, post.objective, self._outlook, final=final)
+        self.load_wh = steer(post.battery, post.objective, self._worth, stored_wh, self._outlook)
         """The plan, over all of the flows' slots."""
 
     def limits(
@@ -114,13 +120,15 @@ class Course:
 
     def hold(self, trades: Trades, member: int, slots: int) -> None:
         """Value the charge again, with the trades that `member` has won in place of its hopes."""
-        if hoped := self._outlook.deals:
-            self._held = held_deals(trades, member, slots)
-            outlook = replace(self._outlook, deals=self._held.then(hoped))
-            self._worth = appraise(self._post.battery, self._post.duty, outlook, final=self._final)
+        if hoped := self._outlook.position:
+            self._held = cleared_position(trades, member, slots)
+            outlook = replace(self._outlook, position=self._held.then(hoped))
+            self._worth = value_storage(
+                self._post.battery, self._post.objective, outlook, final=self._final
+            )
 
     def correct(self, slot: int, now: Flows, stored_wh: float) -> Ints:
         """The load from this slot of the period on, for as many slots as `now` holds."""
         post, span = self._post, slice(slot, slot + len(now.import_wh))
         outlook = now.outlook(post.member, self._held and self._held.at(span))
-        return steer(post.battery, post.duty, self._worth.from_slot(slot), stored_wh, outlook)
+        return steer(post.battery, post.objective, self._worth.from_slot(slot), stored_wh, outlook)

@@ -16,7 +16,7 @@ _BOUND_PENALTY = 10
 
 
 @dataclass(frozen=True)
-class Deals:
+class Position:
     """The trades that a household holds, or hopes for, in each slot. Prices are before the fee."""
 
     bought_wh: Floats
@@ -24,13 +24,13 @@ class Deals:
     sold_wh: Floats
     sell_micro: Floats
 
-    def at(self, slots: slice) -> "Deals":
-        return Deals(*(column[slots] for column in vars(self).values()))
+    def at(self, slots: slice) -> "Position":
+        return Position(*(column[slots] for column in vars(self).values()))
 
-    def then(self, later: "Deals") -> "Deals":
-        """These deals for the first slots, and those of `later` for the slots beyond."""
+    def then(self, later: "Position") -> "Position":
+        """This position for the first slots, and `later` for the slots beyond."""
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)
-        return Deals(*(np.append(first, rest[len(first) :]) for first, rest in pairs))
+        return Position(*(np.append(first, rest[len(first) :]) for first, rest in pairs))
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,11 @@ class Outlook:
     matched_wh: Floats
     """What the community shares: the lesser of its import and its export."""
     available: Bools
-    deals: Deals | None = None
+    position: Position | None = None
 
 
 @dataclass(frozen=True)
-class Duty:
+class Objective:
     """Whom a battery serves, and on what terms."""
 
     shared: bool
@@ -62,7 +62,7 @@ class Duty:
 
 
 @dataclass(frozen=True)
-class Ladder:
+class PriceSteps:
     """Each slot's loads, from full feed to full draw, cut into steps of one price each."""
 
     edge_wh: Floats
@@ -71,29 +71,33 @@ class Ladder:
     """[slot, step]: what a Wh of that step costs if drawn, or earns if fed."""
 
 
-def make_ladder(duty: Duty, outlook: Outlook, power_wh: int) -> Ladder:
-    edge_wh = _edges(duty, outlook, power_wh)
+def price_steps(objective: Objective, outlook: Outlook, power_wh: int) -> PriceSteps:
+    edge_wh = _edges(objective, outlook, power_wh)
     load_wh = (edge_wh[1:] + edge_wh[:-1]) / 2
-    tie_line_wh = outlook.tie_line_wh + load_wh / duty.fleet_share
-    price = (_community_price if duty.shared else _owner_price)(duty, outlook, load_wh, tie_line_wh)
-    if np.isfinite(duty.grid_min_wh) or np.isfinite(duty.grid_max_wh):
+    tie_line_wh = outlook.tie_line_wh + load_wh / objective.fleet_share
+    price = (_community_price if objective.shared else _owner_price)(
+        objective, outlook, load_wh, tie_line_wh
+    )
+    if np.isfinite(objective.grid_min_wh) or np.isfinite(objective.grid_max_wh):
         penalty = _BOUND_PENALTY * np.abs(outlook.tariff.import_micro).max()
         price += penalty * np.sign(
-            tie_line_wh - tie_line_wh.clip(duty.grid_min_wh, duty.grid_max_wh)
+            tie_line_wh - tie_line_wh.clip(objective.grid_min_wh, objective.grid_max_wh)
         )
-    return Ladder(np.ascontiguousarray(edge_wh.T), np.ascontiguousarray(price.T))
+    return PriceSteps(np.ascontiguousarray(edge_wh.T), np.ascontiguousarray(price.T))
 
 
-def _edges(duty: Duty, outlook: Outlook, power_wh: int) -> Floats:
+def _edges(objective: Objective, outlook: Outlook, power_wh: int) -> Floats:
     """[edge, slot]: the loads at which the price changes."""
-    steps = _TIE_LINE_STEPS if duty.rule.tie_line_micro else 2
+    steps = _TIE_LINE_STEPS if objective.rule.tie_line_micro else 2
     even = (2 * np.arange(steps + 1) / steps - 1) * power_wh
-    levels = [level for level in (0, duty.grid_min_wh, duty.grid_max_wh) if np.isfinite(level)]
-    kinks = [(level - outlook.tie_line_wh) * duty.fleet_share for level in levels]
-    if not duty.shared:
+    levels = [
+        level for level in (0, objective.grid_min_wh, objective.grid_max_wh) if np.isfinite(level)
+    ]
+    kinks = [(level - outlook.tie_line_wh) * objective.fleet_share for level in levels]
+    if not objective.shared:
         kinks.append(-outlook.own_wh)
-        if deals := outlook.deals:
-            kinks += [deals.bought_wh - outlook.own_wh, -deals.sold_wh - outlook.own_wh]
+        if position := outlook.position:
+            kinks += [position.bought_wh - outlook.own_wh, -position.sold_wh - outlook.own_wh]
     edges = np.empty((len(even) + len(kinks), len(outlook.own_wh)))
     edges[: len(even)] = even[:, None]
     edges[len(even) :] = np.rint(kinks).clip(-power_wh, power_wh)
@@ -101,7 +105,9 @@ def _edges(duty: Duty, outlook: Outlook, power_wh: int) -> Floats:
     return np.asarray(edges * outlook.available)
 
 
-def _community_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats) -> Floats:
+def _community_price(
+    objective: Objective, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats
+) -> Floats:
     """The grid's price at the margin, and the fee where a Wh more is shared."""
     tariff = outlook.tariff
     short = tie_line_wh > 0
@@ -112,25 +118,29 @@ def _community_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh:
         np.where(tariff.is_open, drawn, tariff.import_micro),
         np.where(tariff.is_open, fed, tariff.export_micro),
     )
-    return np.asarray(price + 2 * duty.rule.tie_line_micro / 1000 * tie_line_wh)
+    return np.asarray(price + 2 * objective.rule.tie_line_micro / 1000 * tie_line_wh)
 
 
-def _owner_price(duty: Duty, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats) -> Floats:
+def _owner_price(
+    objective: Objective, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats
+) -> Floats:
     """The price of the owner's import or export: a trade's, the pool's or the grid's."""
     tariff, meter_wh = outlook.tariff, outlook.own_wh + load_wh
-    pooled = _pooled_micro(tariff, duty.rule)
+    pooled = _pooled_micro(tariff, objective.rule)
     buy, sell = pooled + tariff.fee_micro, pooled
     near_buy, near_sell = buy, sell
-    if deals := outlook.deals:
-        near_buy = np.where(meter_wh < deals.bought_wh, deals.buy_micro + tariff.fee_micro, buy)
-        near_sell = np.where(-meter_wh < deals.sold_wh, deals.sell_micro, sell)
+    if position := outlook.position:
+        near_buy = np.where(
+            meter_wh < position.bought_wh, position.buy_micro + tariff.fee_micro, buy
+        )
+        near_sell = np.where(-meter_wh < position.sold_wh, position.sell_micro, sell)
 
     # The larger side of the pool pays a blend with the grid's price. The battery counts on that
     # blend for what it takes off that side, but not for what it adds: neighbours would pay for it.
     size_wh = np.abs(tie_line_wh)
     grid_part = size_wh / np.maximum(outlook.matched_wh + size_wh, 1)
     blend = np.where(tariff.is_open & (load_wh * tie_line_wh < 0), grid_part, 1)
-    charge = duty.rule.tie_line_micro / 1000 * size_wh * grid_part
+    charge = objective.rule.tie_line_micro / 1000 * size_wh * grid_part
     far_buy = buy + (tariff.import_micro - buy) * blend + charge
     far_sell = sell + (tariff.export_micro - sell) * blend - charge
 
@@ -149,16 +159,16 @@ def _pooled_micro(tariff: Tariff, rule: Rule) -> Floats:
     return np.where(tariff.is_fixed, tariff.shared_micro, by_share)
 
 
-def hoped_deals(tariff: Tariff, rule: Rule) -> Deals:
+def expected_position(tariff: Tariff, rule: Rule) -> Position:
     """Before a market clears: the scarce side hopes for half of what the pool denies it."""
     pooled = _pooled_micro(tariff, rule)
     any_wh = np.full(len(pooled), np.inf)
-    return Deals(
+    return Position(
         any_wh, (pooled + tariff.floor_micro) / 2, any_wh, (pooled + tariff.ceiling_micro) / 2
     )
 
 
-def held_deals(trades: Trades, member: int, slots: int) -> Deals:
+def cleared_position(trades: Trades, member: int, slots: int) -> Position:
     """A member's trades in a period: each slot's energy, at its mean price."""
     columns = []
     for own in (trades.buyer == member, trades.seller == member):
@@ -166,4 +176,4 @@ def held_deals(trades: Trades, member: int, slots: int) -> Deals:
         total_wh = np.bincount(slot, wh, slots).astype(np.float64)
         paid_nano = np.bincount(slot, wh * trades.price_micro[own], slots)
         columns += [total_wh, paid_nano / np.maximum(total_wh, 1)]
-    return Deals(*columns)
+    return Position(*columns)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from commonwatt.inputs.community import Community
 from commonwatt.model.errors import ServiceError
 from commonwatt.reports.comparison_figures import Case
-from commonwatt.simulation.compare_cases import Job, run_case
+from commonwatt.simulation.compare.cases import Job, run_case
 
 Finished = Iterator[tuple[int, Case | None]]
 """Each job's place and result, as it finishes."""

@@ -1,0 +1,1 @@
+"""Flexible devices, a package each: how they decide, and how they are simulated."""

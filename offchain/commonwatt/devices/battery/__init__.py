@@ -1,0 +1,1 @@
+"""Batteries, private and shared. docs/explanation/batteries.md explains how they decide."""

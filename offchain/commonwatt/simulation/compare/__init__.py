@@ -1,0 +1,1 @@
+"""`commonwatt compare`: one community under the grid alone, each market and the optimum."""
