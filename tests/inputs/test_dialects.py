@@ -6,12 +6,14 @@ import io
 import random
 from datetime import date, timedelta
 from decimal import Decimal
+from itertools import accumulate
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from commonwatt.inputs.meters.plain_file import write_plain_file
+from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
 from tests.inputs.portals import three_days
@@ -130,6 +132,131 @@ def test_random_readings_in_a_random_dialect(read, seed):
     for member, written in readings.items():
         assert found.imports(member) == [reading and reading[0] for reading in written]
         assert found.exports(member) == [reading and reading[1] for reading in written]
+
+
+# Headings for import and export. The reader knows no word of the last three.
+WORDS = [
+    ("Import", "Export"),
+    ("Bezug", "Einspeisung"),
+    ("Lieferung", "Rücklieferung"),
+    ("Consumo registado", "Injeção registada"),
+    ("Energia pobrana", "Energia oddana"),
+    ("Uttag", "Inmatning"),
+    ("A+", "A-"),
+    ("1-1:1.29.0", "1-1:2.29.0"),
+    ("1.8.0", "2.8.0"),
+    ("Active energy", "Returned energy"),
+    ("Consumption", "Allforio"),
+    ("Mewnforio", "Export"),
+    ("Mewnforio", "Allforio"),
+]
+
+
+def kwh(wh):
+    return f"{wh / 1000:.3f}"
+
+
+def decoy_columns(rng, word, flow):
+    """Columns that are no meter, by heading, beside one that is."""
+    levels = accumulate(flow, initial=rng.randrange(10**7))
+    parts = [rng.randint(0, wh) for wh in flow]
+    night = [n % 24 < 7 for n in range(len(flow))]
+
+    def random_numbers(low, high):
+        return [f"{rng.uniform(low, high):.2f}" for _ in flow]
+
+    def name(*known):
+        return rng.choice([*known, rng.choice(("Rhif", "Swm", "Tymheredd", "Lefel", "Cyfradd"))])
+
+    return [
+        {name("Contract number"): ["99990017"] * len(flow)},
+        {name("Product"): ["8716867000030"] * len(flow)},
+        {name("Row"): list(map(str, range(len(flow))))},
+        {name("Temperature", "Außentemperatur"): random_numbers(-5, 25)},
+        {name("Spot price (ct/kWh)", "Preis"): random_numbers(5, 30)},
+        {name(f"{word} cost", "Betrag (EUR)"): [f"{wh * 0.00031:.4f}" for wh in flow]},
+        {name("Gas (kWh)", "Gas m³", "Blindenergie (kvarh)"): random_numbers(0, 3)},
+        {name(f"Zählerstand {word} (kWh)", "Index (kWh)"): list(map(kwh, levels))[1:]},
+        {name(f"{word} (kW)"): [kwh(wh) for wh in flow]},
+        {
+            "Rhan un (kWh)": list(map(kwh, parts)),
+            "Rhan dau (kWh)": [kwh(wh - part) for wh, part in zip(flow, parts, strict=True)],
+        },
+        {
+            f"{word} {tariff} (kWh)": [
+                kwh(wh) * (n == on) for wh, n in zip(flow, night, strict=True)
+            ]
+            for tariff, on in zip(rng.choice([("HT", "NT"), ("dydd", "nos")]), (0, 1), strict=True)
+        },
+        {name("Tariff"): ["nos" if on else "dydd" for on in night]},
+        {name("Status"): ["OK"] * len(flow)},
+    ]
+
+
+def table_with_decoys(rng, span, flows):
+    """One household, with a column or a label for each direction."""
+    words = dict(zip(flows, rng.choice(WORDS), strict=False))
+    unit, has_end = rng.choice((" (kWh)", " (kWh)", "")), rng.random() < 0.5
+    times = [[f"{i.start:%F %R}", f"{i.end:%F %R}"][: 1 + has_end] for i in span]
+    decoys = {}
+    if is_long := rng.random() < 0.4:
+        labelled = {words[way]: flow for way, flow in flows.items()}
+        for label in rng.sample(["Gas", "Blindenergie", "3.8.0", "Dŵr"], rng.choice((0, 0, 1))):
+            labelled[label] = [rng.randrange(3000) for _ in span]
+        header = [rng.choice(("Type", "Register", "Math")), f"Value{unit}"]
+        blocks = [[[label, kwh(wh)] for wh in flow] for label, flow in labelled.items()]
+    else:
+        header = [words[way] + unit for way in flows]
+        blocks = [[list(map(kwh, both)) for both in zip(*flows.values(), strict=True)]]
+    choices = decoy_columns(rng, words["import"], flows["import"])
+    for columns in rng.sample(choices[:5] + choices[-2:] if is_long else choices, rng.randrange(4)):
+        decoys |= columns
+    header = ["Start", "End"][: 1 + has_end] + header + list(decoys)
+
+    rows, shape = [header], rng.choice(("plain", "totals", "total words", "titles"))
+    for block in blocks:
+        for first in range(0, len(span), 24):
+            day = [
+                times[n] + block[n] + [c[n] for c in decoys.values()]
+                for n in range(first, first + 24)
+            ]
+            sums = [
+                cells[0] if is_long and place == 0 else f"{sum(map(float, cells)):.3f}"
+                for place, cells in enumerate(zip(*block[first : first + 24], strict=True))
+            ]
+            whole_day = [day[0][0], day[-1][1]][: 1 + has_end]
+            total = sums + day[0][len(header) - len(decoys) :]
+            rows += {
+                "plain": day,
+                "totals": [whole_day + total, *day],
+                "total words": [*day, ["Total", ""][: 1 + has_end] + total],
+                "titles": [[f"Data for {day[0][0]}"], header, *day],
+            }[shape]
+    return "\n".join(map(";".join, rows))
+
+
+def read_with_decoys(read, seed):
+    """Whether it was read. If it was, it is right."""
+    rng = random.Random(seed)
+    span = three_days(date(2024, 6, 5), "Europe/Vienna", 60)
+    flows = {"import": [rng.randrange(50, 3000) for _ in span]}
+    if rng.random() < 0.7:
+        flows["export"] = [rng.randrange(3000) * (6 < i.start.hour < 19) for i in span]
+    try:
+        found = read(table_with_decoys(rng, span, flows), minutes=60)
+    except InputError as refusal:
+        assert "[[meters]]\nfile" in str(refusal), seed  # noqa: PT017
+        return False
+    assert (found.members, found.start) == (["home"], span[0].start), seed
+    assert found.imports() == flows["import"], seed
+    assert found.exports() == flows.get("export", [0] * len(span)), seed
+    return True
+
+
+@pytest.mark.parametrize("first_seed", range(0, 300, 100))
+def test_a_table_with_decoys_is_right_or_refused(read, first_seed):
+    outcomes = [read_with_decoys(read, first_seed + n) for n in range(100)]
+    assert sum(outcomes) >= 50, "refusing everything is no answer"
 
 
 @pytest.mark.parametrize("name", ["meters.csv", "meters.csv.gz"])

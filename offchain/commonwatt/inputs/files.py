@@ -18,24 +18,31 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CHUNK_BYTES = 2**20
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """The content, gunzipped if need be."""
     try:
-        if path.stat().st_size > limit_bytes:
+        if (size_bytes := path.stat().st_size) > limit_bytes:
             raise too_large(path, "it has", limit_bytes)
         with path.open("rb") as stored:
             packed = stored.peek(2)[:2] == b"\x1f\x8b"
-            content = (gzip.GzipFile(fileobj=stored) if packed else stored).read(limit_bytes + 1)
+            stream = gzip.GzipFile(fileobj=stored) if packed else stored
+            # `read` reserves all that it is asked for, so a file is asked only for its own size.
+            chunks = [stream.read(size_bytes + 1)]
+            left_bytes = limit_bytes - len(chunks[0])
+            while left_bytes >= 0 and (chunk := stream.read(_CHUNK_BYTES)):
+                chunks.append(chunk)
+                left_bytes -= len(chunk)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: this gzip file is damaged: download it again") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}): check the path") from None
-    if len(content) > limit_bytes:
+    if left_bytes < 0:
         raise too_large(path, "unpacked, it has", limit_bytes)
-    return content
+    return b"".join(chunks)
 
 
 def too_large(path: Path, subject: str, limit_bytes: int) -> InputError:

@@ -1,6 +1,5 @@
 """A new community's folder, made from meter files."""
 
-import json
 import shutil
 from collections.abc import Iterator, Sequence
 from itertools import count
@@ -11,6 +10,7 @@ from commonwatt.inputs.meters.meter import sensible_interval
 from commonwatt.inputs.meters.read import Metered, entries_for, meters_in, on_slots, open_files
 from commonwatt.inputs.meters.recognise import MeterFile
 from commonwatt.inputs.staging import staged
+from commonwatt.inputs.tables.advice import toml_value
 from commonwatt.inputs.tables.words import printable
 from commonwatt.model.errors import InputError
 
@@ -41,10 +41,9 @@ def write_community(folder: Path, files: Sequence[Path], zone: ZoneInfo) -> Mete
         opened = open_files(entries_for(files), zone, slot_seconds=None)
     except InputError as error:
         # The mend may be a setting, for which there is no community.toml yet.
-        later = " (run init with the other files, then add that entry)" * (
-            "[[meters]]" in str(error)
-        )
-        raise InputError(f"{error}{later}") from None
+        cause, line_end, advice = str(error).partition("\n")
+        later = " (run init with the other files, then add that entry)" * ("[[meters]]" in cause)
+        raise InputError(f"{cause}{later}{line_end}{advice}") from None
     meters = meters_in(opened, zone)
     metered = on_slots(meters, sensible_interval(meters), zone)
     home = folder.resolve()
@@ -93,5 +92,4 @@ def _entry(file: MeterFile, place: Path) -> str:
 
 
 def _quoted(text: str) -> str:
-    """JSON's escapes are TOML's too."""
-    return json.dumps(printable(text), ensure_ascii=False)
+    return toml_value(printable(text))

@@ -28,4 +28,4 @@ def survey(files: Sequence[Path], zone_name: str | None) -> tuple[list[Summary],
     else:
         zone, slot_seconds, entries = zone_option(zone_name), None, entries_for(files)
     meters = meters_in(open_files(entries, zone, slot_seconds), zone)
-    return [summarise(meter, zone) for meter in meters], zone
+    return [summarise(meter, zone, slot_seconds) for meter in meters], zone

@@ -32,7 +32,7 @@ def read_weather_table(
     times = find_time_columns(table)
     column = table.named(heading, "column") if heading else _temperature_column(table, times)
     timing = read_timing(table, times)
-    zone = source.stated.timezone or times.zone or _zone_in_title(table) or zone
+    zone = source.stated.timezone or times.zone or _zone_in_title(table) or timing.zone or zone
     clock = Clock(source, zone, timing.marks == "end")
     trace = replace(timing.trace(clock), values=_celsius(table, column))
     trace = with_offsets(trace, clock)

@@ -37,6 +37,13 @@ def _as_json(summary: "Summary") -> dict[str, object]:
     def utc(instant: int) -> str:
         return f"{datetime.fromtimestamp(instant, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
+    is_all_billed = summary.is_all_billed
+    optional = {
+        "billed_import_wh": None if is_all_billed else summary.billed_import_wh,
+        "billed_export_wh": None if is_all_billed else summary.billed_export_wh,
+        "shared_in_wh": summary.shared_in_wh,
+        "shared_out_wh": summary.shared_out_wh,
+    }
     return {
         "formats": summary.meter.formats,
         "files": [str(path) for path in summary.meter.files],
@@ -45,6 +52,7 @@ def _as_json(summary: "Summary") -> dict[str, object]:
         "last_start": utc(summary.meter.last_start),
         "import_wh": summary.import_wh,
         "export_wh": summary.export_wh,
+        **{key: wh for key, wh in optional.items() if wh is not None},
         "missing_slots": summary.missing_slots,
         "estimated_slots": summary.estimated_slots,
         "gaps": [{"start": utc(start), "end": utc(end)} for start, end in summary.gaps],
@@ -60,14 +68,19 @@ def _as_text(summary: "Summary", zone: tzinfo) -> str:
     def energy(wh: int | None) -> str:
         return "not in the file" if wh is None else f"{wh // 1000:,}.{wh % 1000:03} kWh"
 
+    def flow(wh: int | None, billed_wh: int | None, shared_wh: int | None) -> str:
+        billed = f", of which {energy(billed_wh)} would be billed" * (billed_wh != wh)
+        shared = f"; the grid operator counts {energy(shared_wh)} as shared"
+        return energy(wh) + billed + shared * (shared_wh is not None)
+
     meter = summary.meter
     rows = [
         *(("file", str(path)) for path in meter.files),
         ("format", ", ".join(meter.formats)),
         *(("values", manner) for manner in meter.manners),
         ("range", f"{span(meter.first_start, meter.last_end)} {zone}"),
-        ("import", energy(summary.import_wh)),
-        ("export", energy(summary.export_wh)),
+        ("import", flow(summary.import_wh, summary.billed_import_wh, summary.shared_in_wh)),
+        ("export", flow(summary.export_wh, summary.billed_export_wh, summary.shared_out_wh)),
         ("slots", f"{summary.slot_seconds // 60} minutes"),
         ("estimated", f"{summary.estimated_slots:,}"),
         ("missing", f"{summary.missing_slots:,}"),

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from commonwatt.inputs.settings.sources import Direction, MeterSettings
+from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.clock_changes import with_offsets
 from commonwatt.inputs.tables.dates import NO_OFFSET
 from commonwatt.inputs.tables.source import Source
@@ -95,7 +96,8 @@ def _likely_unit(origin: Origin, values: Floats) -> str:
         keys = 'unit = "Wh", "W" or "kWh"'
         raise origin.source.error(
             f"it names no unit, and values like {np.median(sizes):g} are high for kWh: "
-            f"{origin.source.setting(keys)}"
+            f"{origin.source.setting(keys)}",
+            unit=Choice('"Wh", "W" or "kWh"'),
         )
     origin.source.assume("it names no unit: its values are read as kWh", "unit")
     return "kWh"

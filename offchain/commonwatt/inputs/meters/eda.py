@@ -8,7 +8,7 @@ from commonwatt.inputs.meters.layout import Layout, Value
 from commonwatt.inputs.meters.profile import Profile
 from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.table import Sheet
-from commonwatt.inputs.tables.time_columns import TimeColumns
+from commonwatt.inputs.tables.time_columns import TimeColumns, read_timing
 from commonwatt.inputs.tables.words import listed, matches, unit_in
 
 _EDA = Profile(
@@ -41,16 +41,17 @@ def eda_layout(source: Source, sheet: Sheet) -> Layout | None:
     for place in points:
         column = table.columns[place]
         if meaning := _EDA.meaning_of(column.heading):
-            meter = meter_id(table, ids[place], sheet.lines[id_row[0]])
+            meter = meter_id(source, ids[place], sheet.lines[id_row[0]])
             has_quality = place + 1 < len(ids) and matches("mm", ids[place + 1])
-            quality = table.columns[place + 1] if has_quality else None
+            quality = table.columns[place + 1 : place + 1 + has_quality]
             unit = unit_in(column.heading)
             values.append(Value(column, replace(meaning, meter=meter, unit=unit), quality))
     if not values:
         raise source.error("none of its metering points has data: download another period")
     if silent := sorted({ids[place] for place in points} - {v.meaning.meter for v in values}):
         source.warn(f"it has no data for {listed(silent)}: left out")
-    return Layout(table, _EDA, TimeColumns((table.columns[time_place],), "start"), tuple(values))
+    timing = read_timing(table, TimeColumns((table.columns[time_place],), "start"), day_first=True)
+    return Layout(_EDA, timing, tuple(values))
 
 
 def _labelled(sheet: Sheet, label: str) -> tuple[int, int] | None:

@@ -1,71 +1,94 @@
-"""What a row's cells say of its value: whose it is, what it measures, and how well."""
+"""What a row's cells say of its values: whose they are, what they measure, and how well."""
 
 import re
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import TypeVar
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from commonwatt.inputs.limits import MAX_MEMBERS
-from commonwatt.inputs.meters import vocabulary
-from commonwatt.inputs.meters.channel import Meaning
-from commonwatt.inputs.meters.flows import grid_flows, refuse_twins
-from commonwatt.inputs.meters.layout import Layout, Value
+from commonwatt.inputs.meters import lexicon
+from commonwatt.inputs.meters.vocabulary import has_word
+from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.table import Column, Table
-from commonwatt.inputs.tables.words import any_word, listed, matches, squash, unit_in
+from commonwatt.inputs.tables.words import matches, squash, unit_in
 from commonwatt.model.units import Bools, Ints
 
-Item = TypeVar("Item")
-
-_ESTIMATED = "e|s|na|l[23]|.*(estim|stimat|geschat|ersatz|rechnerisch|substitut|interpol).*"
-_MEASURED = "|no|nein|false|0"
-_DROP_ROWS = "remove the rows that are not the grid meter's"
-_FEED_IN = any_word("feed in")
+_NO = "|no|nein|false|0"
 
 
-def row_groups(layout: Layout) -> Iterator[tuple[Meaning, Ints]]:
-    """The rows of each meter, label and unit, in the order of the file."""
-    rows = len(layout.table.lines)
-    meter_codes, meters = _meters(layout)
-    label_codes, labels = _labels(layout)
-    unit_codes, units = _units(layout)
-    keys = np.broadcast_to(
-        (meter_codes * len(labels) + label_codes) * len(units) + unit_codes, rows
-    )
-    order = np.argsort(keys, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-        meter, label, unit = np.unravel_index(
-            keys[group[0]], (len(meters), len(labels), len(units))
+@dataclass(frozen=True)
+class Labels:
+    """The kinds of row in a table. Rows of one kind have the same label and the same unit."""
+
+    columns: tuple[Column, ...] = ()
+    codes: Ints | int = 0
+    """Each row's kind."""
+    cells: tuple[tuple[str, ...], ...] = ((),)
+    """What each kind has in the `columns`."""
+    units: tuple[str | None, ...] = (None,)
+    """Of each kind: "other" for one that is not of active energy or power."""
+
+    @property
+    def texts(self) -> list[str]:
+        return [" ".join(filter(None, cells)) for cells in self.cells]
+
+
+NO_LABELS = Labels()
+
+
+def labels_of(
+    table: Table, columns: Sequence[Column], unit: Column | None, any_unit: bool = False
+) -> Labels:
+    """With `any_unit`, rows in a unit such as m³ are marked, and else they are refused."""
+    codes: Ints | int = 0
+    kinds: list[tuple[str, ...]] = [()]
+    for column in filter(None, (*columns, unit)):
+        own_codes, texts = column.distinct()
+        spellings: dict[str, str] = {}
+        texts = [spellings.setdefault(text.casefold(), text) for text in texts]
+        if column is unit:
+            texts = [_unit(table, column, text, any_unit) for text in texts]
+        own_codes, texts = _merged(own_codes, texts)
+        if len(kinds) * len(texts) > 100 * MAX_MEMBERS:
+            raise table.source.error(f"{column.heading!r} has too many labels: split the file up")
+        pairs = codes * len(texts) + own_codes
+        is_used = np.bincount(pairs) > 0
+        codes, used = (np.cumsum(is_used) - 1)[pairs], np.flatnonzero(is_used).tolist()
+        kinds = [(*kinds[pair // len(texts)], texts[pair % len(texts)]) for pair in used]
+    cells = tuple(kind[: len(columns)] for kind in kinds)
+    units = tuple((kind[-1] or None) if unit else None for kind in kinds)
+    return Labels(tuple(columns), codes, cells, units)
+
+
+def meters_of(table: Table, column: Column | None, digits: int = 0) -> tuple[Ints | int, list[str]]:
+    """Each row's place among the meters' ids, and those. A number is filled up to `digits`."""
+    if column is None:
+        return 0, [""]
+    codes, texts = column.distinct()
+    if len(texts) > MAX_MEMBERS:
+        raise table.source.error(
+            f"{column.heading!r} names more than the limit of {MAX_MEMBERS:,} members: "
+            f"split the community, or {table.source.setting('member_column')}"
         )
-        meaning = labels[label]
-        if meaning is not None and units[unit] != "reactive":
-            meter_id, row_unit = meters[meter] or meaning.meter, units[unit] or meaning.unit
-            yield replace(meaning, meter=meter_id, unit=row_unit), group
+    lines = np.zeros(len(texts), np.int64)
+    lines[codes[::-1]] = table.lines[::-1]
+    ids = [meter_id(table.source, *pair) for pair in zip(texts, lines.tolist(), strict=True)]
+    ids = [text.zfill(digits) if text.isdecimal() else text for text in ids]
+    if ids.count("") > 1:
+        raise table.source.error("a spreadsheet has rounded its meters' ids: download it again")
+    return _merged(codes, ids)
 
 
-def estimated_rows(layout: Layout, value: Value) -> Bools:
-    if value.quality is None:
-        return np.zeros(len(layout.table.lines), np.bool_)
-    codes, texts = value.quality.distinct()
-    if value.quality is layout.substitute or matches("(is)? estimated", value.quality.heading):
-        flags = [not matches(_MEASURED, text) for text in texts]
-    else:
-        # Some files list the columns that are estimates in this row.
-        heading = squash(value.column.heading)
-        flags = [matches(_ESTIMATED, t) or heading in map(squash, t.split("|")) for t in texts]
-    return np.array(flags)[codes]
-
-
-def meter_id(table: Table, text: str, line: int) -> str:
+def meter_id(source: Source, text: str, line: int = 0) -> str:
     """Empty where a spreadsheet has destroyed it."""
     text = unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", text))
     if not text or len(text) > 200 or re.search(r"[\x00-\x1f\x7f]", text):
         cause = f"{text[:40]!r} is not a name for a member" if text else "the member is missing"
-        raise table.source.error(f"{cause}: write one line of up to 200 characters", line)
+        raise source.error(f"{cause}: write one line of up to 200 characters", line)
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d\d", text):
-        table.source.assume(
+        source.assume(
             f"a spreadsheet has rounded the meter's id to {text}: the file's name stands for it",
             "member",
         )
@@ -75,98 +98,51 @@ def meter_id(table: Table, text: str, line: int) -> str:
     return re.sub(r"\D", "", grouped_digits[1] or grouped_digits[2]) if grouped_digits else text
 
 
-def _meters(layout: Layout) -> tuple[Ints | int, list[str]]:
-    if layout.meter is None:
-        return 0, [""]
-    table, (codes, texts) = layout.table, layout.meter.distinct()
-    if len(texts) > MAX_MEMBERS:
-        raise table.source.error(
-            f"{layout.meter.heading!r} names more than the limit of {MAX_MEMBERS:,} members: "
-            f"split the community, or {table.source.setting('member_column')}"
-        )
-    lines = np.zeros(len(texts), np.int64)
-    lines[codes[::-1]] = table.lines[::-1]
-    ids = [meter_id(table, text, line) for text, line in zip(texts, lines.tolist(), strict=True)]
-    ids = [text.zfill(layout.profile.meter_digits) if text.isdecimal() else text for text in ids]
-    if ids.count("") > 1:
-        raise table.source.error("a spreadsheet has rounded its meters' ids: download it again")
-    return _merged(codes, ids)
+def quality_columns(columns: Iterable[Column]) -> list[Column]:
+    """Those that mark estimates, by heading or by cells. A single letter could be anything."""
+    marks = f"{lexicon.MEASURED}|{lexicon.ESTIMATED}"
+
+    def is_mark(text: str) -> bool:
+        return len(text) > 1 and matches(marks, text)
+
+    def is_quality(column: Column) -> bool:
+        if has_word(lexicon.QUALITY, column.heading):
+            return not unit_in(column.heading)
+        texts = set(column.sample)
+        # L1, L2 and L3 are phases too, but those come in equal numbers.
+        is_phase = len(texts) > 1 and 2 * column.sample.count("L1") < len(column.sample)
+        return bool(texts) and all(map(is_mark, texts)) and not (is_phase and "L1" in texts)
+
+    return list(filter(is_quality, columns))
 
 
-def _labels(layout: Layout) -> tuple[Ints | int, list[Meaning | None]]:
-    if layout.label is None:
-        return 0, [Meaning()]
-    codes, texts = layout.label.distinct()
-    if layout.profile.series:
-        found = [layout.profile.meaning_of(text) for text in texts]
-        found = [m and replace(m, unit=unit_in(t)) for m, t in zip(found, texts, strict=True)]
+def estimated_rows(quality: Column, values: Column) -> Bools:
+    codes, texts = quality.distinct()
+    if matches(f"(is)? estimated|{lexicon.SUBSTITUTE}", quality.heading):
+        flags = [not matches(_NO, text) for text in texts]
     else:
-        found = _free_labels(layout, texts)
-    if unread := [text for text, meaning in zip(texts, found, strict=True) if meaning is None]:
-        if len(unread) == len(texts):
-            raise layout.table.source.error(
-                f"it holds {listed(unread)}, but no electricity for each hour or finer: "
-                "download the meter's interval data"
-            )
-        layout.table.source.warn(
-            f"the rows of {listed(unread)} are neither import nor export: left out"
-        )
-    return _merged(codes, found)
+        # Some files list the columns that are estimates in this row.
+        heading = squash(values.heading) or "|"
+        flags = [
+            matches(lexicon.ESTIMATED, t) or heading in map(squash, t.split("|")) for t in texts
+        ]
+    return np.array(flags)[codes]
 
 
-def _free_labels(layout: Layout, texts: list[str]) -> list[Meaning | None]:
-    source = layout.table.source
-    names = {squash(text): text for text in texts}
-    if layout.profile.holds:
-        names = _energy_sensors(layout, names)
-    found = grid_flows(source, names, one_meter=layout.meter is not None, mend=_DROP_ROWS)
-    if not found:
-        found = vocabulary.meanings(names)
-        refuse_twins(source, found, names, _DROP_ROWS)
-    members = dict.fromkeys(meaning.meter or source.stem for meaning in found.values())
-    if len(members) > 1:
-        source.assume(f"its rows are read as the members {listed(members)}", "member")
-    return [found.get(squash(text)) for text in texts]
-
-
-def _energy_sensors(layout: Layout, names: dict[str, str]) -> dict[str, str]:
-    """A sensor called feed_in counts export in some homes and import in others."""
-    energy = {
-        key: name
-        for key, name in names.items()
-        if not vocabulary.is_other_quantity(name) and not matches(".*(power|leistung)", name)
-    }
-    others = {vocabulary.direction_in(n) for n in energy.values() if not _FEED_IN.search(n)}
-    if "import" in others:
-        return energy
-    if "export" in others and any(map(_FEED_IN.search, energy.values())):
-        layout.table.source.warn("feed_in is read as import, as another sensor counts the export")
-    word = "import" if "export" in others else ""
-    return {key: _FEED_IN.sub(word, name) for key, name in energy.items()}
-
-
-def _units(layout: Layout) -> tuple[Ints | int, list[str | None]]:
-    if layout.unit is None:
-        return 0, [None]
-    codes, texts = layout.unit.distinct()
-    return _merged(codes, [_unit(layout.table, layout.unit, text) for text in texts])
-
-
-def _unit(table: Table, column: Column, text: str) -> str | None:
-    if matches("[km]? varh?", text):
-        return "reactive"
+def _unit(table: Table, column: Column, text: str, any_unit: bool) -> str:
     unit = unit_in(squash(text))
-    if unit is None:
-        row = column.cells.index(text).as_py()
-        raise table.source.error(
-            f"{text!r} under {column.heading!r} is not a unit of electricity: "
-            "use the electricity meter's download, in Wh, kWh, W or kW",
-            table.lines[row],
-        )
-    return unit
+    if unit or (any_unit and not text):
+        return unit or ""
+    if any_unit or matches("[km]? varh?", text):
+        return "other"
+    raise table.source.error(
+        f"{text!r} under {column.heading!r} is not a unit of electricity: "
+        "use the electricity meter's download, in Wh, kWh, W or kW",
+        table.lines[column.cells.index(text).as_py()],
+    )
 
 
-def _merged(codes: Ints, values: list[Item]) -> tuple[Ints, list[Item]]:
-    """Spellings that mean the same get one code."""
-    places = {value: place for place, value in enumerate(dict.fromkeys(values))}
-    return np.array([places[value] for value in values])[codes], list(places)
+def _merged(codes: Ints, texts: list[str]) -> tuple[Ints, list[str]]:
+    """Texts that are the same get one code."""
+    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+    return np.array([places[text] for text in texts])[codes], list(places)

@@ -12,6 +12,7 @@ import numpy as np
 
 from commonwatt.inputs.limits import MAX_MEMBER_SLOTS, MAX_SPAN_DAYS
 from commonwatt.inputs.meters.channel import Channel, Part
+from commonwatt.inputs.meters.idle import Spans, idle_spans
 from commonwatt.inputs.meters.series import Series, merge
 from commonwatt.inputs.tables.steps import DEFAULT_SECONDS, LONGEST_SECONDS
 from commonwatt.inputs.tables.zones import local_text
@@ -41,6 +42,8 @@ class Meter:
     imports: tuple[Series, ...]
     """Its registers. There are none where the meter lacks the direction."""
     exports: tuple[Series, ...]
+    idle: dict[str, Spans]
+    """By direction: when it was zero, although the files have no value."""
     shares: tuple[Share, ...]
     blank_directions: tuple[str, ...]
     """Those that the files have a column for, but no value."""
@@ -61,10 +64,12 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 def gather(member: str, channels: Sequence[Channel], zone: tzinfo) -> Meter:
     """The channels are in the order of their files, and each has its direction."""
     series: dict[str, list[Series]] = {"import": [], "export": []}
-    shares = []
+    shares: list[Share] = []
+    measured_flows: list[Channel] = []
     for direction, own in grouped(channels, lambda channel: str(channel.meaning.direction)).items():
         points = grouped(own, lambda channel: channel.meaning.meter).values()
         flows = [_flows(point) for point in points]
+        measured_flows += chain(*flows)
         _refuse_double_count(member, direction, _registers(list(chain(*flows))), zone)
         name = f"the {direction} of {member!r}"
         for point, flow in zip(points, flows, strict=True):
@@ -87,6 +92,7 @@ def gather(member: str, channels: Sequence[Channel], zone: tzinfo) -> Meter:
         manners=tuple(dict.fromkeys(channel.origin.manner for channel in channels)),
         imports=imports,
         exports=exports,
+        idle={direction: idle_spans(measured_flows, direction) for direction in series},
         shares=tuple(shares),
         blank_directions=tuple(
             direction

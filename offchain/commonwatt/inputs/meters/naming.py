@@ -8,14 +8,15 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from commonwatt.inputs.meters import vocabulary
+from commonwatt.inputs.meters import evidence, vocabulary
 from commonwatt.inputs.meters.channel import Channel
 from commonwatt.inputs.meters.meter import grouped
 from commonwatt.inputs.meters.recognise import MeterFile
 from commonwatt.inputs.settings.sources import Direction
+from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.words import any_word, listed, printable, squash
 from commonwatt.inputs.tables.zones import wall_times
-from commonwatt.model.timeline import DAY_SECONDS
+from commonwatt.model.errors import InputError
 
 # Portals call any download an export.
 _DOWNLOAD = any_word("export data|data export|daten export|csv export")
@@ -34,6 +35,7 @@ def completed(files: Sequence[MeterFile], zone: tzinfo) -> list[MeterFile]:
         paired = len({_named_direction(names[place]) == "export" for place in places}) == 2
         for place in places:
             directed[place] = _with_direction(files[place], names[place], paired, zone)
+    _refuse_rivals([new for new, old in zip(directed, files, strict=True) if new is not old])
 
     members = {place: name for place, name in enumerate(names) if _is_nameless(files[place])}
     households = [_EDITION.sub("", owner) or owner for owner in owners]
@@ -127,7 +129,7 @@ def _agree(one: Channel, other: Channel, at_least: int = 0) -> bool:
 
 
 def _named_direction(name: str) -> Direction | None:
-    direction = vocabulary.direction_in(_DOWNLOAD.sub("", name))
+    direction = vocabulary.name_in(_DOWNLOAD.sub("", name)).direction
     return direction if direction in ("import", "export") else None
 
 
@@ -135,11 +137,14 @@ def _with_direction(file: MeterFile, name: str, paired: bool, zone: tzinfo) -> M
     told = {channel.meaning.direction for channel in file.channels}
     if None not in told:
         return file
-    named, solar = _named_direction(name), _rests_at_night(file.channels[0], zone)
+    unstated = [channel for channel in file.channels if channel.meaning.direction is None]
+    named, solar = _named_direction(name), [c for c in unstated if _rests_at_night(c, zone)]
     if "export" in told or (_JUST_EXPORT.search(name) and not (paired or solar)):
         named = None
+    if solar and not named:
+        raise _solar_without_direction(file, solar, is_alone=len(unstated) == len(solar))
     direction = named or "import"
-    reason = ", as its name says" if named else ", although it looks like solar" if solar else ""
+    reason = ", as its name says" if named else ""
     other = "export" if direction == "import" else "import"
     file.source.assume(
         f"it does not tell import from export, and is read as {direction}{reason}",
@@ -150,9 +155,43 @@ def _with_direction(file: MeterFile, name: str, paired: bool, zone: tzinfo) -> M
 
 
 def _rests_at_night(channel: Channel, zone: tzinfo) -> bool:
-    at_night = wall_times(channel.starts, zone) % DAY_SECONDS < 3 * 3600
-    flows = channel.energy_wh > 0
-    return bool(at_night.any() and flows.any() and not flows[at_night].any())
+    order = np.argsort(channel.starts, kind="stable")
+    energy_wh = channel.energy_wh[order]
+    if channel.origin.cumulative:
+        energy_wh = np.diff(energy_wh, append=np.nan)
+    return evidence.rests_at_night(energy_wh, wall_times(channel.starts[order], zone))
+
+
+def _solar_without_direction(
+    file: MeterFile, solar: Sequence[Channel], is_alone: bool
+) -> InputError:
+    if is_alone:
+        return file.source.error(
+            "it does not tell import from export, and rests at night as solar power does: "
+            f"{file.source.setting('direction')}",
+            direction=Choice('a guess: if the meter only draws by day, write "import"', "export"),
+        )
+    return file.source.error(
+        f"it does not tell import from export, and {listed(c.meaning.meter for c in solar)} rests "
+        "at night as solar power does, unlike the others: write import or export in each heading, "
+        f"or {file.source.setting('direction')}, with an entry for each kind of meter",
+        direction=Choice(
+            '"import" or "export"; value_column or rows chooses the meters of an entry'
+        ),
+    )
+
+
+def _refuse_rivals(files: Sequence[MeterFile]) -> None:
+    """Two downloads of one metering point that differ all along are its two directions."""
+    channels = [(file, c) for file in files for c in file.channels if c.meaning.meter]
+    for own in grouped(channels, lambda pair: pair[1].meaning).values():
+        for (first, one), (second, other) in pairwise(own):
+            if first is not second and not _agree(one, other):
+                raise second.source.error(
+                    f"it has other values than {first.source.path} for the same meter and times, "
+                    f"and neither tells import from export: {second.source.setting('direction')}",
+                    direction=Choice('"import" or "export", in the entry of each file'),
+                )
 
 
 def _tell_of_split_households(files: Sequence[MeterFile]) -> None:

@@ -39,20 +39,21 @@ class Profile:
     meter_digits: int = 0
     """The length of a numeric id, whose leading zeros a spreadsheet drops."""
     label: str | None = None
-    """With no `series`, the labels are read as any table's headings are."""
+    """With no `series`, the labels are sensors' names, and are read as any table's headings are."""
     unit_column: str | None = None
     unit: Unit | None = None
     """Where no heading, label or column names one."""
     quality: str | None = None
+    """Where it is not one that any table could have, such as `Status`."""
     no_flow: str | None = None
     """A quality under which a blank is a zero, if another register was read at that time."""
-    substitute: str | None = None
-    """Holds an estimate, or a mark of one."""
     cumulative: bool | None = False
     """None to judge by the values."""
     holds: bool = False
     """A row is written only when the value changes."""
     alternates: bool = False
+    negative_import: bool = False
+    """Import is written with a minus sign."""
     gross: bool = False
     """Load and generation are measured apart, and the grid sees their difference."""
 
@@ -81,3 +82,6 @@ class Profile:
     def meaning_of(self, text: str) -> Meaning | None:
         fitting = (meaning for pattern, meaning in self.series.items() if matches(pattern, text))
         return next(fitting, None)
+
+
+ANY_TABLE = Profile("table", cumulative=None, day_first=None, decimal=None)

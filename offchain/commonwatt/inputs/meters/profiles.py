@@ -9,13 +9,13 @@ from commonwatt.inputs.meters.profile import Profile
 
 IMPORT, EXPORT, UNSTATED = Meaning("import"), Meaning("export"), Meaning()
 SHARED_IN, SHARED_OUT = Meaning("import", part="shared"), Meaning("export", part="shared")
+REST_IN, REST_OUT = Meaning("import", part="rest"), Meaning("export", part="rest")
 
 PLAIN = Profile(
     "plain meter file",
     time=("time",),
     needs=("member", "import kwh", "export kwh"),
     lacks=("date",),
-    quality="quality|status|estimated",
     meter="member",
     series={
         "import kwh": IMPORT,
@@ -75,8 +75,12 @@ PROFILES = (
         time=("messzeitpunkt",),
         stamp="end",
         step_minutes=15,
-        series={"(gemessener)? verbrauch kwh": IMPORT, "(gemessene)? einspeisung kwh": EXPORT},
-        substitute="ersatzwert",
+        series={
+            "(gemessener)? verbrauch kwh": IMPORT,
+            "(gemessene)? einspeisung kwh": EXPORT,
+            "eigendeckung kwh": SHARED_IN,
+            "gemeinschafts uberschuss kwh": REST_OUT,
+        },
         zone="Europe/Vienna",
     ),
     Profile(
@@ -103,8 +107,22 @@ PROFILES = (
         time=("datum von",),
         end="datum bis",
         series={"energiemenge in kwh|leistung in kw": UNSTATED},
-        substitute="ersatzwert",
         zone="Europe/Vienna",
+    ),
+    Profile(
+        "EDC sharing group",
+        time=("datum", "cas od"),
+        end="cas do",
+        meter_in_heading=r"\d{18}",
+        series={
+            r"in \d+ o": IMPORT,
+            r"in \d+ d": EXPORT,
+            r"out \d+ o": REST_IN,
+            r"out \d+ d": REST_OUT,
+        },
+        negative_import=True,
+        unit="kWh",
+        zone="Europe/Prague",
     ),
     Profile(
         "Spanish distributor or Datadis",
@@ -155,7 +173,6 @@ PROFILES = (
         series=_AUSGRID_SERIES,
         gross=True,
         unit="kWh",
-        quality="row quality",
         zone="Australia/Sydney",
         decimal=".",
     ),

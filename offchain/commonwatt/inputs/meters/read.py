@@ -15,7 +15,7 @@ from commonwatt.inputs.meters.allocation import with_allocation
 from commonwatt.inputs.meters.meter import Meter, gather, grouped, timeline_of
 from commonwatt.inputs.meters.naming import completed, member_of
 from commonwatt.inputs.meters.recognise import MeterFile, read_file
-from commonwatt.inputs.meters.slots import flow_of, whole_wh
+from commonwatt.inputs.meters.slots import flows_of, presence, whole_wh
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.sources import MeterSettings
 from commonwatt.inputs.tables.words import listed, squash
@@ -108,16 +108,7 @@ def on_slots(meters: Sequence[Meter], slot_seconds: int, zone: tzinfo) -> Metere
     readings = Readings.missing(len(meters), timeline.slots)
     estimated = np.zeros_like(readings.present)
     for row, meter in enumerate(meters):
-        sides = ((meter.imports, readings.import_wh), (meter.exports, readings.export_wh))
-        flows = [(flow_of(registers, timeline), wh) for registers, wh in sides if registers]
-        if not flows:
-            continue
-        present = readings.present[row] = np.all([flow.complete for flow, _ in flows], axis=0)
-        for flow, energy_wh in flows:
-            energy_wh[row] = whole_wh(flow.energy_uwh * present)
-            estimated[row] |= flow.estimated & present
-            check_size(meter, energy_wh[row], timeline, zone)
-        _tell_of_loss(meter, sum(flow.energy_uwh * ~present for flow, _ in flows), timeline, zone)
+        estimated[row] = place_meter(meter, readings, row, timeline, zone)
     minutes = slot_seconds // 60
     _tell(
         [meter for meter in meters if _is_spread(meter, timeline)],
@@ -129,6 +120,21 @@ def on_slots(meters: Sequence[Meter], slot_seconds: int, zone: tzinfo) -> Metere
     )
     readings = with_allocation(readings, meters, timeline, zone)
     return Metered(tuple(meter.member for meter in meters), timeline, readings, estimated)
+
+
+def place_meter(
+    meter: Meter, readings: Readings, row: int, timeline: Timeline, zone: tzinfo
+) -> Bools:
+    """Fill in one row of the readings, and tell which of them are estimates."""
+    flows = flows_of(meter, timeline)
+    present, estimated = presence(flows.values(), timeline)
+    readings.present[row] = present
+    for direction, flow in flows.items():
+        energy_wh = readings.import_wh if direction == "import" else readings.export_wh
+        energy_wh[row] = whole_wh(flow.energy_uwh * present)
+        check_size(meter, energy_wh[row], timeline, zone)
+    _tell_of_loss(meter, sum(flow.energy_uwh * ~present for flow in flows.values()), timeline, zone)
+    return estimated
 
 
 def check_size(meter: Meter, energy_wh: Ints, timeline: Timeline, zone: tzinfo) -> None:
@@ -156,13 +162,26 @@ def _tell_of_loss(meter: Meter, lost_uwh: Ints | int, timeline: Timeline, zone: 
     if len(slots):
         _log.warning(
             "%s: %r has %d slot(s) with only one direction or only part of the time, from %s: "
-            "they are missing, and their %s Wh are not billed",
+            "they are missing, and their %s Wh are not billed%s",
             meter.files[0],
             meter.member,
             len(slots),
             local_text(timeline.time_of(int(slots[0])), zone),
             f"{np.sum(lost_uwh) / MICRO:,.0f}",
+            _late_direction(meter, timeline.time_of(int(slots[0]))),
         )
+
+
+def _late_direction(meter: Meter, first_loss: int) -> str:
+    registers = {"import": meter.imports, "export": meter.exports}
+    firsts = {way: min(s.starts[0] for s in own) for way, own in registers.items() if own}
+    late = max(firsts, key=lambda way: firsts[way])
+    if not min(firsts.values()) < firsts[late] > first_loss:
+        return ""
+    return (
+        f"; if there was no {late} before its first value, "
+        'set late_direction = "zero" in its [[meters]] entry'
+    )
 
 
 def _tell(meters: Sequence[Meter], message: str) -> None:

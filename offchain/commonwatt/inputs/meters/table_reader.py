@@ -3,58 +3,58 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import tzinfo
+from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow.compute as pc
 
-from commonwatt.inputs.meters import vocabulary
-from commonwatt.inputs.meters.any_table import ANY_TABLE
 from commonwatt.inputs.meters.channel import Channel, Meaning, Origin, to_channel
 from commonwatt.inputs.meters.day_rows import unfold
-from commonwatt.inputs.meters.labels import estimated_rows, row_groups
-from commonwatt.inputs.meters.layout import Layout
+from commonwatt.inputs.meters.labels import estimated_rows, meters_of
+from commonwatt.inputs.meters.layout import Layout, Value
+from commonwatt.inputs.meters.meter import grouped
+from commonwatt.inputs.meters.profile import ANY_TABLE
 from commonwatt.inputs.meters.profiles import PLAIN
 from commonwatt.inputs.meters.registers import REGISTER_LEVEL_KWH, register_likeness
 from commonwatt.inputs.settings.sources import MeterSettings
+from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.numbers import read_numbers
 from commonwatt.inputs.tables.steps import DEFAULT_SECONDS, LONGEST_SECONDS
 from commonwatt.inputs.tables.table import Column, as_mask
-from commonwatt.inputs.tables.time_columns import Timing, read_timing
+from commonwatt.inputs.tables.time_columns import Timing
 from commonwatt.inputs.tables.trace import Clock, Trace
 from commonwatt.inputs.tables.words import matches
 from commonwatt.model.units import Floats, Ints
 
-_Groups = list[tuple[Meaning, Ints]]
+_Series = list[tuple[Meaning, list[Value], Ints]]
+"""Of each meter's series: its meaning, its column or its day's periods, and its rows."""
 
 
 def read_table(
     layout: Layout, entry: MeterSettings, zone: tzinfo, slot_seconds: int | None
 ) -> list[Channel]:
     """`zone` and `slot_seconds` are the community's."""
-    table, profile = layout.table, layout.profile
-    timing = read_timing(table, layout.time, profile.day_first)
-    groups = list(row_groups(layout))
-    values = _read_values(layout, entry)
-    if profile.no_flow:
-        values = _with_zeros(layout, profile.no_flow, timing, values)
+    table, profile, timing = layout.table, layout.profile, layout.timing
+    if not layout.values:
+        return []
+    series, numbers = _series(layout), _read_numbers(layout, entry)
     cumulative = entry.cumulative if entry.cumulative is not None else profile.cumulative
     if cumulative is None:
-        cumulative = not profile.day_rows and _are_registers(layout, timing, groups, values)
+        cumulative = _are_registers(layout, series, numbers)
     portal_zone = ZoneInfo(profile.zone) if profile.zone else zone
     clock = Clock(
         table.source,
-        entry.timezone or layout.time.zone or portal_zone,
+        timing.zone or portal_zone,
         at_end=not profile.day_rows and (timing.marks == "end" if cumulative else timing.at_end()),
         usual_seconds=_usual_seconds(layout, timing, slot_seconds),
         step_changes=profile.step_changes,
         sums_repeats=profile.sums_repeats,
     )
     origin = Origin(table.source, entry, profile.name, cumulative, profile.alternates)
-    traces = _day_traces if profile.day_rows else _column_traces
     channels = [
         channel
-        for meaning, trace in traces(layout, timing.trace(clock), groups, values, clock)
+        for meaning, trace in _traces(layout, series, numbers, clock)
         if (channel := to_channel(origin, meaning, trace, clock))
     ]
     if profile.name == ANY_TABLE.name:
@@ -63,12 +63,38 @@ def read_table(
     return _held_to_the_end(channels) if profile.holds and cumulative else channels
 
 
-def _read_values(layout: Layout, entry: MeterSettings) -> Floats:
-    columns = [value.column for value in layout.values]
+def _series(layout: Layout) -> _Series:
+    meter_codes, meters = meters_of(layout.table, layout.meter, layout.profile.meter_digits)
+    kinds = len(layout.labels.cells)
+    keys = np.broadcast_to(meter_codes * kinds + layout.labels.codes, len(layout.table.lines))
+    order = np.argsort(keys, kind="stable")
+    by_label = grouped(layout.values, lambda value: value.label)
+    series = []
+    for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        meter, label = divmod(int(keys[rows[0]]), kinds)
+        values = by_label.get(label, [])
+        for own in [values] if layout.profile.day_rows and values else [[one] for one in values]:
+            meaning = own[0].meaning
+            series.append((replace(meaning, meter=meters[meter] or meaning.meter), own, rows))
+    return series
+
+
+def _read_numbers(layout: Layout, entry: MeterSettings) -> dict[Column, Floats]:
+    """By row. A row that is not read may hold anything."""
+    columns = read = list(dict.fromkeys(value.column for value in layout.values))
     if layout.substitute is not None:
-        columns = _with_substitutes(columns, layout.substitute)
+        flows = {value.column for value in layout.values if value.meaning.part == "flow"}
+        filled = iter(_with_substitutes([c for c in columns if c in flows], layout.substitute))
+        read = [next(filled) if column in flows else column for column in columns]
+    labels = {value.label for value in layout.values}
+    if len(labels) < len(layout.labels.cells):
+        wanted = np.isin(layout.labels.codes, list(labels))
+        read = [replace(column, cells=pc.if_else(wanted, column.cells, "")) for column in read]
     unit = entry.unit or layout.values[0].meaning.unit
-    return read_numbers(layout.table, columns, layout.profile.decimal, whole=unit in ("W", "Wh"))
+    numbers = read_numbers(layout.table, read, layout.profile.decimal, whole=unit in ("W", "Wh"))
+    if layout.profile.no_flow:
+        numbers = _with_zeros(layout, layout.profile.no_flow, numbers)
+    return dict(zip(columns, numbers, strict=True))
 
 
 def _with_substitutes(columns: list[Column], substitute: Column) -> list[Column]:
@@ -82,11 +108,11 @@ def _with_substitutes(columns: list[Column], substitute: Column) -> list[Column]
     ]
 
 
-def _with_zeros(layout: Layout, no_flow: str, timing: Timing, values: Floats) -> Floats:
-    quality, wall, blank = layout.values[0].quality, timing.stamps.wall, np.isnan(values[0])
-    if quality is None or not blank.any():
+def _with_zeros(layout: Layout, no_flow: str, values: Floats) -> Floats:
+    quality, wall, blank = layout.values[0].quality, layout.timing.stamps.wall, np.isnan(values[0])
+    if not quality or not blank.any():
         return values
-    codes, texts = quality.distinct()
+    codes, texts = quality[0].distinct()
     says_none = np.array([matches(no_flow, text) for text in texts])[codes]
     return np.where(blank & says_none & np.isin(wall, wall[~blank]), 0, values)
 
@@ -106,50 +132,36 @@ def _usual_seconds(layout: Layout, timing: Timing, slot_seconds: int | None) -> 
     return finest if 300 <= finest <= LONGEST_SECONDS else None
 
 
-def _joined(column: Meaning, rows: Meaning) -> Meaning:
-    return Meaning(
-        rows.direction or column.direction,
-        rows.register or column.register,
-        rows.meter or column.meter,
-        rows.unit or column.unit,
-        column.part if rows.part == "flow" else rows.part,
-    )
-
-
-def _column_traces(
-    layout: Layout, times: Trace, groups: _Groups, values: Floats, clock: Clock
+def _traces(
+    layout: Layout, series: _Series, numbers: dict[Column, Floats], clock: Clock
 ) -> Iterator[tuple[Meaning, Trace]]:
-    for value, numbers in zip(layout.values, values, strict=True):
-        trace = replace(times, values=numbers, estimated=estimated_rows(layout, value))
-        for meaning, rows in groups:
-            yield _joined(value.meaning, meaning), trace.take(rows)
+    times, marked = layout.timing.trace(clock), cache(estimated_rows)
+    for meaning, values, rows in series:
+        trace, first = times.take(rows), values[0]
+        for quality in first.quality:
+            trace = replace(trace, estimated=trace.estimated | marked(quality, first.column)[rows])
+        if layout.profile.day_rows:
+            by_period = np.array([numbers[value.column][rows] for value in values]).T
+            headings = [value.column.heading for value in values]
+            marks = clock.source.stated.stamp or (
+                layout.timing.marks if layout.profile.time else None
+            )
+            trace = unfold(trace, by_period, headings, clock, marks)
+        else:
+            trace = replace(trace, values=numbers[first.column][rows])
+        if layout.profile.negative_import and meaning.direction == "import":
+            trace = replace(trace, values=np.abs(trace.values))
+        yield meaning, trace
 
 
-def _day_traces(
-    layout: Layout, times: Trace, groups: _Groups, values: Floats, clock: Clock
-) -> Iterator[tuple[Meaning, Trace]]:
-    first = layout.values[0]
-    days = replace(times, estimated=estimated_rows(layout, first))
-    headings = [value.column.heading for value in layout.values]
-    marks = clock.source.stated.stamp or layout.time.marks
-    for meaning, rows in groups:
-        trace = unfold(days.take(rows), values[:, rows].T, headings, clock, marks)
-        yield _joined(first.meaning, meaning), trace
-
-
-def _are_registers(layout: Layout, timing: Timing, groups: _Groups, values: Floats) -> bool:
+def _are_registers(layout: Layout, series: _Series, numbers: dict[Column, Floats]) -> bool:
     source, is_plain = layout.table.source, layout.profile is PLAIN
-    if all(vocabulary.CUMULATIVE.search(value.column.heading) for value in layout.values):
-        return True
-    if is_plain and not (values >= REGISTER_LEVEL_KWH).any():
+    if is_plain and not any((own >= REGISTER_LEVEL_KWH).any() for own in numbers.values()):
         return False
-    looks = set()
-    for meaning, rows in groups:
-        in_order = rows[
-            np.argsort(timing.stamps.day[rows] + timing.stamps.clock[rows], kind="stable")
-        ]
-        for value, numbers in zip(layout.values, values[:, in_order], strict=True):
-            looks.add(register_likeness(numbers, _joined(value.meaning, meaning).unit))
+    looks, wall = set(), layout.timing.stamps.wall
+    for meaning, (value,), rows in series:
+        in_order = rows[np.argsort(wall[rows], kind="stable")]
+        looks.add(register_likeness(numbers[value.column][in_order], meaning.unit))
     if "clear" in looks and not is_plain:
         source.assume("its values rise like a register's, and are read so", "cumulative = false")
         return True
@@ -172,6 +184,9 @@ def _refuse_mixed_meters(channel: Channel) -> None:
             f"most times have several values: {source.setting('member_column')}, or add a column "
             "that tells the members, or import and export, apart",
             channel.lines[order[clashes.argmax() + 1]],
+            member_column=Choice(
+                "the column that tells rows of one time apart; or set rows or labels"
+            ),
         )
 
 

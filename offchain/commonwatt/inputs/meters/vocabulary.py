@@ -2,80 +2,102 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
 
-from commonwatt.inputs.meters.channel import Meaning
+from commonwatt.inputs.meters import lexicon
+from commonwatt.inputs.meters.channel import Part
 from commonwatt.inputs.settings.sources import Direction
-from commonwatt.inputs.tables.words import UNIT, any_word, squash, unit_in
+from commonwatt.inputs.tables.words import (
+    UNIT,
+    WORD_BREAK,
+    matches,
+    spaced,
+    squash,
+    unaccented,
+    unit_in,
+)
 
-Key = TypeVar("Key")
+Place = Literal["grid", "home", "either way"]
+"""A word names the grid's flow; or a load or a generation; or a delivery, without saying whose."""
 
-_IMPORT = any_word(
-    "imports?|imported|from grid|offtake|(netz)?bezug|afname|levering|pr[eé]l[eè]vement|soutirage|"
-    r"preliev[oi]|prelevata|purchased|1\.[89]\.\d"
+# Austria's and Switzerland's, Spain's, Portugal's, Italy's, and the 18 digits of an EAN.
+METERING_POINT = re.compile(
+    r"(?<![A-Z0-9])((?:AT|CH|DE)\d{6}[0-9A-Z]{25}|(?:ES|PT)\d{16}[A-Z]{2}(?:\d[A-Z])?"
+    r"|IT\d{3}E\d{8}\w?|\d{18})(?![A-Z0-9])"
 )
-_EXPORT = any_word(
-    "exports?|exported|to grid|feed (in|out)|returned|injection|injected|injectie|teruglevering|"
-    r"(netz)?einspeis(ung|er)|immission[ei]|immessa|vertida|excedentes?|surplus|sold|2\.[89]\.\d"
-)
-# These may be measured behind the meter, so a column with a word above is preferred to them.
-_LOAD = any_word(
-    "consumption|consumed|usage|load|demand|(strom)?verbrauch|verbruik|consum[oi]|consommation|"
-    "delivered"
-)
-_GENERATION = any_word(
-    "generation|generated|production|produced|erzeugung|produktion|produzione|productie|opwek|"
-    "received|lieferung"
-)
-_NET = any_word("net|netto|saldo|signed")
-_TARIFF = any_word(
-    r"(tariff?|tarief|rate|t|f) \d|ht|nt|((off|on|mid) )?peak|shoulder|day|night|dag|nacht|dal|piek"
-)
-_FILLER = any_word(
-    "sensor|grid|total|totaal|gesamt|energy|energie|energia|electricity|power|active|meter|kwh|"
-    "reading|register|cumulative|counter|value|in|of|the|mean|average|solar|pv|zählerstand"
-)
-_NOT_THE_METER = any_word(
-    "costs?|price|kosten|preis|eur|gbp|reactive|k?varh?|kvah?|voltage|volts?|current|frequency|"
-    "temp|temperature|humidity|gas|water|co2|soc|battery|self|eigen(verbrauch|deckung)|"
-    "autoconsumo|status|quality|flag|duration|minutes"
-)
-_SUM = any_word("total|totale|totaal|sum|summe|gesamt")
-CUMULATIVE = any_word(r"cumulative|cumulated|register|counter|z(ä|ae|a)hlerstand|[12]\.8\.\d")
 _IN_OR_OUT = re.compile(
-    r"(?:^|(?<=^kwh[ _])|(?<=^energy_))(in|out)(?=$|_k?wh?$| ?[(\[])", re.IGNORECASE
+    r"(?:^|(?<=^kwh[ _])|(?<=^energy[ _]))(in|out)(?=$|_k?wh?$| ?[(\[])", re.IGNORECASE
 )
-_DUTCH_GRID = {
-    "from grid": any_word("(van|uit) (het )?net"),
-    "to grid": any_word("(naar|op|aan) (het )?net"),
-}
+_PARTS: tuple[tuple[re.Pattern[str], Direction | None, Part], ...] = (
+    (lexicon.OFFERED, None, "offered"),
+    (lexicon.UNUSED, None, "unused"),
+    (lexicon.SHARED_IN, "import", "shared"),
+    (lexicon.SHARED_OUT, "export", "shared"),
+    (lexicon.REST_IN, "import", "rest"),
+    (lexicon.REST_OUT, "export", "rest"),
+)
+_DIRECTIONS = (lexicon.IMPORT, lexicon.EXPORT, lexicon.LOAD, lexicon.GENERATION, lexicon.DELIVERY)
 _GAPS = " _-.,:;/()[]"
 
 
-def direction_in(text: str) -> Direction | None:
-    text = _spaced(text)
-    for imports, exports in ((_IMPORT, _EXPORT), (_LOAD, _GENERATION)):
-        if imports.search(text) and exports.search(text):
-            return None
-        if imports.search(text) or exports.search(text):
-            if _NET.search(text):
-                return "signed" if imports.search(text) else "signed-export"
-            return "import" if imports.search(text) else "export"
-    return None
+@dataclass(frozen=True)
+class Name:
+    """A heading or a label, taken apart."""
+
+    direction: Direction | None
+    place: Place | None
+    part: Part
+    tariff: str
+    owner: str
+    """What is left without the words that are known: a member's name, or words that are not."""
+    unit: str | None
+    is_other: bool
+    """It is money, gas, a temperature, or something else that is not billed as electricity."""
+    is_sum: bool
 
 
-def is_at_the_grid(text: str) -> bool:
-    return any(words.search(_spaced(text)) for words in (_IMPORT, _EXPORT))
+@lru_cache(maxsize=4096)
+def name_in(text: str) -> Name:
+    text = unicodedata.normalize("NFC", text)
+    english = _IN_OR_OUT.sub(lambda way: "import" if way[1].lower() == "in" else "export", text)
+    words = _words(english)
+    direction, place = _direction(words)
+    part_of, part = next(((d, p) for w, d, p in _PARTS if w.search(words)), (None, "flow"))
+    tariff = re.search(r"[12]\.(?:8|9|29)\.([1-9])", words) or lexicon.TARIFF.search(words)
+    return Name(
+        part_of or direction,
+        "grid" if part_of else place,
+        part,
+        squash(tariff[0]) if tariff else "",
+        _owner(english),
+        unit_in(text),
+        is_other_commodity(text) or bool(lexicon.NOT_A_FLOW.search(words)),
+        bool(lexicon.SUM.search(words)),
+    )
 
 
-def is_other_quantity(text: str) -> bool:
-    return bool(_NOT_THE_METER.search(_spaced(text)) or re.search("[€£$]", text))
+def is_other_commodity(text: str) -> bool:
+    return bool(lexicon.NOT_ELECTRICITY.search(_words(text)) or re.search("[€£$%°]", text))
 
 
-def is_sum(text: str) -> bool:
-    return _SUM.fullmatch(without_unit(text)) is not None
+def has_word(words: re.Pattern[str], text: str) -> bool:
+    return words.search(_words(text)) is not None
+
+
+def point_in(text: str) -> str:
+    """The id of the metering point that a text names, if it names one and no more."""
+    found = set(METERING_POINT.findall(text))
+    return found.pop() if len(found) == 1 else ""
+
+
+def is_member_name(text: str) -> bool:
+    """An id, or a name like "Flat 2"."""
+    numbered = (
+        rf"({lexicon.MEMBER}|{lexicon.METER}|hh|ean|id) \w{{0,3}} \d+ \w?|[a-z]* \d{{6,}} \w*"
+    )
+    return bool(point_in(text)) or matches(numbered, text)
 
 
 def without_unit(text: str) -> str:
@@ -84,36 +106,45 @@ def without_unit(text: str) -> str:
 
 
 def without_direction(text: str) -> str:
-    for words in (_IMPORT, _EXPORT, _LOAD, _GENERATION):
-        text = words.sub("\0", text)
-    return re.sub(r"[ _.-]*\0", "", text).strip(" _.-")
+    return _without(spaced(text), *_DIRECTIONS).replace(WORD_BREAK, "").strip(" _.-")
 
 
-def meanings(texts: Mapping[Key, str]) -> dict[Key, Meaning]:
-    """Read names like ana_import_kwh together: where all have one owner, no meter is named."""
-    found = {key: _meaning(text) for key, text in texts.items()}
-    if len({squash(meaning.meter) for meaning in found.values()}) > 1:
-        return found
-    return {key: replace(meaning, meter="") for key, meaning in found.items()}
+def _words(text: str) -> str:
+    return spaced(unaccented(text))
 
 
-def _meaning(text: str) -> Meaning:
-    register = re.search(r"[12]\.8\.([1-9])", text) or _TARIFF.search(_spaced(text))
-    owner = without_direction(_TARIFF.sub("", without_unit(_spaced(text))))
+def _direction(words: str) -> tuple[Direction | None, Place | None]:
+    pairs: tuple[tuple[Place, re.Pattern[str], re.Pattern[str]], ...] = (
+        ("grid", lexicon.IMPORT, lexicon.EXPORT),
+        ("home", lexicon.LOAD, lexicon.GENERATION),
+    )
+    for place, imports, exports in pairs:
+        is_import, is_export = bool(imports.search(words)), bool(exports.search(words))
+        if is_import and is_export:
+            return None, None
+        if is_import or is_export:
+            # The Dutch "van het net" is no net flow.
+            if lexicon.NET.search(exports.sub("", imports.sub("", words))):
+                return "signed" if is_import else "signed-export", place
+            return "import" if is_import else "export", place
+    return None, "either way" if lexicon.DELIVERY.search(words) else None
+
+
+def _owner(text: str) -> str:
+    if point := point_in(text):
+        return point
+    owner = _without(without_unit(spaced(text)), lexicon.TARIFF, *_DIRECTIONS, lexicon.NET)
     # A filler before a number is part of a name, as in "meter 1".
-    owner = _FILLER.sub(lambda word: word[0] * _before_a_digit(word), _NET.sub("", owner))
-    tariff = squash(register[0]) if register else ""
-    return Meaning(direction_in(text), tariff, owner.strip(_GAPS), unit_in(text))
+    owner = _without(owner, re.compile(rf"{lexicon.FILLER.pattern}(?![ _-]?\d+(?![\d.]))", re.I))
+    parts = (words for words, _, _ in _PARTS)
+    if not squash(_without(owner, *parts, lexicon.GENERAL)):
+        return ""
+    return owner.replace(WORD_BREAK, "").strip(_GAPS)
 
 
-def _before_a_digit(word: re.Match[str]) -> bool:
-    return re.match(r"[ _-]?\d", word.string[word.end() :]) is not None
-
-
-def _spaced(text: str) -> str:
-    """GridImportKWh has words too, in_kwh is import_kwh, and the Dutch "van net" is no net flow."""
-    text = unicodedata.normalize("NFC", text)
-    for english, dutch in _DUTCH_GRID.items():
-        text = dutch.sub(english, text)
-    text = _IN_OR_OUT.sub(lambda way: "import" if way[1].lower() == "in" else "export", text)
-    return re.sub(r"(?<=[a-z]{2})(?=Import|Export|[Kk]Wh|Wh\b|Consumption|Generation)", " ", text)
+def _without(text: str, *words: re.Pattern[str]) -> str:
+    """The text as it was spelled, less some words and the gap before each."""
+    for pattern in words:
+        for found in reversed(list(pattern.finditer(unaccented(text)))):
+            text = text[: found.start()].rstrip(f" _.-{WORD_BREAK}") + text[found.end() :]
+    return text

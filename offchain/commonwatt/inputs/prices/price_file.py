@@ -1,5 +1,6 @@
-"""A file of prices: the plain one, or a download from ENTSO-E, SMARD or AEMO."""
+"""A file of prices: the plain one, or a download from an exchange or a data portal."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone, tzinfo
 from decimal import Decimal
@@ -10,22 +11,33 @@ import numpy as np
 
 from commonwatt.inputs.files import read_bytes
 from commonwatt.inputs.limits import MAX_FILE_BYTES
+from commonwatt.inputs.prices.across import upright
 from commonwatt.inputs.prices.curve import NANO_PER_MICRO, Curve
+from commonwatt.inputs.prices.entsoe_xml import read_price_document
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.sources import PriceFile, Stamp
+from commonwatt.inputs.tables.advice import Advice, Choice
 from commonwatt.inputs.tables.clock_changes import with_offsets
 from commonwatt.inputs.tables.numbers import holds_numbers, read_numbers
 from commonwatt.inputs.tables.sheets import any_header, header_rows, only_sheet, read_sheets
 from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.steps import intervals
 from commonwatt.inputs.tables.table import Column, Sheet, Table
-from commonwatt.inputs.tables.time_columns import TimeColumns, find_time_columns, read_timing
+from commonwatt.inputs.tables.time_columns import (
+    TimeColumns,
+    Timing,
+    find_time_columns,
+    read_timing,
+)
 from commonwatt.inputs.tables.trace import Clock, Trace
-from commonwatt.inputs.tables.words import any_word, listed, matches, squash, unit_in
-from commonwatt.model.units import MAX_PRICE_MICRO, NANO, Ints
+from commonwatt.inputs.tables.words import any_word, listed, matches, spaced, squash, unit_in
+from commonwatt.inputs.tables.xml_file import unknown_xml, xml_root
+from commonwatt.model.units import MAX_PRICE_MICRO, NANO, Bools, Floats, Ints
 
 _DEAR_PER_KWH = 5
 _CENTS = any_word(r"(eur|euro)?(cts?|cents?)|centimes?|c€|[c¢](?=\s*/)|snt|p|pence|rp|[öø]re")
+_MONEY = any_word(r"\w*(price|preis|prijs|pris)|prix|prezzo|precio|preco|cena|hinta|spot|eur|€")
+_UNIT_CELL = re.compile(r"[^/]{0,20}(/|per) ?[km]wh", re.IGNORECASE)
 _CURRENCIES = {"EUR": any_word("eur|€"), "GBP": any_word("gbp|£")}
 
 
@@ -41,11 +53,30 @@ class PriceProfile:
     zone: tzinfo | None = None
     day_first: bool | None = True
     decimal: str = "."
+    period: str | None = None
+    """Numbers the periods of the day that `time` gives."""
+    preferred: tuple[str, str] | None = None
+    """A column, and the text of the rows to read where it tells several series apart."""
 
 
 _PROFILES = {
     "plain": PriceProfile("time", "price", per="kWh", day_first=None),
-    "ENTSO-E": PriceProfile("mtu .*", "day ahead price .*", per="MWh"),
+    # Sequence 1 is the coupled European auction. In Germany and Austria, 2 is EXAA's own.
+    "ENTSO-E": PriceProfile(
+        "mtu (?!end) .*",
+        "day ahead price .*",
+        end="mtu end",
+        per="MWh",
+        preferred=("sequence", "(sequence)* 1"),
+    ),
+    "OMIE": PriceProfile(
+        "delivery day",
+        "precio marginal .*",
+        "end",
+        period="period",
+        zone=ZoneInfo("Europe/Madrid"),
+        decimal=",",
+    ),
     "SMARD": PriceProfile(
         "datum von", ".+ mwh .*", end="datum bis", zone=ZoneInfo("Europe/Berlin"), decimal=","
     ),
@@ -58,22 +89,71 @@ _ANY_TABLE = PriceProfile("", ".+", day_first=None)
 
 def read_price_file(path: Path, stated: PriceFile, key: str, settings: Settings) -> Curve:
     """The prices with the factor and the surcharge applied. `key` is where `stated` stands."""
-    source = Source(path, stated, key)
+    source = Source(path, stated, key, Advice(f"[{key}]", stated.file))
     table, profile, time = _open(source, stated)
     column = _price_column(table, stated, profile, time)
     timing = read_timing(table, time, profile.day_first)
-    zone = stated.timezone or time.zone or profile.zone or settings.timezone
-    clock = Clock(source, zone, timing.at_end())
+    clock = Clock(source, timing.zone or profile.zone or settings.timezone, timing.at_end())
     values = read_numbers(table, [column], profile.decimal)[0]
+    _refuse_several_series(timing, time, column, values)
     trace = with_offsets(replace(timing.trace(clock), values=values), clock)
     priced = ~np.isnan(trace.values)
     if not priced.any():
         raise source.error(f"{column.heading!r} has no prices: {source.setting('column')}")
     starts, ends = intervals(trace, clock, is_rate=True)
+    column = _with_unit(table, column, ~np.isnan(values))
     scale = _per_kwh(source, column, stated.per or unit_in(column.heading) or profile.per)
     curve = Curve(starts[priced], ends[priced], _nano(source, trace.take(priced), scale, stated))
     _tell_of_doubts(source, stated, column, curve, settings.currency)
     return curve
+
+
+def _with_unit(table: Table, column: Column, priced: Bools) -> Column:
+    """The column, with the unit in its heading that another column or a title gives it."""
+    if unit_in(column.heading):
+        return column
+    units = [
+        text
+        for other in table.columns
+        if other.sample and _UNIT_CELL.fullmatch(other.sample[0])
+        for text in other.cells.filter(priced).unique().to_pylist()
+    ] or [found[0] for row in table.title for cell in row if (found := _UNIT_CELL.search(cell))]
+    if len({(unit_in(text), bool(_CENTS.search(text))) for text in units}) > 1:
+        raise table.source.error(
+            f"its prices are in {listed(units)}: {table.source.setting('rows')} to choose one unit"
+        )
+    return replace(column, heading=f"{column.heading} ({units[0]})") if units else column
+
+
+def _refuse_several_series(
+    timing: Timing, time: TimeColumns, price: Column, values: Floats
+) -> None:
+    """Ask for one, where a column such as the area tells apart rows of the same time."""
+    table, priced = timing.table, ~np.isnan(values)
+    times = (timing.stamps.wall - timing.stamps.offset)[priced]
+    count = len(np.unique(times))
+    if 1.1 * count > len(times):
+        return
+    for column in table.columns:
+        codes, texts = column.distinct()
+        if (
+            column in time
+            or column is price
+            or not 1 < len(texts) <= max(2 * len(times) / count, 60)
+        ):
+            continue
+        is_label = not holds_numbers(column) or all(map(str.isdecimal, texts))
+        if is_label and len(np.unique(times * len(texts) + codes[priced])) >= 1.1 * count:
+            _note(table, column, "tells several series apart")
+            raise table.source.error(
+                f"it has prices for {listed(texts, 20)}: {table.source.setting('rows')} to one",
+                rows=table.source.stated.rows
+                | {table.name_of(column): Choice(f"one of {listed(texts, 20)}")},
+            )
+
+
+def _note(table: Table, column: Column, role: str) -> None:
+    table.source.advice.columns[column.number] = column.heading, role
 
 
 def _tell_of_doubts(
@@ -90,17 +170,35 @@ def _tell_of_doubts(
 
 
 def _open(source: Source, stated: PriceFile) -> tuple[Table, PriceProfile, TimeColumns]:
-    sheets = read_sheets(source, read_bytes(source.path, MAX_FILE_BYTES))
+    content = read_bytes(source.path, MAX_FILE_BYTES)
+    if (root := xml_root(content)) is None:
+        sheets = list(map(upright, read_sheets(source, content)))
+    elif root == "Publication_MarketDocument":
+        sheets = [read_price_document(source, content)]
+    else:
+        raise unknown_xml(source, root, "ENTSO-E's XML of day-ahead prices")
     known = None if stated.time_column else only_sheet(source, sheets, _known_header)
     if known is None:
         sheet, row = any_header(source, sheets)
         table = sheet.table(source, row)
         return table, _ANY_TABLE, find_time_columns(table)
     sheet, (row, profile) = known
-    table = sheet.table(source, row)
-    stamp = tuple(filter(None, [table.find(profile.time)]))
+    table = _preferred_rows(sheet.table(source, row), profile)
+    stamp = tuple(filter(None, map(table.find, filter(None, (profile.time, profile.period)))))
     end = table.find(profile.end) if profile.end else None
     return table, profile, TimeColumns(stamp, profile.stamp, end)
+
+
+def _preferred_rows(table: Table, profile: PriceProfile) -> Table:
+    if profile.preferred is None or (column := table.find(profile.preferred[0])) is None:
+        return table
+    codes, texts = column.distinct()
+    kept = np.array([matches(profile.preferred[1], text) for text in texts])
+    if kept.all() or not kept.any():
+        return table
+    table.source.assume(f"only the rows of {texts[kept.argmax()]!r} are read", "rows")
+    # A day with a single auction has no sequence.
+    return table.only((kept | [not re.search(r"\d", text) for text in texts])[codes])
 
 
 def _known_header(sheet: Sheet) -> tuple[int, PriceProfile] | None:
@@ -117,19 +215,35 @@ def _known_header(sheet: Sheet) -> tuple[int, PriceProfile] | None:
 def _price_column(
     table: Table, stated: PriceFile, profile: PriceProfile, time: TimeColumns
 ) -> Column:
-    free = [column for column in table.columns if column not in time and column.heading]
-    if stated.column is not None:
-        wanted = squash(stated.column)
-        found = [column for column in free if squash(column.heading) == wanted]
-        found = found or [column for column in free if squash(column.heading).startswith(wanted)]
+    free = [column for column in table.columns if column not in time]
+    if isinstance(stated.column, int):
+        found = [table.named(stated.column, "column")]
+    elif stated.column is not None:
+        wanted, names = squash(stated.column), {c: squash(c.heading) for c in free}
+        found = (
+            [column for column, name in names.items() if name == wanted]
+            or [column for column, name in names.items() if name.startswith(wanted)]
+            or [column for column, name in names.items() if wanted in name]
+        )
     else:
         found = [column for column in free if matches(profile.price, column.heading)]
         found = list(filter(holds_numbers, found)) or found
+    found = [column for column in found if _MONEY.search(spaced(column.heading))] or found
+    if all(column.cells.equals(found[0].cells) for column in found):
+        found = found[:1]
+    for column in table.columns:
+        price = "the price" if len(found) == 1 else "perhaps the price"
+        _note(
+            table,
+            column,
+            "the time" if column in time else price if column in found else "not read",
+        )
     if len(found) != 1:
         choices = listed((column.heading for column in found or free), 20)
         raise table.source.error(
             f"{len(found) or 'no'} columns could hold the price: "
-            f"{table.source.setting('column')} to the start of one of {choices}"
+            f"{table.source.setting('column')} to a part of one of {choices}",
+            column=Choice("a heading, a part of one, or a column's number"),
         )
     return found[0]
 
@@ -137,7 +251,10 @@ def _price_column(
 def _per_kwh(source: Source, column: Column, unit: str | None) -> Decimal:
     if unit not in ("kWh", "MWh"):
         keys = 'per = "kWh" or "MWh"'
-        raise source.error(f"{column.heading!r} names no unit: {source.setting(keys)}")
+        raise source.error(
+            f"{column.heading!r} names no unit: {source.setting(keys)}",
+            per=Choice('"kWh" or "MWh"'),
+        )
     scale = Decimal(1) / (1000 if unit == "MWh" else 1)
     if _CENTS.search(column.heading):
         source.assume(f"{column.heading!r} is read in hundredths of the currency", "factor = 100")

@@ -24,6 +24,8 @@ Direction = Literal["import", "export", "signed", "signed-export"]
 """A signed column is positive for import; a signed-export one, for export."""
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
+OPEN_CHOICE = "?"
+"""Stands for a value that the user must choose, in the entry that a refusal prints."""
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 
@@ -51,7 +53,24 @@ def _minute_of_day(value: object) -> int:
     return int(clock[1]) * 60 + int(clock[2])
 
 
-_Headings = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+def _column(value: object) -> str | int:
+    if isinstance(value, str) or (type(value) is int and value > 0):
+        return value
+    raise ValueError("should be a heading, or a column's number from 1")
+
+
+def _has_open_choice(value: object) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_open_choice, value.values() if isinstance(value, dict) else value))
+    return value == OPEN_CHOICE
+
+
+ColumnName = Annotated[str | int, PlainValidator(_column)]
+"""A heading, or a position from 1."""
+_Headings = Annotated[tuple[ColumnName, ...], BeforeValidator(as_list)]
+_Cells = Annotated[
+    tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...], BeforeValidator(as_list)
+]
 _Minute = Annotated[int, PlainValidator(_minute_of_day)]
 
 
@@ -65,17 +84,32 @@ class TableSettings(Section):
     interval_minutes: Annotated[int, Field(ge=1, le=1440)] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     decimal: Literal[".", ","] | None = None
+    rows: dict[str, _Cells] = Field(default_factory=dict)
+    """Only the rows with one of these texts in each of these columns are read."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_are_made(cls, keys: object) -> object:
+        for key, value in keys.items() if isinstance(keys, dict) else ():
+            if key not in ("member", "file") and _has_open_choice(value):
+                raise ValueError(f'{key} still has a "{OPEN_CHOICE}": put your choice in its place')
+        return keys
 
 
 class MeterSettings(TableSettings):
     file: Text
     member: Text | dict[str, Text] | None = None
     """The member of the file's one meter, or of each meter by its id."""
-    member_column: str | None = None
+    member_column: ColumnName | None = None
     import_column: _Headings = ()
     export_column: _Headings = ()
     value_column: _Headings = ()
     direction: Direction | None = None
+    label_column: ColumnName | None = None
+    labels: dict[str, Literal["import", "export", "ignore"]] = Field(default_factory=dict)
+    """What the rows with each text under `label_column` hold."""
+    late_direction: Literal["zero", "missing"] | None = None
+    """What a direction was before its first value. By default zero, within one file only."""
     unit: Unit | None = None
     cumulative: bool | None = None
     max_power_kw: Annotated[Decimal, Field(gt=0, le=10**6)] | None = None
@@ -84,18 +118,29 @@ class MeterSettings(TableSettings):
     def _keys_agree(self) -> Self:
         if (self.import_column or self.export_column) and (self.value_column or self.direction):
             raise ValueError("give import_column and export_column, or value_column and direction")
+        if self.labels and self.label_column is None:
+            raise ValueError("labels need label_column, the column that they stand in")
+        if self.labels and (self.import_column or self.export_column or self.direction):
+            raise ValueError("labels give the directions: name the values with value_column alone")
         if self.cumulative and self.unit in ("W", "kW"):
             raise ValueError("a cumulative register counts energy: set unit to Wh, kWh or MWh")
         return self
 
     @property
-    def value_headings(self) -> tuple[str, ...]:
-        return self.import_column + self.export_column + self.value_column
+    def named_columns(self) -> tuple[str | int, ...]:
+        single = (name for name in (self.member_column, self.label_column) if name is not None)
+        return (
+            *self.time_column,
+            *self.import_column,
+            *self.export_column,
+            *self.value_column,
+            *single,
+        )
 
 
 class PriceFile(TableSettings):
     file: Annotated[tuple[Text, ...], BeforeValidator(as_list), Field(min_length=1)]
-    column: Text | None = None
+    column: ColumnName | None = None
     per: Literal["kWh", "MWh"] | None = None
     factor: Annotated[Decimal, Field(ge=-(10**6), le=10**6)] = Decimal(1)
     surcharge: Price = Decimal(0)

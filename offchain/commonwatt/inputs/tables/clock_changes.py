@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.dates import NO_OFFSET
 from commonwatt.inputs.tables.stamps import Stamps
 from commonwatt.inputs.tables.trace import Clock, Trace
@@ -88,6 +89,7 @@ def _refuse_values_in(skipped: Bools, trace: Trace, clock: Clock) -> None:
             f"{wall_text(trace.wall[filled[0]])} does not exist in {clock.zone}, as the clocks go "
             f"forward: correct the row, or {clock.source.setting(_OTHER_ZONE)}",
             trace.lines[filled[0]],
+            timezone=Choice('the zone of its times, such as "UTC" or "UTC+01:00"'),
         )
 
 

@@ -6,6 +6,7 @@ from datetime import date
 from functools import lru_cache
 
 from commonwatt.inputs.limits import FIRST_YEAR, LAST_YEAR
+from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.words import squash
 from commonwatt.model.timeline import DAY_SECONDS
@@ -107,7 +108,8 @@ def is_day_first(source: Source, texts: Sequence[str], usual: bool | None) -> bo
     if spans[True] == spans[False]:
         keys = 'date_order = "day-first" or "month-first"'
         raise source.error(
-            f"{example!r} may have the day or the month first: {source.setting(keys)}"
+            f"{example!r} may have the day or the month first: {source.setting(keys)}",
+            date_order=Choice('"day-first" or "month-first"'),
         )
     order = spans[True] < spans[False]
     taken, other = ("day", "month") if order else ("month", "day")

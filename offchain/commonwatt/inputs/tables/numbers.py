@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.table import Column, Table, Texts, as_mask, encode
 from commonwatt.model.errors import InputError
 from commonwatt.model.units import Bools, Floats, Ints
@@ -61,6 +62,17 @@ def read_numbers(
     return values[codes].reshape(len(columns), -1)
 
 
+def rough_numbers(cells: Texts) -> Floats:
+    """To judge a column by: in its likelier decimal mark, and with NaN for any other text."""
+    fits = {mark: pc.match_substring_regex(cells, spelling) for mark, spelling in _SPELLING.items()}
+    mark = max(fits, key=lambda mark: (fits[mark].true_count, _has(cells, mark)))
+    return _convert(pc.if_else(fits[mark], cells, "nan"), mark)
+
+
+def _has(texts: Texts, mark: str) -> bool:
+    return bool(pc.match_substring(texts, mark).true_count)
+
+
 def _convert(texts: Texts, mark: str) -> Floats:
     for old, new in (*((sign, "") for sign in _OTHER[mark] + _GROUPING), (mark, "."), ("−", "-")):
         if old != new and old.encode() in texts.buffers()[2].to_pybytes():
@@ -76,7 +88,8 @@ def _doubtful_mark(table: Table, texts: Texts, usual: str | None, whole: bool) -
     seen = "," if "," in example else "."
     if not as_mask(pc.match_substring(marked, seen)).all():
         raise table.source.error(
-            f"it has numbers with a point and with a comma: {table.source.setting('decimal')}"
+            f"it has numbers with a point and with a comma: {table.source.setting('decimal')}",
+            decimal=Choice('"." or ","'),
         )
     if seen in (usual, table.decimal):
         return seen

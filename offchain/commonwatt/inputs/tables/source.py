@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from commonwatt.inputs.settings.sources import TableSettings
+from commonwatt.inputs.tables.advice import Advice
 from commonwatt.model.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -17,6 +18,7 @@ class Source:
     stated: TableSettings
     entry: str = "its [[meters]] entry"
     """Where in community.toml the file's settings go."""
+    advice: Advice = field(default_factory=Advice)
     _warned: set[str] = field(default_factory=set)
 
     @property
@@ -28,8 +30,10 @@ class Source:
         """Line 0 stands for a value that has no line of its own."""
         return f"{self.path}, line {line}" if line else str(self.path)
 
-    def error(self, message: str, line: int = 0) -> InputError:
-        return InputError(f"{self.place(line)}: {message}")
+    def error(self, message: str, line: int = 0, **keys: object) -> InputError:
+        """`keys` are the settings that would mend it."""
+        advice = self.advice.text(self.stated, keys)
+        return InputError(f"{self.place(line)}: {message}{advice}")
 
     def warn(self, message: str) -> None:
         """Say it once, however many of the file's meters it concerns."""

@@ -16,7 +16,9 @@ from commonwatt.model.units import Ints
 
 # Cut in three, a year of stamps has a few hundred distinct parts, and only those are parsed.
 _PARTS = r"^(?P<day>[^:]*?)(?:(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d)?)?)\d*(?P<tail>.*))?$"
-_RANGE = r"^(?P<start>.*?\d:\d\d(?::\d\d)?(?: ?\(\w+\))?)\s*[-–]\s*(?P<end>.*\d:\d\d.*)$"
+_RANGE = (
+    r"^(?P<start>.*?\d:\d\d(?::\d\d)?(?: ?\(\w+\))?)\s*(?:[-–]| to | bis )\s*(?P<end>.*\d:\d\d.*)$"
+)
 _JITTER_SECONDS = 10
 _WHOLE = re.compile(r"(\d{1,4})(?:\.0)?")
 _HALF_DAY = re.compile(r"\s*([ap])\.? ?m\b\.?", re.IGNORECASE)
@@ -79,7 +81,7 @@ def _without_jitter(stamps: Stamps) -> Stamps:
 def _is_range(text: str) -> bool:
     """In 2024-01-01 00:00-05:00 the second time is an offset."""
     found = re.match(_RANGE, text)
-    if found is None or re.search(r"\s[-–]\s|–", text) or not dates.is_date(text):
+    if found is None or re.search(r"\s([-–]|to|bis)\s|–", text) or not dates.is_date(text):
         return found is not None
     start, end = (dates.clock_seconds(part.split()[-1]) for part in found.groups())
     return start is not None and end is not None and 0 < (end - start) % DAY_SECONDS <= 3600

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.trace import Clock, Trace
 from commonwatt.inputs.tables.zones import local_text
 from commonwatt.model.errors import InputError
@@ -111,5 +112,6 @@ def _tell_of_change(stamps: Ints, seconds: Ints, clock: Clock) -> None:
 def _too_coarse(clock: Clock, seconds: int) -> InputError:
     return clock.source.error(
         f"its values are {seconds / 3600:g} hours apart: download values for each hour or finer, "
-        f"or {clock.source.setting('interval_minutes')} to the time that each one covers"
+        f"or {clock.source.setting('interval_minutes')} to the time that each one covers",
+        interval_minutes=Choice(f"{seconds // 60}, to spread each value evenly over its time"),
     )

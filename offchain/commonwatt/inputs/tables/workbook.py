@@ -1,4 +1,4 @@
-"""The worksheets of an xlsx file."""
+"""The worksheets of an xlsx or an xls file."""
 
 import io
 import re
@@ -17,15 +17,20 @@ from commonwatt.inputs.tables.table import Sheet
 from commonwatt.inputs.tables.words import listed
 
 _CHUNK_BYTES = 2**22
-_CELL_COLUMN = re.compile(rb"""r\s*=\s*["']([A-Za-z]+)\d""")
-_CELL_ROW = re.compile(rb"""r\s*=\s*["'][A-Za-z]*(\d{1,12})""")
+# A cell that is only formatted closes its own tag, and takes no memory.
+_CELL = re.compile(rb"""r\s*=\s*["']([A-Za-z]+)(\d{1,12})[^>]*+(?<!/)>""")
+_ROW_OF_UNNAMED_CELLS = re.compile(
+    rb"""r\s*=\s*["'](\d{1,12})[^>]*+>\s*<(?:\w+:)?c(?![^>]*\sr\s*=)"""
+)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, CalamineError)
 
 
 def read_workbook(source: Source, content: bytes) -> list[Sheet]:
     """Every sheet, or the one that the settings name."""
     try:
-        _check_size(source, zipfile.ZipFile(io.BytesIO(content)))
+        # An xls sheet cannot have more cells than the limit allows.
+        if content.startswith(b"PK"):
+            _check_size(source, zipfile.ZipFile(io.BytesIO(content)))
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names, wanted = workbook.sheet_names, source.stated.sheet
         if wanted is not None and wanted not in names:
@@ -34,7 +39,10 @@ def read_workbook(source: Source, content: bytes) -> list[Sheet]:
         return [
             _sheet(workbook.get_sheet_by_name(name)) for name in ([wanted] if wanted else names)
         ]
-    except _DAMAGE:
+    except BaseException as error:
+        # calamine panics at some damage, and the class of that exception cannot be imported.
+        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+            raise
         raise source.error("this workbook is damaged or locked: download it again") from None
 
 
@@ -61,12 +69,14 @@ def _extent(source: Source, stream: IO[bytes]) -> int:
     """The cells up to the farthest one, each of which takes memory. The declared size may lie."""
     rows, columns, tail = 0, 0, b""
     while chunk := stream.read(_CHUNK_BYTES):
-        text, tail = tail + chunk, chunk[-64:]
+        text, tail = tail + chunk, chunk[-1024:]
         if b"<!ENTITY" in text:
             raise source.error("it defines XML entities, which are not read: save it again")
-        for letters in set(_CELL_COLUMN.findall(text)):
+        cells = _CELL.findall(text)
+        for letters in {letters for letters, _ in cells}:
             columns = max(columns, _column_number(letters[:8].upper()))
-        rows = max([rows, *map(int, set(_CELL_ROW.findall(text)))])
+        numbers = {number for _, number in cells}.union(_ROW_OF_UNNAMED_CELLS.findall(text))
+        rows = max([rows, *map(int, numbers)])
     return rows * columns
 
 

@@ -1,26 +1,21 @@
 """Green Button (ESPI): an Atom feed whose entries find one another by their links."""
 
-import codecs
-import io
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 import numpy as np
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
 
-from commonwatt.inputs.files import as_utf8, too_large
-from commonwatt.inputs.limits import MAX_XML_BYTES
 from commonwatt.inputs.meters.channel import Channel, Meaning, Origin, to_channel
 from commonwatt.inputs.meters.meter import grouped
 from commonwatt.inputs.settings.sources import Direction, MeterSettings
 from commonwatt.inputs.tables.dates import date_seconds, is_unix_time
 from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.trace import Clock, Trace
+from commonwatt.inputs.tables.xml_file import elements
 
 _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS: dict[str, Direction] = {"1": "import", "19": "export", "4": "signed"}
@@ -42,16 +37,7 @@ class _Entry:
     readings: list[_Reading]
 
 
-def is_xml(content: bytes) -> bool:
-    head = content[:400].replace(b"\0", b"").lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16 + b" \t\r\n")
-    return re.match(rb"<(\?xml|!|\w+[:\s>])", head) is not None
-
-
 def read_green_button(source: Source, entry: MeterSettings, content: bytes) -> list[Channel]:
-    if len(content) > MAX_XML_BYTES:
-        raise too_large(source.path, "it has", MAX_XML_BYTES)
-    if b"<html" in content[:2000].lower():
-        raise source.error("this is a web page: log in to the portal and download the file again")
     entries = list(_entries(source, content))
     types = {entry.link: entry.reading_type for entry in entries if entry.reading_type is not None}
     type_links = {
@@ -70,7 +56,7 @@ def read_green_button(source: Source, entry: MeterSettings, content: bytes) -> l
         point = re.search(r"/UsagePoint/([^/]+)", f"/{block.link or block.parent}")
         streams[point[1] if point else "", links[0]] += block.readings
     if not streams:
-        raise source.error("this XML has no Green Button readings: download the usage data again")
+        raise source.error("this feed has no Green Button readings: download the usage data again")
     found = [
         _channel(Origin(source, entry, "Green Button"), point, types[link], readings)
         for (point, link), readings in streams.items()
@@ -79,26 +65,15 @@ def read_green_button(source: Source, entry: MeterSettings, content: bytes) -> l
 
 
 def _entries(source: Source, content: bytes) -> Iterator[_Entry]:
-    text = as_utf8(source.path, content).lstrip()
-    # The text is UTF-8 by now, whatever it declares.
-    text = re.sub(rb"\A<\?xml[^>]*>", b"", text)
     readings: list[_Reading] = []
-    try:
-        for _, element in iterparse(io.BytesIO(text)):
-            element.tag = element.tag.rpartition("}")[2]
-            if element.tag == "IntervalReading":
-                readings.append(_reading(source, element))
-                element.clear()
-            elif element.tag == "entry":
-                yield _entry(element, readings)
-                readings = []
-                element.clear()
-    except DefusedXmlException:
-        raise source.error(
-            "it defines XML entities, which are not read: download it again"
-        ) from None
-    except ParseError as error:
-        raise source.error("the XML is damaged: download it again", error.position[0]) from None
+    for element in elements(source, content):
+        if element.tag == "IntervalReading":
+            readings.append(_reading(source, element))
+            element.clear()
+        elif element.tag == "entry":
+            yield _entry(element, readings)
+            readings = []
+            element.clear()
 
 
 def _entry(element: Element, readings: list[_Reading]) -> _Entry:

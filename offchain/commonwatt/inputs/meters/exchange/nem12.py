@@ -101,7 +101,7 @@ def _open(table: Table, record: tuple[str, ...], line: int) -> _Stream:
     if not minutes.isdecimal() or not 0 < int(minutes) <= 60 or 60 % int(minutes):
         raise table.source.error("this 200 record has no interval length: download it again", line)
     suffix, unit = record[4].upper(), unit_in(record[7])
-    meaning = Meaning(None, suffix, meter_id(table, record[1], line), unit)
+    meaning = Meaning(None, suffix, meter_id(table.source, record[1], line), unit)
     if suffix[:1] in ("E", "B"):
         if unit is None:
             raise table.source.error(f"{record[7]!r} is not a unit of energy: correct it", line)

@@ -1,0 +1,1 @@
+"""The formats that grid operators exchange. Each is read straight into channels."""
