@@ -124,3 +124,23 @@ def test_meters_of_a_community_follow_its_entries(cli, tmp_path, downloads):
     assert "import     not in the file" in linz
     assert "gap        2024-10-26 02:30 to 2024-10-26 03:00" in done.out
     assert done.err == ""
+
+
+def test_meters_shows_what_is_billed_and_shared(cli, tmp_path):
+    rows = ["10:00,ana,1,0,0.25", "10:15,ana,2,,", "10:30,ana,4,0,0.5"]
+    header = "time,member,import_kwh,export_kwh,shared_in_kwh"
+    (tmp_path / "m.csv").write_text(portals.text(header, (f"2024-01-20 {row}" for row in rows)))
+    shown = cli("meters", tmp_path / "m.csv", *VIENNA).out
+    assert "7.000 kWh, of which 5.000 kWh would be billed; the grid operator counts 0.750" in shown
+    ana = json.loads(cli("meters", tmp_path / "m.csv", *VIENNA, "--json").out)["meters"]["ana"]
+    assert (ana["import_wh"], ana["billed_import_wh"], ana["shared_in_wh"]) == (7000, 5000, 750)
+
+
+def test_a_member_that_is_known_by_its_files_name_keeps_it(tmp_path):
+    (tmp_path / "ana.csv").write_text(f"{portals.POINT}\nstart,import_wh\n2024-01-20 10:00,1\n")
+    path = tmp_path / "community.toml"
+    settings = 'name = "a"\ntimezone = "UTC"\ntariff = { import = 1, export = 0 }\n'
+    path.write_text(f'{settings}[[meters]]\nfile = "ana.csv"\n')
+    assert load_community(path).members == (portals.POINT,)
+    path.write_text(f'{path.read_text()}[[members]]\nid = "ana"\n')
+    assert load_community(path).members == ("ana",)

@@ -1,5 +1,6 @@
 import gzip
 import io
+import tracemalloc
 import zipfile
 
 import pytest
@@ -84,3 +85,25 @@ def test_members_by_slots(read):
 def test_a_reading_must_fit_the_ledger(read, kwh):
     with pytest.raises(InputError, match="limit of 8,388,607 Wh"):
         read(text(PLAIN, [f"2024-01-20 10:{minute},ana,{kwh},0" for minute in (15, 30)]))
+
+
+def test_a_formatted_empty_row_or_cell_is_not_counted(read):
+    far = b'<row r="1048576" s="1"></row><row r="1048575"><c r="XFD1048575" s="1"/></row>'
+    assert read(edited(b"</sheetData>", far + b"</sheetData>")).imports() == [1, 2]
+
+
+def test_cells_without_an_address_are_counted_by_their_row(read):
+    far = b'<row r="900000000"><c><v>1</v></c></row></sheetData>'
+    with pytest.raises(InputError, match="stray cell"):
+        read(edited(b"</sheetData>", far))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_reading_reserves_no_more_than_the_file_has(tmp_path, pack):
+    (tmp_path / "m").write_bytes(pack(b"three\nshort\nlines\n"))
+    tracemalloc.start()
+    try:
+        assert read_bytes(tmp_path / "m", limits.MAX_FILE_BYTES) == b"three\nshort\nlines\n"
+        assert tracemalloc.get_traced_memory()[1] < 2**22
+    finally:
+        tracemalloc.stop()

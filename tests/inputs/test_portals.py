@@ -1,11 +1,14 @@
 """Every portal's format, slot by slot, on ordinary days and on both days that the clocks change."""
 
 import codecs
+import io
 import re
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
+import xlwt
 
+from commonwatt.inputs.meters.profiles import PROFILES
 from commonwatt.model.errors import InputError
 from tests.inputs import portals as write
 from tests.inputs.portals import POINT, cells_of, text, three_days, workbook
@@ -194,6 +197,11 @@ def test_netz_noe_community_columns_are_not_the_meter(read):
     found = read(text(header, ["01.01.2024 00:15;0,400;0,300;0,100;", "01.01.2024 00:30;0,700;;;"]))
     assert found.start == datetime(2023, 12, 31, 23, tzinfo=UTC)
     assert found.imports() == [400, 700]
+    readings = found.metered.readings
+    assert (readings.shared_in_wh.tolist(), readings.allocated.tolist()) == (
+        [[100, 0]],
+        [[True, False]],
+    )
 
 
 def test_a_substitute_value_is_an_estimate(read):
@@ -307,3 +315,43 @@ def test_open_power_system_data_blank_rows_lose_no_energy(read):
     rows[-1] += "DE_KN_residential1_pv | DE_KN_residential1_grid_import"
     found = read(text(header, (f"2016-01-20T{row}" for row in rows)), minutes=60)
     assert (found.imports(), found.estimated) == ([500, 500, 200, 300], [0, 1, 3])
+
+
+@each_portal
+@pytest.mark.parametrize("day", [ORDINARY, AUTUMN], ids=str)
+def test_without_its_profile_a_file_is_right_or_refused(read, monkeypatch, portal, day):
+    zone, minutes, _, directions = PORTALS[portal]
+    span = three_days(day, zone, minutes)
+    content = portal(span)
+    header = next(row for row in cells_of(content) if any(p.fits(row) for p in PROFILES))
+    others = [profile for profile in PROFILES if not profile.fits(header)]
+    monkeypatch.setattr("commonwatt.inputs.meters.recognise.PROFILES", others)
+    try:
+        found = read(content, zone, minutes)
+    except InputError as refusal:
+        assert "[[meters]]\nfile" in str(refusal)  # noqa: PT017
+        return
+    assert found.start == span[0].start
+    assert found.imports() == [i.import_wh * ("import" in directions) for i in span]
+    assert found.exports() == [i.export_wh * ("export" in directions) for i in span]
+
+
+@pytest.mark.parametrize("heading", ["Erzeugung (kWh)", "Neu (kWh)"])
+def test_a_renamed_heading_does_not_lose_a_direction(read, heading):
+    with pytest.raises(InputError, match="would be left out: set import_column"):
+        read(f"Messzeitpunkt;Verbrauch (kWh);{heading}\n01.01.2024 12:15;0,4;0,1\n")
+
+
+@each_portal
+def test_an_old_workbook(read, portal):
+    def as_xls(content):
+        book, saved = xlwt.Workbook(), io.BytesIO()
+        sheet = book.add_sheet("Data")
+        for row, cells in enumerate(cells_of(content)):
+            for column, cell in enumerate(cells):
+                is_number = re.fullmatch(r"\d{1,9}[.,]\d+", cell)
+                sheet.write(row, column, float(cell.replace(",", ".")) if is_number else cell)
+        book.save(saved)
+        return saved.getvalue()
+
+    check(read, portal, AUTUMN, as_xls)

@@ -229,3 +229,28 @@ def test_a_substitute_stands_for_one_direction_only(read):
     rows = (f"20.01.2024 10:{15 * n:02};{row}\n" for n, row in enumerate(cells))
     found = read(header + "".join(rows))
     assert (found.imports(), found.exports()) == ([500, 200, None, 0], [0, 0, None, 400])
+
+
+def test_a_direction_that_starts_later_in_a_download_was_zero(read):
+    content = text(PLAIN, rows(["ana,1,", "ana,2,", "ana,3,1", "ana,4,", "ana,5,2"]))
+    found = read(content)
+    assert found.imports() == [1000, 2000, 3000, None, 5000]
+    assert found.exports() == [0, 0, 1000, None, 2000]
+    assert 'set late_direction = "missing"' in found.warnings
+    assert read(content, late_direction="missing").imports() == [None, None, 3000, None, 5000]
+
+
+def test_a_direction_that_starts_later_in_another_file_is_missing_unless_stated(read):
+    files = {"ana_import.csv": download(1, 2, 3), "ana_export.csv": download(4, 5, first=15)}
+    found = read(files)
+    assert found.imports() == [None, 2, 3]
+    assert 'no export before its first value, set late_direction = "zero"' in found.warnings
+    stated = read(files, late_direction="zero")
+    assert (stated.imports(), stated.exports()) == ([1, 2, 3], [0, 4, 5])
+
+
+@pytest.mark.parametrize("names", [("a.csv", "b.csv"), ("b.csv", "a.csv")], ids=str)
+def test_the_zeros_before_a_late_start_give_way_to_another_files_values(read, names):
+    files = {"a.csv": rows(["ana,1,", "ana,1,", "ana,1,3"]), "b.csv": rows(["ana,1,2"])}
+    found = read({name: text(PLAIN, files[name]) for name in names})
+    assert (found.imports(), found.exports()) == ([1000] * 3, [2000, 0, 3000])

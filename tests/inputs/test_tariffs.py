@@ -184,3 +184,78 @@ def test_min_and_max_bound_each_slots_price_after_all_else(prices, bounds, expec
 def test_min_is_not_above_max(prices):
     with pytest.raises(InputError, match=r"tariff.import: min \(0.2\) is above max \(0.1\)"):
         prices('{ file = "prices.csv", min = 0.2, max = 0.1 }', "2024-01-20", 1)
+
+
+def by_area():
+    rows = (f"2024-01-20 0{n}:00,{area},{n + add}" for n in range(2) for area, add in AREAS.items())
+    return text("HourUTC,Area,Price (EUR/MWh)", rows)
+
+
+AREAS = {"DK1": 10, "DK2": 20}
+
+
+def test_the_advice_on_several_series_leads_to_one(prices):
+    with pytest.raises(InputError, match=r"'DK1', 'DK2': set rows") as refusal:
+        prices(FILE, "2024-01-20 01:00", 2, content=by_area())
+    assert 'rows = { "Area" = "?" }' in str(refusal.value)
+    for rows in ('{ "Area" = "DK2" }', '{ 2 = ["dk2"] }'):
+        stated = f'{{ file = "prices.csv", rows = {rows}, column = 3 }}'
+        assert prices(stated, "2024-01-20 01:00", 2, content=by_area()) == [20_000, 21_000]
+
+
+def price_document(*series):
+    def one(start, end, resolution, points, more=""):
+        listed = "".join(
+            f"<Point><position>{n}</position><price.amount>{price}</price.amount></Point>"
+            for n, price in points.items()
+        )
+        times = f"<start>2024-01-20T{start}:00Z</start><end>2024-01-20T{end}:00Z</end>"
+        return (
+            "<TimeSeries><currency_Unit.name>EUR</currency_Unit.name>"
+            f"<price_Measure_Unit.name>MWH</price_Measure_Unit.name>{more}<Period><timeInterval>"
+            f"{times}</timeInterval><resolution>{resolution}</resolution>{listed}</Period></TimeSeries>"
+        )
+
+    body = "".join(one(*parts) for parts in series)
+    return f"<Publication_MarketDocument>{body}</Publication_MarketDocument>"
+
+
+def test_entso_e_xml_has_the_coupled_day_ahead_auction_in_any_resolution(prices):
+    tag = "classificationSequence_AttributeInstanceComponent.position"
+    intraday = "<contract_MarketAgreement.type>A07</contract_MarketAgreement.type>"
+    content = price_document(
+        ("00", "01", "PT60M", {1: 10.5}),
+        ("01", "02", "PT15M", {1: -20, 3: 30}, "<curveType>A03</curveType>"),
+        ("01", "02", "PT60M", {1: 99}, f"<{tag}>2</{tag}>"),
+        ("00", "01", "PT60M", {1: 98}, intraday),
+    )
+    expected = [10_500] * 4 + [-20_000] * 2 + [30_000] * 2
+    assert prices(FILE, "2024-01-20 01:00", 8, 15, content) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (price_document(("00", "02", "PT60M", {1: 1})), "no price for the slot at 2024-01-20 02"),
+        (price_document(("00", "02", "PT60M", {1: 1, 2: 1, 3: 1})), "outside its period"),
+        (price_document(("00", "02", "P1D", {1: 1})), "its resolution is 'P1D'"),
+        ("<Acknowledgement_MarketDocument/>", "unknown kind, <Acknowledgement"),
+        ('{"data": []}', "no list of records"),
+        ('{"data": [{"a": 1}', "JSON is damaged"),
+        (hours("1,ct/kWh", "1,EUR/MWh", header="time,price,unit"), "choose one unit"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_refusals_of_other_formats(prices, content, message):
+    with pytest.raises(InputError, match=message):
+        prices(FILE, "2024-01-20 01:00", 2, 60, content)
+
+
+@pytest.mark.parametrize(("day", "count"), [("31/03/2024", 92), ("27/10/2024", 100)])
+def test_omie_counts_the_quarters_of_a_short_or_a_long_day(prices, day, count):
+    periods = ";".join(f"H{n // 4 + 1}Q{n % 4 + 1}" for n in range(count))
+    row = ";".join(f"{n},50" for n in range(count))
+    series = (f"Precio marginal en el sistema {name} (EUR/MWh);{row};" for name in ("es", "pt"))
+    content = text(f"OMIE;Fecha Emisión :01/01/2024 - 13:10;;{day};\n;{periods};", series)
+    start = "-".join(day.split("/")[::-1])
+    assert prices(FILE, start, count, 15, content) == [1000 * n + 500 for n in range(count)]

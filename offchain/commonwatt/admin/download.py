@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from commonwatt.inputs.meters.naming import member_of
+from commonwatt.inputs.meters.naming import keeping_names, member_of
 from commonwatt.inputs.meters.read import entries_for, meters_in, on_slots, open_files
 from commonwatt.inputs.meters.recognise import MeterFile
 from commonwatt.inputs.settings.community import Settings
@@ -45,7 +45,7 @@ def read_download(
     if any(_strangers(file, known) for file in opened):
         owners = _owners_of_meters(path, settings)
         opened = [_renamed(file, owners, known) for file in opened]
-    meters = meters_in(opened, zone)
+    meters = meters_in(keeping_names(opened, known), zone)
     metered = on_slots(meters, slot_seconds, zone)
     return Download(
         files=tuple(files),

@@ -32,7 +32,9 @@ def is_calendar(values: Floats) -> bool:
 
 def is_id(values: Floats) -> bool:
     known = values[~np.isnan(values)]
-    return bool(len(known)) and bool((known >= 1e10).all())
+    return bool(len(known)) and bool(
+        (known >= 1e10).all() or (is_constant(known) and known[0] >= 1e5)
+    )
 
 
 def is_multiple(values: Floats, of: Floats) -> bool:
@@ -102,9 +104,12 @@ def take_turns(filled: Sequence[Bools]) -> bool:
 
 
 def rests_at_night(values: Floats, wall: Ints) -> bool:
-    """As solar power does: nothing around midnight, and something for hours around noon."""
+    """As solar power does: next to nothing around midnight, against hours of flow around noon."""
     night, noon = _night_and_noon(values, wall)
-    return bool(night.any() and (values[noon] > 0).sum() >= 2 and not values[night].any())
+    if not night.any() or (values[noon] > 0).sum() < 2:
+        return False
+    # A home battery lets a trickle out all night.
+    return bool(np.abs(values[night]).mean() <= 0.02 * values[noon].mean())
 
 
 def flows_at_night(values: Floats, wall: Ints) -> bool:

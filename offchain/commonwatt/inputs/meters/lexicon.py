@@ -109,7 +109,7 @@ QUALITY = any_word(
 )
 SUBSTITUTE = "ersatzwert (kwh)?"
 ESTIMATED = (
-    "e|s|na|l[23]|est|sub|.*(estim|stimat|geschat|ersatz|rechnerisch|berechnet|calculated|"
+    "e|s|na|.*l[23]|est|sub|.*(estim|stimat|geschat|ersatz|rechnerisch|berechnet|calculated|"
     "substitut|interpol|provis|vorlaufig|szacow|odhad|arvioitu|beraknad|anslaet).*"
 )
 MEASURED = "ok|val|valid|validated|l1|real|reale|actual|measured|gemessen|gemeten|mesure"

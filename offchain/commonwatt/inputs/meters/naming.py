@@ -1,7 +1,7 @@
 """The member and the direction of a file that names neither: its own name must tell."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from itertools import combinations, pairwise
@@ -11,6 +11,7 @@ import numpy as np
 from commonwatt.inputs.meters import evidence, vocabulary
 from commonwatt.inputs.meters.channel import Channel
 from commonwatt.inputs.meters.meter import grouped
+from commonwatt.inputs.meters.profile import ANY_TABLE
 from commonwatt.inputs.meters.recognise import MeterFile
 from commonwatt.inputs.settings.sources import Direction
 from commonwatt.inputs.tables.advice import Choice
@@ -47,6 +48,18 @@ def completed(files: Sequence[MeterFile], zone: tzinfo) -> list[MeterFile]:
         directed[place] = _stating(directed[place], "member", member)
     _tell_of_split_households([directed[place] for place in members])
     return directed
+
+
+def keeping_names(files: Sequence[MeterFile], known: Collection[str]) -> list[MeterFile]:
+    """Where a member is `known` by the name of its table, an id in the table does not rename it."""
+
+    def is_known_by_name(file: MeterFile) -> bool:
+        meters = {channel.meaning.meter for channel in file.channels}
+        is_table = file.channels[0].origin.format == ANY_TABLE.name
+        is_open = is_table and file.entry.member is None and len(meters) == 1
+        return is_open and file.source.stem in known and not any(one in known for one in meters)
+
+    return [_stating(f, "member", f.source.stem) if is_known_by_name(f) else f for f in files]
 
 
 def member_of(file: MeterFile) -> dict[str, str]:

@@ -77,6 +77,13 @@ class Settings(Section):
         return self
 
     @property
+    def named_members(self) -> set[str]:
+        """Those that have an entry or a device."""
+        devices = (*self.generators, *self.batteries, *self.thermostats)
+        owners = filter(None, (device.member for device in devices))
+        return {*(entry.id for entry in self.members), *owners}
+
+    @property
     def pool_only_setting(self) -> str | None:
         """A setting in force that only the pool can bill by, as a message names it."""
         if self.settlement.key != "dynamic":

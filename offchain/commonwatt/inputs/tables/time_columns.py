@@ -21,11 +21,11 @@ from commonwatt.model.units import Ints
 
 _START = (
     "start|starts|starting|begin|beginn|from|von|ab|van|debut|inizio|inicio|desde|dalle|od|fra|"
-    "fran|start(zeit|tid|tijd|datum)(punkt)?|alku(aika)?|algus|poczatek"
+    "fran|start(zeit|uhrzeit|tid|tijd|datum)(punkt)?|alku(aika)?|algus|poczatek"
 )
 _END = (
     "end|ends|ending|ende|until|to|bis|tot|fin|fine|fim|hasta|alle|do|till?|eind|"
-    "(end|eind|slutt?)(zeit|tid|tijd|datum)(punkt)?|slutt?|loppu(aika)?|lopp|koniec"
+    "(end|eind|slutt?)(zeit|uhrzeit|tid|tijd|datum)(punkt)?|slutt?|loppu(aika)?|lopp|koniec"
 )
 _HOUR = "hour|hora|ora|stunde|heure|uur|godzina|hodina|period[eo]?|interval|quarter|slot|he"
 _START_WORD, _END_WORD = any_word(_START), any_word(_END)
@@ -89,7 +89,9 @@ def find_time_columns(table: Table) -> TimeColumns:
         )
     if any(map(_is_end, stamp)):
         return TimeColumns(stamp, "end", unused=(*dated, *clocks))
-    end = next(filter(_is_end, (*clocks, *dated)), None)
+    # A date alone ends no interval of less than a day.
+    ends = [c for c in dated if has_clock(c) or not any(map(has_clock, stamp))]
+    end = next(filter(_is_end, (*clocks, *ends)), None)
     rivals = [column for column in dated if column not in stamp and not _is_end(column)]
     if rivals and not stated:
         taken = listed(column.heading for column in stamp)

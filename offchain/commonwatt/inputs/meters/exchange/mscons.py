@@ -43,7 +43,8 @@ class _Group:
 
 
 def is_edifact(content: bytes) -> bool:
-    return re.match(rb"(\xef\xbb\xbf)?\s*(UNA.{6}\s*UNB|UNB\+UNO)", content, re.DOTALL) is not None
+    head = content[:200].replace(b"\0", b"")
+    return re.match(rb"[\x80-\xff\s]*(UNA.{6}\s*UNB|UNB\+UNO)", head, re.DOTALL) is not None
 
 
 def read_mscons(source: Source, entry: MeterSettings, content: bytes) -> list[Channel]:
@@ -106,7 +107,9 @@ def _meaning(source: Source, product: _Group, meter: str) -> Meaning:
     code = ":".join(product.elements[1][:2]) if len(product.elements) > 1 else ""
     obis = _OBIS.match(code)
     if obis is None:
-        raise source.error(f"{code[:40]!r} is no OBIS code: ask for a meter's load profile")
+        raise source.error(
+            f"it is no meter's load profile, as {code[:40]!r} is no OBIS code: ask for one"
+        )
     medium, quantity, kind, tariff = obis.groups()[:4]
     if medium != "1" or quantity not in ("1", "2") or kind not in _OF_INTERVALS:
         source.warn(f"the series {obis[0]} is not the active energy of each interval: left out")

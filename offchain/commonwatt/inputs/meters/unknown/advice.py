@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
-from commonwatt.inputs.meters import evidence
 from commonwatt.inputs.meters.labels import Labels
 from commonwatt.inputs.meters.meter import grouped
 from commonwatt.inputs.meters.unknown.candidates import Candidate
 from commonwatt.inputs.meters.unknown.columns import Roles
 from commonwatt.inputs.meters.unknown.flows import Doubt, Selection
+from commonwatt.inputs.settings.sources import OPEN_CHOICE
 from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.table import Column, Table
 from commonwatt.inputs.tables.time_columns import TimeColumns
 from commonwatt.inputs.tables.words import listed
 from commonwatt.model.errors import InputError
 
-_SOLAR = "a guess, as it rests at night: check it"
+_SOLAR = "a guess from which column rests at night: check it"
 
 
 def note_time(table: Table, time: TimeColumns) -> None:
@@ -76,10 +76,6 @@ def _telling_column(labels: Labels) -> int | None:
     return max(places, key=lambda n: len({cells[n] for cells in labels.cells}), default=None)
 
 
-def _is_solar(one: Candidate) -> bool:
-    return evidence.rests_at_night(one.flow, one.sample.wall)
-
-
 def _label_keys(
     table: Table, labels: Labels, place: int, selection: Selection, unclear: list[Candidate]
 ) -> dict[str, object]:
@@ -102,18 +98,24 @@ def _column_keys(table: Table, selection: Selection, unclear: list[Candidate]) -
     clear = grouped([o for o in selection.flows if o not in unclear], lambda o: o.name.direction)
     keys: dict[str, object] = {"direction": None}
     choices = listed(dict.fromkeys(one.column.heading or str(one) for one in unclear), 12)
+    guesses = grouped(unclear, lambda one: "export" if one.is_solar else "import")
+    is_plain = "export" in guesses and all(len(own) == 1 for own in guesses.values())
+    is_plain = is_plain and not guesses.keys() & clear.keys() and len(guesses) + len(clear) == 2
     for direction in ("import", "export"):
-        names = list(dict.fromkeys(table.name_of(one.column) for one in clear.get(direction, [])))
-        if names:
-            keys[f"{direction}_column"] = names
-        elif direction == "export" and len(unclear) == 1 and _is_solar(unclear[0]):
-            keys["export_column"] = Choice(_SOLAR, table.name_of(unclear[0].column))
+        if direction in clear:
+            names = (table.name_of(one.column) for one in clear[direction])
+            keys[f"{direction}_column"] = list(dict.fromkeys(names))
+        elif is_plain:
+            keys[f"{direction}_column"] = Choice(
+                _SOLAR, table.name_of(guesses[direction][0].column)
+            )
         else:
             keys[f"{direction}_column"] = Choice(f"any of {choices}; or take this line out")
-    if not clear:
+    if not clear and not is_plain:
         hint = "if each is a member's, list them here in place of the two lines above"
         keys["value_column"] = Choice(hint)
     elif not any(isinstance(value, Choice) for value in keys.values()):
-        hint = f"add any of {choices} that the grid's meter counts as well"
-        keys["import_column"] = Choice(hint, keys["import_column"])
+        hint = f"add those of {choices} that are the grid's flow, here or below, and take out the ?"
+        names = [table.name_of(one.column) for one in clear["import"]]
+        keys["import_column"] = Choice(hint, [*dict.fromkeys(names), OPEN_CHOICE])
     return keys

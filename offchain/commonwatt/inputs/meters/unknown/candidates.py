@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from commonwatt.inputs.meters import lexicon
+from commonwatt.inputs.meters import evidence, lexicon
 from commonwatt.inputs.meters.channel import Meaning
 from commonwatt.inputs.meters.labels import Labels
 from commonwatt.inputs.meters.registers import register_likeness
@@ -87,6 +87,10 @@ class Candidate:
     def flow(self) -> Floats:
         """The energy of each interval."""
         return np.diff(self.values, append=np.nan) if self.is_register else self.values
+
+    @property
+    def is_solar(self) -> bool:
+        return evidence.rests_at_night(self.flow, self.sample.wall)
 
     @property
     def is_empty(self) -> bool:

@@ -102,8 +102,8 @@ def _drop_codes(selection: Selection) -> None:
         ),
         "a code",
     )
+    selection.drop_if(lambda one: _is_bare(one) and evidence.is_id(one.values), "an id")
     for fits, reason in (
-        (evidence.is_id, "an id"),
         (evidence.is_calendar, "a count of rows, hours or days"),
         (evidence.is_constant, "a constant"),
     ):
@@ -183,7 +183,7 @@ def _settle_directions(selection: Selection) -> None:
             one.correct(direction="export", place="home", owner="" if is_solar else one.name.owner)
         elif told == {"export"} and (one.name.place or _is_plain_energy(one, flows)):
             one.correct(direction="import", place="home" if not one.name.place else "either way")
-        elif one.name.place and evidence.rests_at_night(one.flow, one.sample.wall):
+        elif one.name.place and one.is_solar:
             one.correct(direction="export")
     if selection.directions == {"export"}:
         for one in flows:
@@ -204,7 +204,7 @@ def _is_plain_energy(one: Candidate, flows: Sequence[Candidate]) -> bool:
         one.has_own_unit == exports[0].has_own_unit
         and not one.name.is_sum
         and not (one.flow < 0).any()
-        and not evidence.rests_at_night(one.flow, one.sample.wall)
+        and not one.is_solar
     )
 
 
@@ -304,5 +304,5 @@ def _may_be_energy(one: Candidate, named: Sequence[Candidate], lacks_direction: 
     if one.has_own_unit or one.name.place or any(one.column is other.column for other in named):
         return True
     is_like_them = not any(other.has_own_unit for other in named)
-    is_solar = evidence.rests_at_night(one.flow, one.sample.wall)
+    is_solar = one.is_solar
     return lacks_direction and (is_like_them or is_solar)

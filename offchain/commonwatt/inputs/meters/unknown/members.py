@@ -46,7 +46,9 @@ def _drop_totals_or_parts(selection: Selection, own: list[Candidate]) -> None:
     for whole in [one for one in own if not one.name.owner]:
         parts = [named[n] for n in evidence.parts_of(whole.values, [one.values for one in named])]
         is_short = np.count_nonzero(np.nan_to_num(whole.values)) < evidence.ENOUGH
-        if _have_member_names(named) and (parts or whole.name.is_sum):
+        if whole.is_empty and not all(one.is_empty for one in named):
+            selection.drop([whole], "empty")
+        elif _have_member_names(named) and (parts or whole.name.is_sum):
             selection.drop([whole], "the members' total")
         elif (
             whole.name.is_sum and len(named) > 1 and (parts or is_short) and not _take_turns(named)
@@ -106,13 +108,17 @@ def _are_members(flows: Sequence[Candidate], is_vouched: bool) -> bool:
         return False
     if any(has_word(lexicon.KIND, re.sub(r"\d", " ", one.name.owner)) for one in flows):
         return False
-    if not all(one.name.direction or one.has_own_unit or is_vouched for one in flows):
+    if not all(one.name.direction or is_vouched or _is_load(one) for one in flows):
         return False
     for own in grouped(flows, lambda one: one.name.direction).values():
         is_few = 1 < len(own) <= 12
         if is_few and (_rarely_together(own) or any(_is_total(one, own) for one in own)):
             return False
     return len({one.is_register for one in flows if not one.is_empty}) < 2
+
+
+def _is_load(one: Candidate) -> bool:
+    return one.has_own_unit and not one.is_solar
 
 
 def _rarely_together(own: Sequence[Candidate]) -> bool:

@@ -108,9 +108,12 @@ def _totals(timing: Timing, time: TimeColumns) -> Bools:
     if at_midnight.all():
         return np.zeros(len(wall), np.bool_)
     if timing.seconds.any():
+        is_day = totals & (timing.seconds <= 25 * 3600)
         totals = at_midnight & (totals | (timing.seconds == 0))
-        same_day = np.isin(wall, timing.stamps.day[~totals]) & (timing.seconds <= 25 * 3600)
-        return np.asarray(totals & (same_day | np.isin(wall, wall[~totals])))
+        shorter_rows = np.isin(wall, wall[~totals]) | (
+            is_day & np.isin(wall, timing.stamps.day[~totals])
+        )
+        return np.asarray(totals & shorter_rows)
     midnights, counts = np.unique(wall[at_midnight], return_counts=True)
     rows_per_time = (wall == wall[~at_midnight][0]).sum()
     if not len(midnights) or (counts.max() <= rows_per_time and midnights[0] != wall.min()):

@@ -1,5 +1,7 @@
 """The columns and labels that a `[[meters]]` entry names. They overrule what is found."""
 
+from collections.abc import Collection
+
 from commonwatt.inputs.meters.labels import Labels
 from commonwatt.inputs.meters.unknown.flows import Doubt, Selection, refuse_twins
 from commonwatt.inputs.meters.vocabulary import is_other_commodity, name_in, without_unit
@@ -57,7 +59,18 @@ def apply_settings(
             one.correct(direction=direction, owner="", tariff=tariff)
     if len(labels.cells) > 1 and not entry.labels:
         refuse_twins(selection.kept)
+    _tell_of_other_direction(table, columns, selection)
     return True
+
+
+def _tell_of_other_direction(
+    table: Table, stated: Collection[Column], selection: Selection
+) -> None:
+    for column in table.columns:
+        name = name_in(column.heading)
+        is_lacking = name.direction in {"import", "export"} - selection.directions
+        if is_lacking and name.place == "grid" and not name.is_other and column not in stated:
+            table.source.assume(f"{column.heading!r} is not read", f"{name.direction}_column")
 
 
 def _apply_labels(entry: MeterSettings, labels: Labels, selection: Selection) -> None:
