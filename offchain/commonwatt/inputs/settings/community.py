@@ -79,8 +79,9 @@ class Settings(Section):
     @property
     def named_members(self) -> set[str]:
         """Those that have an entry or a device."""
-        devices = (*self.generators, *self.batteries, *self.thermostats)
-        owners = filter(None, (device.member for device in devices))
+        owners = [unit.member for unit in self.batteries if unit.member]
+        owners += [unit.member for unit in self.generators]
+        owners += [unit.member for unit in self.thermostats]
         return {*(entry.id for entry in self.members), *owners}
 
     @property

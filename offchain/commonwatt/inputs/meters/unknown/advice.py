@@ -111,11 +111,13 @@ def _column_keys(table: Table, selection: Selection, unclear: list[Candidate]) -
             )
         else:
             keys[f"{direction}_column"] = Choice(f"any of {choices}; or take this line out")
-    if not clear and not is_plain:
+    if is_plain:
+        return keys
+    if not clear.keys() & {"import", "export"}:
         hint = "if each is a member's, list them here in place of the two lines above"
         keys["value_column"] = Choice(hint)
-    elif not any(isinstance(value, Choice) for value in keys.values()):
+    elif clear.keys() >= {"import", "export"}:
         hint = f"add those of {choices} that are the grid's flow, here or below, and take out the ?"
-        names = [table.name_of(one.column) for one in clear["import"]]
-        keys["import_column"] = Choice(hint, [*dict.fromkeys(names), OPEN_CHOICE])
+        imports = dict.fromkeys(table.name_of(one.column) for one in clear["import"])
+        keys["import_column"] = Choice(hint, [*imports, OPEN_CHOICE])
     return keys
