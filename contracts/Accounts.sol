@@ -6,28 +6,26 @@ import {SafeERC20} from "@openzeppelin/contracts/token/ERC20/utils/SafeERC20.sol
 import {ReentrancyGuard} from "@openzeppelin/contracts/utils/ReentrancyGuard.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {SignedMath} from "@openzeppelin/contracts/utils/math/SignedMath.sol";
-import {Community} from "./Community.sol";
 import {Role, Tally, Terms} from "./Types.sol";
+import {IAccounts} from "./interfaces/IAccounts.sol";
+import {ICommunity} from "./interfaces/ICommunity.sol";
 import {Bits} from "./libraries/Bits.sol";
 import {Calendar} from "./libraries/Calendar.sol";
+import {Reserves} from "./libraries/Reserves.sol";
 
 // Immutables are in capitals, like constants.
 // slither-disable-start naming-convention
 
-/// @notice Balances, and payment by bank transfer or in a token. A positive balance is a credit.
-///
-/// Invariants, after every transaction:
-/// - The members', the grid's and the community's balances and `cashNano` sum to zero.
-/// - With a token, this contract holds at least all unspent deposits plus `collectedNano`.
-/// - All claims sum to `collectedNano`, so credit is paid only out of bills that were collected.
-contract Accounts is ReentrancyGuard {
+/// @notice Balances, and payment by bank transfer or in a token. See IAccounts.
+contract Accounts is IAccounts, ReentrancyGuard {
     using Calendar for Terms;
+    using Reserves for uint256;
     using SafeCast for int256;
     using SafeCast for uint256;
     using SafeERC20 for IERC20Metadata;
 
-    /// @dev `opened` keeps the word from being zero. Else the first settlement of a large community
-    /// would pay for a fresh word for every member, and not fit a block.
+    /// @dev In all three structs, `opened` keeps the word from being zero. Else the first settlement
+    /// of a large community would pay for a fresh word for every member, and not fit a block.
     struct Account {
         int184 balanceNano;
         // Settled periods in which a reading is missing, and those of them that are final.
@@ -38,17 +36,28 @@ contract Accounts is ReentrancyGuard {
 
     /// @dev Kept only with a token. What a balance has beyond these two may still be corrected.
     struct Purse {
+        // The tokens that are the account's own: paid in, or its share of collected bills.
         int96 depositNano;
-        // What final bills have earned the account, or (negative) what it has not yet paid of them.
+        // What final bills still owe the account, or (negative) what it has not paid of them.
         int152 claimNano;
         bool opened;
     }
 
-    /// @notice Accounts are members' numbers, and these two.
+    /// @dev Kept only with a token. Reserves.sol says what is reserved.
+    struct Reserve {
+        // For periods that are not final.
+        int144 openNano;
+        // For readings that are missing for good.
+        int104 lostNano;
+        bool opened;
+    }
+
     uint16 public constant GRID = type(uint16).max;
     uint16 public constant COMMON = type(uint16).max - 1;
+    /// @notice With a token, the least `keyDelay`, in the chain's own time.
+    uint256 public constant MIN_KEY_DELAY = 7 days;
 
-    Community public immutable COMMUNITY;
+    ICommunity public immutable COMMUNITY;
     /// @notice Zero where payment is by bank transfer.
     IERC20Metadata public immutable TOKEN;
     /// @notice A member that owes more than this cannot place buy orders.
@@ -59,43 +68,42 @@ contract Accounts is ReentrancyGuard {
 
     mapping(uint16 account => Account) public accountOf;
     mapping(uint16 account => Purse) public purseOf;
-    mapping(bytes32 referenceHash => bool) public isRecorded;
-    /// @notice The other side of every payment: minus all that was paid in, plus all paid out.
+    mapping(uint16 account => Reserve) public reserveOf;
+    /// @notice The references of bank transfers, and the hashes of invoices.
+    mapping(bytes32 hash => bool) public isRecorded;
+    /// @inheritdoc IAccounts
     int256 public cashNano;
-    /// @notice Tokens taken for final bills and not yet paid out.
+    /// @notice Tokens taken for final bills that no creditor has yet: what rounding left over.
     int256 public collectedNano;
-
-    // It is logged once, so there is nothing to filter.
-    // slither-disable-next-line unindexed-event-address
-    event PaymentTerms(address token, uint128 creditLimitNano);
-    /// @dev Positive is paid in. Token transfers have no reference.
-    event Paid(uint16 indexed account, uint256 time, int256 amountNano, bytes32 referenceHash);
-    event GapsExcused(uint16 indexed member, uint256 time);
-
-    error NotAllowed();
-    error WrongPaymentMode();
-    error UnknownAccount(uint16 account);
-    error BadAmount();
-    error BadReference();
-    error TokenKeepsFee();
-    error NothingToExcuse(uint16 member);
-    error AboveWithdrawable(int256 withdrawableNano);
 
     modifier onlySettlement() {
         require(msg.sender == COMMUNITY.links().settlement, NotAllowed());
         _;
     }
 
-    modifier withToken() {
-        require(hasToken(), WrongPaymentMode());
+    modifier onlyTreasurer() {
+        COMMUNITY.requireHolder(Role.Treasurer, msg.sender);
         _;
     }
 
-    constructor(Community community, IERC20Metadata token, uint128 creditLimitNano) {
+    modifier withToken(bool wanted) {
+        require(hasToken() == wanted, WrongPaymentMode());
+        _;
+    }
+
+    constructor(ICommunity community, IERC20Metadata token, uint128 creditLimitNano) {
         COMMUNITY = community;
         TOKEN = token;
         CREDIT_LIMIT_NANO = creditLimitNano;
-        uint256 decimals = address(token) == address(0) ? 9 : token.decimals();
+        uint256 decimals = 9;
+        if (address(token) != address(0)) {
+            Terms memory terms = community.terms();
+            require(
+                uint256(terms.keyDelay) * terms.chainSeconds >= MIN_KEY_DELAY * terms.marketSeconds,
+                KeyDelayTooShort()
+            );
+            decimals = token.decimals();
+        }
         (UNITS, NANO) =
             decimals > 9 ? (10 ** (decimals - 9), uint256(1)) : (1, 10 ** (9 - decimals));
         accountOf[GRID].opened = true;
@@ -105,23 +113,23 @@ contract Accounts is ReentrancyGuard {
 
     // From the other contracts
 
+    /// @inheritdoc IAccounts
     function open(uint16 first, uint16 stop) external {
         require(msg.sender == address(COMMUNITY), NotAllowed());
         for (uint16 member = first; member < stop; ++member) {
             accountOf[member].opened = true;
-            if (hasToken()) purseOf[member].opened = true;
+            if (hasToken()) (purseOf[member].opened, reserveOf[member].opened) = (true, true);
         }
     }
 
-    /// @notice Move every balance by the difference between two versions of a period's bills.
+    /// @inheritdoc IAccounts
     function charge(Tally calldata tally, Tally calldata previous) external onlySettlement {
         (int256[] calldata bills, uint256[] calldata gaps) = (tally.billNano, tally.gaps);
         (int256[] calldata oldBills, uint256[] calldata oldGaps) =
             (previous.billNano, previous.gaps);
-        for (uint256 member = 0; member < bills.length; ++member) {
-            // A member's number is below 2^16.
-            // forge-lint: disable-next-line(unsafe-typecast)
-            Account storage account = accountOf[uint16(member)];
+        int256 chargedNano = 0;
+        for (uint16 member = 0; member < bills.length; ++member) {
+            Account storage account = accountOf[member];
             int256 billNano = bills[member];
             bool hadGap = false;
             if (member < oldBills.length) {
@@ -133,40 +141,71 @@ contract Accounts is ReentrancyGuard {
                 account.gaps = hadGap ? account.gaps - 1 : account.gaps + 1;
             }
             account.balanceNano -= billNano.toInt184();
+            chargedNano += billNano;
         }
-        accountOf[GRID].balanceNano += (tally.gridNano - previous.gridNano).toInt184();
-        accountOf[COMMON].balanceNano += (tally.communityNano - previous.communityNano).toInt184();
+        int256 gridNano = tally.gridNano - previous.gridNano;
+        int256 communityNano = tally.communityNano - previous.communityNano;
+        require(chargedNano == gridNano + communityNano, Unbalanced());
+        accountOf[GRID].balanceNano += gridNano.toInt184();
+        accountOf[COMMON].balanceNano += communityNano.toInt184();
+        if (hasToken()) replaceReserves(tally, previous);
     }
 
-    /// @notice Turn a period's final bills into claims, and pay them from deposits.
-    function collect(Tally calldata tally) external onlySettlement withToken {
+    /// @inheritdoc IAccounts
+    function collect(Tally calldata tally) external onlySettlement withToken(true) {
         int256 takenNano = claim(GRID, tally.gridNano) + claim(COMMON, tally.communityNano);
-        for (uint16 member = 0; member < tally.billNano.length; ++member) {
-            takenNano += claim(member, -tally.billNano[member]);
-            if (Bits.has(tally.gaps, member)) ++accountOf[member].finalGaps;
+        reserve(GRID, -debt(tally.gridNano));
+        reserve(COMMON, -debt(tally.communityNano));
+        (int256[] calldata bills, uint256[] calldata reserves) = (tally.billNano, tally.reserves);
+        for (uint16 member = 0; member < bills.length; ++member) {
+            takenNano += claim(member, -bills[member]);
+            reserve(member, -reserves[member].totalNano());
+            if (Bits.has(tally.gaps, member)) {
+                ++accountOf[member].finalGaps;
+                reserveOf[member].lostNano += reserves[member].holdNano().toInt104();
+            }
         }
-        collectedNano += takenNano;
+        shareOut(takenNano);
     }
 
     // By bank transfer
 
-    /// @notice Record a transfer that has happened: positive came in, negative went out.
-    function recordPayment(uint16 account, int128 amountNano, bytes32 referenceHash) external {
-        COMMUNITY.requireHolder(Role.Treasurer, msg.sender);
-        require(!hasToken(), WrongPaymentMode());
-        require(referenceHash != 0 && !isRecorded[referenceHash], BadReference());
-        isRecorded[referenceHash] = true;
-        pay(account, amountNano, referenceHash);
+    /// @inheritdoc IAccounts
+    function recordPayment(
+        uint16 account,
+        int128 amountNano,
+        bytes32 referenceHash,
+        uint40 bookedAt
+    ) external onlyTreasurer withToken(false) {
+        recordOnce(referenceHash);
+        pay(account, amountNano, referenceHash, bookedAt);
+    }
+
+    /// @inheritdoc IAccounts
+    function postInvoices(Invoice[] calldata invoices) external onlyTreasurer withToken(false) {
+        (uint256 time, uint16 members) = (currentTime(), COMMUNITY.memberCount());
+        for (uint256 i = 0; i < invoices.length; ++i) {
+            Invoice calldata invoice = invoices[i];
+            require(invoice.member < members, UnknownAccount(invoice.member));
+            recordOnce(invoice.invoiceHash);
+            int184 amountNano = int184(invoice.vatNano) + invoice.feeNano;
+            accountOf[invoice.member].balanceNano -= amountNano;
+            accountOf[COMMON].balanceNano += amountNano;
+            emit Invoiced(time, invoice);
+        }
     }
 
     // In the token
 
-    /// @notice Anyone may deposit for any account. `units` are the token's, worth a whole nano.
-    function deposit(uint16 account, uint256 units) external withToken nonReentrant {
+    /// @inheritdoc IAccounts
+    function deposit(uint16 account, uint256 units) external withToken(true) nonReentrant {
         int256 amountNano = toNano(units);
+        pay(account, amountNano, 0, 0);
+        // All tokens together fit one deposit, so that sharing them out can never overflow.
+        require(-cashNano <= type(int96).max, BadAmount());
         purseOf[account].depositNano += amountNano.toInt96();
-        collectedNano += claim(account, 0);
-        pay(account, amountNano, 0);
+        int256 takenNano = claim(account, 0);
+        if (takenNano > 0) shareOut(takenNano);
 
         // A token that keeps a fee would leave this contract short: now if the fee comes out of
         // what arrives, and at each withdrawal if it comes from the sender.
@@ -177,8 +216,8 @@ contract Accounts is ReentrancyGuard {
         require(TOKEN.balanceOf(msg.sender) + units >= owned, TokenKeepsFee());
     }
 
-    /// @notice Send an account's money to its owner: the member's key, or the account's payee.
-    function withdraw(uint16 account, uint256 units) external withToken nonReentrant {
+    /// @inheritdoc IAccounts
+    function withdraw(uint16 account, uint256 units) external withToken(true) nonReentrant {
         if (account == GRID) COMMUNITY.requireHolder(Role.GridPayee, msg.sender);
         else if (account == COMMON) COMMUNITY.requireHolder(Role.CommunityPayee, msg.sender);
         else require(msg.sender == COMMUNITY.keyOf(account), NotAllowed());
@@ -186,44 +225,30 @@ contract Accounts is ReentrancyGuard {
         int256 mostNano = withdrawableNano(account);
         require(amountNano <= mostNano, AboveWithdrawable(mostNano));
 
-        Purse storage purse = purseOf[account];
-        int256 creditNano = SignedMath.max(amountNano - purse.depositNano, 0);
-        purse.depositNano -= (amountNano - creditNano).toInt96();
-        purse.claimNano -= creditNano.toInt152();
-        collectedNano -= creditNano;
-        pay(account, -amountNano, 0);
+        purseOf[account].depositNano -= amountNano.toInt96();
+        pay(account, -amountNano, 0, 0);
         TOKEN.safeTransfer(msg.sender, units);
     }
 
-    /// @notice Release credit that is held for readings which can no longer be posted. It takes the
-    /// treasurer, because withholding a reading until corrections close must not pay.
-    function excuseGaps(uint16 member) external withToken {
-        COMMUNITY.requireHolder(Role.Treasurer, msg.sender);
+    /// @inheritdoc IAccounts
+    function excuseGaps(uint16 member) external withToken(true) onlyTreasurer {
         Account storage account = accountOf[member];
         require(account.finalGaps > 0, NothingToExcuse(member));
         account.gaps -= account.finalGaps;
         account.finalGaps = 0;
-        emit GapsExcused(member, COMMUNITY.terms().time());
+        reserveOf[member].lostNano = 0;
+        emit GapsExcused(member, currentTime());
     }
 
     // Views
 
-    /// @notice The unspent deposit and the final credit, less what is owed on bills not yet final.
-    function withdrawableNano(uint16 account) public view returns (int256) {
-        Purse memory purse = purseOf[account];
-        int256 finalNano = int256(purse.depositNano) + purse.claimNano;
-        int256 creditNano = accountOf[account].gaps > 0
-            ? int256(0)
-            : SignedMath.min(purse.claimNano, collectedNano);
-        int256 coveredNano = SignedMath.min(finalNano, accountOf[account].balanceNano);
-        return SignedMath.max(SignedMath.min(purse.depositNano + creditNano, coveredNano), 0);
-    }
-
+    /// @inheritdoc IAccounts
     function mayBuy(uint16 member) external view returns (bool) {
         return CREDIT_LIMIT_NANO == type(uint128).max
             || accountOf[member].balanceNano + int256(uint256(CREDIT_LIMIT_NANO)) >= 0;
     }
 
+    /// @inheritdoc IAccounts
     function balances()
         external
         view
@@ -236,21 +261,83 @@ contract Accounts is ReentrancyGuard {
         return (memberNano, accountOf[GRID].balanceNano, accountOf[COMMON].balanceNano, cashNano);
     }
 
-    function pay(uint16 account, int256 amountNano, bytes32 referenceHash) private {
+    /// @inheritdoc IAccounts
+    function withdrawableNano(uint16 account) public view returns (int256) {
+        if (currentTime() < COMMUNITY.heldUntil(account)) return 0;
+        (Purse memory purse, Reserve memory reserved) = (purseOf[account], reserveOf[account]);
+        // A claim that nobody has paid yet still covers a reserve: the two would be set off.
+        int256 freeNano =
+            int256(purse.depositNano) + purse.claimNano - reserved.openNano - reserved.lostNano;
+        return SignedMath.max(SignedMath.min(freeNano, purse.depositNano), 0);
+    }
+
+    /// @inheritdoc IAccounts
+    function hasToken() public view returns (bool) {
+        return address(TOKEN) != address(0);
+    }
+
+    function pay(uint16 account, int256 amountNano, bytes32 referenceHash, uint40 bookedAt)
+        private
+    {
         require(accountOf[account].opened, UnknownAccount(account));
         require(amountNano != 0, BadAmount());
         accountOf[account].balanceNano += amountNano.toInt184();
         cashNano -= amountNano;
-        emit Paid(account, COMMUNITY.terms().time(), amountNano, referenceHash);
+        emit Paid(account, currentTime(), amountNano, referenceHash, bookedAt);
+    }
+
+    function recordOnce(bytes32 hash) private {
+        require(hash != 0 && !isRecorded[hash], BadReference());
+        isRecorded[hash] = true;
+    }
+
+    function replaceReserves(Tally calldata tally, Tally calldata previous) private {
+        (uint256[] calldata reserves, uint256[] calldata old) = (tally.reserves, previous.reserves);
+        for (uint16 member = 0; member < reserves.length; ++member) {
+            int256 oldNano = member < old.length ? old[member].totalNano() : int256(0);
+            reserve(member, reserves[member].totalNano() - oldNano);
+        }
+        reserve(GRID, debt(tally.gridNano) - debt(previous.gridNano));
+        reserve(COMMON, debt(tally.communityNano) - debt(previous.communityNano));
+    }
+
+    function reserve(uint16 account, int256 moreNano) private {
+        if (moreNano != 0) reserveOf[account].openNano += moreNano.toInt144();
     }
 
     /// @dev Adds to a claim, and pays what is then owed from the account's own deposit.
     function claim(uint16 account, int256 earnedNano) private returns (int256 takenNano) {
         Purse storage purse = purseOf[account];
         int256 claimNano = purse.claimNano + earnedNano;
-        takenNano = SignedMath.min(SignedMath.max(-claimNano, 0), purse.depositNano);
+        takenNano = SignedMath.min(debt(claimNano), purse.depositNano);
         purse.depositNano -= takenNano.toInt96();
         purse.claimNano = (claimNano + takenNano).toInt152();
+    }
+
+    /// @dev Shares what was collected among all creditors, in proportion to their claims and rounded
+    /// down. The claims sum to what was collected, so nobody gets more than its own.
+    function shareOut(int256 takenNano) private {
+        int256 potNano = collectedNano + takenNano;
+        uint256 accounts = COMMUNITY.memberCount() + uint256(2);
+        int256 creditNano = 0;
+        for (uint256 place = 0; place < accounts; ++place) {
+            creditNano += SignedMath.max(purseAt(place).claimNano, 0);
+        }
+        int256 leftNano = potNano;
+        for (uint256 place = 0; place < accounts; ++place) {
+            Purse storage purse = purseAt(place);
+            if (purse.claimNano <= 0) continue;
+            int96 shareNano = (purse.claimNano * potNano / creditNano).toInt96();
+            purse.claimNano -= shareNano;
+            purse.depositNano += shareNano;
+            leftNano -= shareNano;
+        }
+        collectedNano = leftNano;
+    }
+
+    /// @dev Every purse in one row: the community's, the grid's, and then the members'.
+    function purseAt(uint256 place) private view returns (Purse storage) {
+        return purseOf[((place + COMMON) % 2 ** 16).toUint16()];
     }
 
     function toNano(uint256 units) private view returns (int256) {
@@ -258,8 +345,12 @@ contract Accounts is ReentrancyGuard {
         return (units * NANO / UNITS).toInt256();
     }
 
-    function hasToken() private view returns (bool) {
-        return address(TOKEN) != address(0);
+    function currentTime() private view returns (uint256) {
+        return COMMUNITY.terms().time();
+    }
+
+    function debt(int256 creditNano) private pure returns (int256) {
+        return SignedMath.max(-creditNano, 0);
     }
 }
 // slither-disable-end naming-convention

@@ -1,72 +1,20 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity 0.8.37;
 
-import {Community} from "./Community.sol";
 import {Signed} from "./Signed.sol";
-import {Meter, Role, Signature, Terms} from "./Types.sol";
+import {Role, Signature, Terms} from "./Types.sol";
+import {ICommunity} from "./interfaces/ICommunity.sol";
+import {IGenomePool} from "./interfaces/IGenomePool.sol";
+import {IMembers} from "./interfaces/IMembers.sol";
 import {Calendar} from "./libraries/Calendar.sol";
 
 // Immutables are in capitals, like constants. Loops call only views of this deployment's own
 // contracts, which no member can make fail for another.
 // slither-disable-start naming-convention,calls-loop
 
-/// @notice Where the islands of the genetic dispatch exchange genomes, in a contest for each slot.
-///
-/// The contract cannot run a power flow, so it ranks nothing and believes no cost. It logs all that
-/// anyone needs to evaluate a genome, keeps the time, and counts flags.
-///
-/// Safety: each island has a place of its own in each round, so none can displace another. A ban
-/// needs flags on one genome from more than half of all islands, the banned among them counted.
-/// Liveness: a message that is a repeat, or whose sender may not play, is passed over and not
-/// refused, so that it cannot hold up the others that are relayed with it.
-contract GenomePool is Signed {
+/// @notice The contests of the genetic dispatch. See IGenomePool.
+contract GenomePool is IGenomePool, Signed {
     using Calendar for Terms;
-
-    /// @notice A generator's offer for a period of one slot: nothing, or `minWh` to `maxWh`.
-    struct Bid {
-        uint16 member;
-        uint24 minWh;
-        uint24 maxWh;
-        uint24 reactiveVarh;
-        uint56 fixedNano;
-        uint40 linearPrice;
-        uint56 quadraticPico;
-    }
-
-    struct SignedBid {
-        Bid bid;
-        Signature signature;
-    }
-
-    struct Task {
-        uint16 slot;
-        bytes data;
-    }
-
-    struct Genome {
-        uint16 slot;
-        uint16 member;
-        int128 costNano;
-        // Each unit's Wh and then each unit's varh, as int32.
-        bytes genes;
-        Signature signature;
-    }
-
-    struct Flag {
-        uint16 slot;
-        uint16 member;
-        uint8 round;
-        uint16 author;
-        Signature signature;
-    }
-
-    /// @dev With no winner the safe setting is used, and `round` and `author` mean nothing.
-    struct Result {
-        uint16 slot;
-        bool hasWinner;
-        uint8 round;
-        uint16 author;
-    }
 
     struct Contest {
         // Of the network's version and the task. Signatures cover it, so that after a
@@ -103,55 +51,40 @@ contract GenomePool is Signed {
         "Flag(uint32 period,uint16 slot,bytes30 contest,uint8 round,uint16 member,uint16 author)"
     );
 
-    Community public immutable COMMUNITY;
+    ICommunity public immutable COMMUNITY;
 
     /// @notice How many network models were published. A contest uses the latest at its opening.
     uint32 public networks;
     uint16[] private _islands;
     mapping(uint16 member => Standing) public standingOf;
     mapping(uint32 period => mapping(uint16 slot => Contest)) public contestOf;
-    /// @dev Sets of members, 256 to a word: a round's authors, and a genome's flaggers.
+    /// @dev Sets of members, 256 to a word: a period's electorate, a round's authors, and a genome's
+    /// flaggers.
     mapping(bytes32 set => mapping(uint256 word => uint256)) private _sets;
     mapping(bytes32 genome => uint256) private _flagCount;
-
-    event NetworkPublished(uint256 time, uint32 version, bytes network);
-    event Enrolled(uint256 time, uint16 member);
-    event BidPlaced(uint32 indexed period, uint256 time, SignedBid bid);
-    event Opened(uint32 indexed period, uint256 time, uint32 network, uint8 rounds, Task task);
-    event Posted(uint32 indexed period, uint256 time, uint8 round, Genome genome);
-    event Flagged(uint32 indexed period, uint256 time, Flag flag);
-    event Banned(uint256 time, uint16 member, uint40 freeFrom);
-    event Closed(uint32 indexed period, uint256 time, Result result);
-
-    error NotNow(uint32 period);
-    error NoNetwork();
-    error BadRounds();
-    error BadBid(uint16 member);
-    error BadSlot(uint16 slot);
-    error AlreadyOpened(uint16 slot);
-    error NotOpen(uint16 slot);
-    error BadGenome(uint16 member);
-    error NoSuchGenome(uint16 author);
+    /// @dev How many flags ban an author. Zero until the period's first contest opens.
+    mapping(uint32 period => uint256) private _quorum;
 
     modifier onlyOperator() {
         COMMUNITY.requireHolder(Role.Operator, msg.sender);
         _;
     }
 
-    constructor(Community community) {
+    constructor(ICommunity community) {
         COMMUNITY = community;
     }
 
+    /// @inheritdoc IGenomePool
     function publishNetwork(bytes calldata network) external onlyOperator {
         emit NetworkPublished(COMMUNITY.terms().time(), ++networks, network);
     }
 
-    /// @notice An island stays one for as long as it is a member, so a quorum cannot be shrunk.
+    /// @inheritdoc IGenomePool
     function enrol(uint16[] calldata members) external onlyOperator {
         uint256 time = COMMUNITY.terms().time();
         for (uint256 i = 0; i < members.length; ++i) {
             uint16 member = members[i];
-            require(member < COMMUNITY.memberCount(), Community.UnknownMember(member));
+            require(member < COMMUNITY.memberCount(), IMembers.UnknownMember(member));
             if (standingOf[member].isIsland) continue;
             standingOf[member].isIsland = true;
             _islands.push(member);
@@ -159,7 +92,7 @@ contract GenomePool is Signed {
         }
     }
 
-    /// @notice A member's first bid for a period stands. Bids close before any contest opens.
+    /// @inheritdoc IGenomePool
     function placeBids(uint32 period, SignedBid[] calldata bids) external {
         Terms memory terms = COMMUNITY.terms();
         uint256 time = terms.time();
@@ -177,12 +110,13 @@ contract GenomePool is Signed {
         }
     }
 
-    /// @param rounds The rounds of genomes. One more follows, in which the last can be flagged.
+    /// @inheritdoc IGenomePool
     function open(uint32 period, uint8 rounds, Task[] calldata tasks) external onlyOperator {
         Terms memory terms = COMMUNITY.terms();
         uint256 time = requirePlaying(terms, period);
         require(networks > 0, NoNetwork());
         require(0 < rounds && rounds <= MAX_ROUNDS, BadRounds());
+        if (_quorum[period] == 0 && tasks.length > 0) fixElectorate(terms, period);
         for (uint256 i = 0; i < tasks.length; ++i) {
             uint16 slot = tasks[i].slot;
             require(slot < terms.periodSlots, BadSlot(slot));
@@ -196,7 +130,7 @@ contract GenomePool is Signed {
         }
     }
 
-    /// @notice Genomes are taken only while the block's time lies in their round.
+    /// @inheritdoc IGenomePool
     function post(uint32 period, uint8 round, Genome[] calldata genomes) external {
         Terms memory terms = COMMUNITY.terms();
         uint256 time = requirePlaying(terms, period);
@@ -216,12 +150,13 @@ contract GenomePool is Signed {
                 GENOME, period, slot, contest.digest, round, member, genome.costNano, genes
             );
             requireMember(member, keccak256(message), genome.signature);
-            if (mayPlay(terms, period, slot, member) && add(authors(period, slot, round), member)) {
+            if (mayPlay(period, member) && add(authors(period, slot, round), member)) {
                 emit Posted(period, time, round, genome);
             }
         }
     }
 
+    /// @inheritdoc IGenomePool
     function flag(uint32 period, Flag[] calldata flags) external {
         Terms memory terms = COMMUNITY.terms();
         uint256 time = requirePlaying(terms, period);
@@ -232,16 +167,14 @@ contract GenomePool is Signed {
             bytes memory message = abi.encode(FLAG, period, slot, digest, one.round, member, author);
             requireMember(member, keccak256(message), one.signature);
             bytes32 genome = posted(period, slot, one.round, author);
-            if (!mayPlay(terms, period, slot, member) || !mayPlay(terms, period, slot, author)) {
-                continue;
-            }
+            if (!mayPlay(period, member) || !mayPlay(period, author)) continue;
             if (!add(genome, member)) continue;
             emit Flagged(period, time, one);
-            if (2 * ++_flagCount[genome] > voters(terms, period, slot)) ban(terms, period, author);
+            if (++_flagCount[genome] >= _quorum[period]) ban(terms, period, author);
         }
     }
 
-    /// @notice That the winner is the cheapest true genome is not checked here, but by the audit.
+    /// @inheritdoc IGenomePool
     function close(uint32 period, Result[] calldata results) external onlyOperator {
         Terms memory terms = COMMUNITY.terms();
         uint256 time = terms.time();
@@ -253,6 +186,18 @@ contract GenomePool is Signed {
             contestOf[period][result.slot].closed = true;
             emit Closed(period, time, result);
         }
+    }
+
+    /// @dev Counted once, so that a flag costs the same however many islands there are, and no
+    /// removal or enrolment changes a contest under way.
+    function fixElectorate(Terms memory terms, uint32 period) private {
+        (uint256 islands, uint256 voters) = (_islands.length, 0);
+        for (uint256 i = 0; i < islands; ++i) {
+            uint16 member = _islands[i];
+            (uint256 first, uint256 stop) = terms.tenure(period, COMMUNITY.meterOf(member));
+            if (first < stop && add(electorate(period), member)) ++voters;
+        }
+        _quorum[period] = voters / 2 + 1;
     }
 
     /// @dev For the rest of this period, and a day's periods after it.
@@ -291,35 +236,8 @@ contract GenomePool is Signed {
         return keccak256(abi.encode(set, author));
     }
 
-    function mayPlay(Terms memory terms, uint32 period, uint16 slot, uint16 member)
-        private
-        view
-        returns (bool)
-    {
-        Standing storage standing = standingOf[member];
-        return
-            standing.isIsland && period >= standing.freeFrom && belongs(terms, period, slot, member);
-    }
-
-    function voters(Terms memory terms, uint32 period, uint16 slot)
-        private
-        view
-        returns (uint256 count)
-    {
-        uint256 islands = _islands.length;
-        for (uint256 i = 0; i < islands; ++i) {
-            if (belongs(terms, period, slot, _islands[i])) ++count;
-        }
-    }
-
-    function belongs(Terms memory terms, uint32 period, uint16 slot, uint16 member)
-        private
-        view
-        returns (bool)
-    {
-        Meter memory meter = COMMUNITY.meterOf(member);
-        (uint256 first, uint256 stop) = terms.tenure(period, meter);
-        return first <= slot && slot < stop;
+    function mayPlay(uint32 period, uint16 member) private view returns (bool) {
+        return has(electorate(period), member) && period >= standingOf[member].freeFrom;
     }
 
     function requireMember(uint16 member, bytes32 message, Signature calldata signature)
@@ -332,6 +250,10 @@ contract GenomePool is Signed {
     function requirePlaying(Terms memory terms, uint32 period) private view returns (uint256 time) {
         time = terms.time();
         require(bidsBy(terms, period) <= time && time < resultsFrom(terms, period), NotNow(period));
+    }
+
+    function electorate(uint32 period) private pure returns (bytes32) {
+        return keccak256(abi.encode(period));
     }
 
     function authors(uint32 period, uint16 slot, uint8 round) private pure returns (bytes32) {

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity 0.8.37;
 
-import {Accounts} from "./Accounts.sol";
-import {Community} from "./Community.sol";
 import {Signed} from "./Signed.sol";
-import {Meter, Role, Signature, Terms} from "./Types.sol";
+import {Meter, Role, Terms} from "./Types.sol";
+import {IAccounts} from "./interfaces/IAccounts.sol";
+import {ICommunity} from "./interfaces/ICommunity.sol";
+import {IOrderBook} from "./interfaces/IOrderBook.sol";
 import {Bits} from "./libraries/Bits.sol";
 import {Calendar} from "./libraries/Calendar.sol";
 import {Cells} from "./libraries/Cells.sol";
@@ -14,27 +15,9 @@ import {Rows} from "./libraries/Rows.sol";
 // contracts, which no member can make fail for another.
 // slither-disable-start naming-convention,calls-loop
 
-/// @notice Sealed orders, and trades that are checked against them.
-///
-/// Safety: no trade binds a member beyond the order that it signed. That the trades are the ones
-/// that the mechanism gives is not checked here, but by the audit.
-/// Liveness: a period that the operator does not clear in full has no trades, and is pooled.
-contract OrderBook is Signed {
+/// @notice Sealed orders, and the trades that are checked against them. See IOrderBook.
+contract OrderBook is IOrderBook, Signed {
     using Calendar for Terms;
-
-    struct Commitment {
-        uint16 member;
-        // Whether the order may buy. It is open, so that a credit limit never blocks a reveal.
-        bool buys;
-        // keccak256(abi.encode(period, member, salt, keccak256(order)))
-        bytes32 seal;
-        Signature signature;
-    }
-
-    struct Opening {
-        uint16 member;
-        bytes32 salt;
-    }
 
     enum Stage {
         None,
@@ -50,53 +33,38 @@ contract OrderBook is Signed {
         bool buys;
     }
 
+    struct Book {
+        bool hasOrders;
+        uint16 partsPosted;
+    }
+
     bytes32 private constant COMMITMENT =
         keccak256("Commitment(uint32 period,uint16 member,bool buys,bytes32 seal)");
 
-    Community public immutable COMMUNITY;
+    ICommunity public immutable COMMUNITY;
     bytes32 private immutable BLANK_ROOT;
     uint256 private immutable PARTS;
 
     mapping(uint16 member => Order) public orderOf;
-    mapping(uint32 period => uint256) public partsPosted;
+    mapping(uint32 period => Book) private _books;
     mapping(uint32 period => mapping(uint256 part => bytes32)) private _tradesHash;
     /// @dev The hash of the period and the tails that the next part must match.
     bytes32 private _cursor;
 
-    event Committed(uint32 indexed period, uint256 time, Commitment[] commitments);
-    event Revealed(uint32 indexed period, uint256 time, Opening[] openings, bytes orders);
-    /// @dev `bidders` is the set of members whose orders were revealed.
-    event ClearingBegun(uint32 indexed period, uint256 time, uint256[] bidders);
-    event TradesPosted(uint32 indexed period, uint256 time, uint256 part, bytes trades);
-
-    error NotNow(uint32 period);
-    error NotEnrolled(uint16 member);
-    error AlreadyCommitted(uint16 member);
-    error SitsOut(uint16 member);
-    error OverCreditLimit(uint16 member);
-    error NotTheSealedOrder(uint16 member);
-    error BadOrder(uint16 member, uint256 slot);
-    error WrongPart(uint256 expected);
-    error NotTheOrders();
-    error TooManyTrades();
-    error BadTrade(uint256 trade);
-    error PriceOutsideBand(uint256 trade);
-    error BeyondOrder(uint256 trade, uint256 member);
-
-    constructor(Community community) {
+    constructor(ICommunity community) {
         Terms memory terms = community.terms();
         COMMUNITY = community;
         BLANK_ROOT = Rows.blankRoot(Cells.ORDER * terms.periodSlots, Cells.ORDER * terms.partSlots);
         PARTS = terms.parts();
     }
 
-    /// @notice A member commits once for a period. If it does not reveal, it sits out the next.
+    /// @inheritdoc IOrderBook
     function commit(uint32 period, Commitment[] calldata commitments) external {
         Terms memory terms = COMMUNITY.terms();
         uint256 time =
             requireWithin(terms, period, terms.commitFrom(period), terms.commitBy(period));
-        require(COMMUNITY.tariffPublishedAt(period) != 0, Community.NoTariff(period));
-        Accounts accounts = Accounts(COMMUNITY.links().accounts);
+        require(COMMUNITY.tariffPublishedAt(period) != 0, ICommunity.NoTariff(period));
+        IAccounts accounts = IAccounts(COMMUNITY.links().accounts);
 
         for (uint256 i = 0; i < commitments.length; ++i) {
             Commitment calldata commitment = commitments[i];
@@ -118,14 +86,15 @@ contract OrderBook is Signed {
                 buys: commitment.buys
             });
         }
+        if (commitments.length > 0) _books[period].hasOrders = true;
         emit Committed(period, time, commitments);
     }
 
-    /// @param orders One row for each opening, end to end.
+    /// @inheritdoc IOrderBook
     function reveal(uint32 period, Opening[] calldata openings, bytes calldata orders) external {
         Terms memory terms = COMMUNITY.terms();
         uint256 time = requireWithin(terms, period, terms.commitBy(period), terms.revealBy(period));
-        require(partsPosted[period] == 0, NotNow(period));
+        require(_books[period].partsPosted == 0, NotNow(period));
         uint256 rowBytes = Cells.ORDER * terms.periodSlots;
         require(orders.length == openings.length * rowBytes, Rows.WrongLength());
 
@@ -134,11 +103,11 @@ contract OrderBook is Signed {
             bytes calldata row = Rows.rowAt(orders, i, rowBytes);
             Order storage order = orderOf[member];
             bytes32 seal = keccak256(abi.encode(period, member, openings[i].salt, keccak256(row)));
+            // An order keeps 26 bytes of its seal.
+            // forge-lint: disable-next-line(unsafe-typecast)
+            bool matches = order.digest == bytes26(seal);
             require(
-                order.stage == Stage.Sealed && order.period == period
-                    // An order keeps 26 bytes of its seal.
-                    // forge-lint: disable-next-line(unsafe-typecast)
-                    && order.digest == bytes26(seal),
+                matches && order.stage == Stage.Sealed && order.period == period,
                 NotTheSealedOrder(member)
             );
             checkOrder(member, row, order.buys);
@@ -148,8 +117,7 @@ contract OrderBook is Signed {
         emit Revealed(period, time, openings, orders);
     }
 
-    /// @notice Post one part's trades, sorted by slot. Parts come in order.
-    /// @param orders Every member's slice for the part, with zeros where none was revealed.
+    /// @inheritdoc IOrderBook
     function postTrades(
         uint32 period,
         uint256 part,
@@ -161,7 +129,8 @@ contract OrderBook is Signed {
         COMMUNITY.requireHolder(Role.Operator, msg.sender);
         Terms memory terms = COMMUNITY.terms();
         uint256 time = requireWithin(terms, period, terms.revealBy(period), terms.clearBy(period));
-        require(part == partsPosted[period] && part < PARTS, WrongPart(partsPosted[period]));
+        Book storage book = _books[period];
+        require(part == book.partsPosted && part < PARTS, WrongPart(book.partsPosted));
         COMMUNITY.requireTariff(period, keccak256(tariff));
         require(trades.length % Cells.TRADE == 0, Rows.WrongLength());
         require(trades.length <= Cells.TRADE * terms.maxTradesPerPart, TooManyTrades());
@@ -174,16 +143,21 @@ contract OrderBook is Signed {
 
         if (part + 1 < PARTS) _cursor = keccak256(abi.encode(period, tails));
         if (trades.length > 0) _tradesHash[period][part] = keccak256(trades);
-        partsPosted[period] = part + 1;
+        ++book.partsPosted;
         emit TradesPosted(period, time, part, trades);
     }
 
-    /// @notice Whether every part was posted. If not, none counts: the operator cannot pick slots.
-    function isCleared(uint32 period) public view returns (bool) {
-        return partsPosted[period] == PARTS;
+    /// @inheritdoc IOrderBook
+    function hasOrders(uint32 period) external view returns (bool) {
+        return _books[period].hasOrders;
     }
 
-    /// @notice The hash of the trades that count in a part.
+    /// @inheritdoc IOrderBook
+    function isCleared(uint32 period) public view returns (bool) {
+        return _books[period].partsPosted == PARTS;
+    }
+
+    /// @inheritdoc IOrderBook
     function tradesHash(uint32 period, uint256 part) external view returns (bytes32) {
         bytes32 posted = isCleared(period) ? _tradesHash[period][part] : bytes32(0);
         return posted == 0 ? keccak256("") : posted;

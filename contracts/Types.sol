@@ -19,7 +19,8 @@ struct Terms {
     // After a period: how long readings are waited for, and how much longer they may be revised.
     uint32 readingWindow;
     uint32 correctionWindow;
-    // How long a member has to veto keys that the operator proposes for it.
+    // How long a member has to veto keys that the operator proposes for it, and then to take its
+    // keys back if they were replaced without its consent.
     uint32 keyDelay;
     // The market's clock shows `marketOrigin` at the block time `chainOrigin`, and then gains
     // `marketSeconds` in every `chainSeconds`. A real market has 0, 0, 1 and 1.
@@ -38,6 +39,27 @@ struct Terms {
     int40 maxFee;
     uint16 maxMembers;
     uint16 maxTradesPerPart;
+    // Zero, or the largest premium as a negative fee.
+    int40 minFee;
+    uint24 maxCapacityWh;
+    SharingKey key;
+}
+
+/// @notice Who gets pooled energy: all by their import, each by its static share, or as the grid
+/// operator allocated it.
+enum SharingKey {
+    Dynamic,
+    Static,
+    Operator
+}
+
+/// @notice A deployment's other contracts.
+struct Links {
+    address orderBook;
+    address settlement;
+    address accounts;
+    // Zero where no feeder is modelled.
+    address genomePool;
 }
 
 enum Role {
@@ -69,4 +91,6 @@ struct Tally {
     int256 communityNano;
     // One bit for each member that owes a reading for a slot of the period.
     uint256[] gaps;
+    // With a token: what each member may not withdraw on this period's account. See Reserves.sol.
+    uint256[] reserves;
 }

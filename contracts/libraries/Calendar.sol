@@ -24,6 +24,11 @@ library Calendar {
         return start(terms, period + 1);
     }
 
+    /// @notice How many periods have ended by a time, which is the number of the one under way.
+    function periodsEnded(Terms memory terms, uint256 when) internal pure returns (uint256) {
+        return Math.saturatingSub(when, terms.genesis) / terms.slotSeconds / terms.periodSlots;
+    }
+
     /// @dev The book holds one period's orders, so it opens when the period before is cleared.
     function commitFrom(Terms memory terms, uint256 period) internal pure returns (uint256) {
         return clearBy(terms, period) - uint256(terms.periodSlots) * terms.slotSeconds;
@@ -50,6 +55,15 @@ library Calendar {
         return Math.max(end(terms, period), publishedAt) + terms.readingWindow;
     }
 
+    /// @notice When meters can no longer post, so that the data provider has time to answer.
+    function metersBy(Terms memory terms, uint256 period, uint256 publishedAt)
+        internal
+        pure
+        returns (uint256)
+    {
+        return readingsBy(terms, period, publishedAt) + terms.correctionWindow / 2;
+    }
+
     /// @notice When the period's readings can no longer change.
     function correctionsBy(Terms memory terms, uint256 period, uint256 publishedAt)
         internal
@@ -57,6 +71,15 @@ library Calendar {
         returns (uint256)
     {
         return readingsBy(terms, period, publishedAt) + terms.correctionWindow;
+    }
+
+    /// @dev A period with no tariff stays open, so that the operator cannot keep a reading out.
+    function isClosed(Terms memory terms, uint256 period, uint256 publishedAt)
+        internal
+        view
+        returns (bool)
+    {
+        return publishedAt != 0 && time(terms) >= correctionsBy(terms, period, publishedAt);
     }
 
     function parts(Terms memory terms) internal pure returns (uint256) {

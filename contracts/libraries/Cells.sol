@@ -1,19 +1,28 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity 0.8.37;
 
+import {SharingKey} from "../Types.sol";
+
 // Assembly and bit masks keep the cost of a cell low. Tests hold the results to the Python rule.
 // slither-disable-start assembly,too-many-digits
 
 /// @notice The packed, big-endian layouts of what there is one of for every slot or trade.
 ///
 ///   tariff   15 bytes   import price int40, export price int40, fee int40
+///   price     5 bytes   int40
+///   share     8 bytes   member uint16, first slot uint16, stop slot uint16, basis points uint16
 ///   order     8 bytes   Wh int24 (positive buys, negative sells), limit int40
 ///   trade    14 bytes   slot uint16, seller uint16, buyer uint16, Wh uint24, price int40
 ///   reading   6 bytes   missing 1 bit, import Wh 23 bits, export Wh uint24
 ///
+/// Under the operator's key each reading is followed by its allocation, in the same layout: the Wh
+/// allocated to the member, and from it.
+///
 /// @dev Nothing here checks an offset: the callers check each length once, ahead of their loops.
 library Cells {
     uint256 internal constant TARIFF = 15;
+    uint256 internal constant PRICE = 5;
+    uint256 internal constant SHARE = 8;
     uint256 internal constant ORDER = 8;
     uint256 internal constant TRADE = 14;
     uint256 internal constant READING = 6;
@@ -24,6 +33,15 @@ library Cells {
 
     /// @dev A 1 in each of the ten 24-bit lanes of five readings.
     uint256 private constant LANES = 0x000001000001000001000001000001000001000001000001000001000001;
+
+    /// @dev In two slots with allocations: the allocations' bits, and the top bit of each lane.
+    uint256 private constant ALLOCATIONS = 0xffffffffffff000000000000ffffffffffff;
+    uint256 private constant TOPS = 0x800000800000000000000000800000800000;
+
+    /// @notice What one slot takes in a row of readings.
+    function readingBytes(SharingKey key) internal pure returns (uint256) {
+        return key == SharingKey.Operator ? 2 * READING : READING;
+    }
 
     function tariffAt(bytes calldata tariff, uint256 slot)
         internal
@@ -36,6 +54,24 @@ library Cells {
             exportPrice := sar(216, shl(40, word))
             fee := sar(216, shl(80, word))
         }
+    }
+
+    function priceAt(bytes calldata cells, uint256 offset) internal pure returns (int256 price) {
+        assembly ("memory-safe") {
+            price := sar(216, calldataload(add(cells.offset, offset)))
+        }
+    }
+
+    function shareAt(bytes calldata shares, uint256 offset)
+        internal
+        pure
+        returns (uint256 member, uint256 first, uint256 stop, uint256 bp)
+    {
+        uint256 word;
+        assembly ("memory-safe") {
+            word := calldataload(add(shares.offset, offset))
+        }
+        return (word >> 240, word >> 224 & 0xffff, word >> 208 & 0xffff, word >> 192 & 0xffff);
     }
 
     function tradeAt(bytes calldata trades, uint256 offset)
@@ -113,6 +149,27 @@ library Cells {
             seen := or(seen, or(lanes, add(lanes, headroom)))
         }
         return seen & (LANES << 23) == 0;
+    }
+
+    /// @notice Whether no allocation is above its reading, tested two slots at a time. A missing
+    /// reading allows none.
+    /// @dev With a lane's top bit set, subtracting clears that bit exactly if it takes too much.
+    function allocationsWithin(bytes calldata row) internal pure returns (bool) {
+        uint256 kept = TOPS;
+        assembly ("memory-safe") {
+            function topsLeft(slots) -> tops {
+                let allocations := and(slots, ALLOCATIONS)
+                let readings := or(and(shr(48, slots), ALLOCATIONS), TOPS)
+                tops := and(sub(readings, allocations), not(allocations))
+            }
+            let place := row.offset
+            let end := add(place, row.length)
+            for {} lt(add(place, 24), end) { place := add(place, 24) } {
+                kept := and(kept, topsLeft(shr(64, calldataload(place))))
+            }
+            kept := and(kept, topsLeft(shr(sub(256, shl(3, sub(end, place))), calldataload(place))))
+        }
+        return kept == TOPS;
     }
 }
 // slither-disable-end assembly,too-many-digits

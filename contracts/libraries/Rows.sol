@@ -33,15 +33,18 @@ library Rows {
     }
 
     /// @notice Each member's head at a part, from the members' slices laid end to end.
+    /// @param tails May be left empty for the last part, where all are zero.
     function heads(bytes calldata slices, uint256 sliceBytes, bytes32[] calldata tails)
         internal
         pure
         returns (bytes32[] memory result)
     {
-        require(slices.length == tails.length * sliceBytes, WrongLength());
-        result = new bytes32[](tails.length);
-        for (uint256 member = 0; member < tails.length; ++member) {
-            result[member] = link(rowAt(slices, member, sliceBytes), tails[member]);
+        uint256 members = tails.length > 0 ? tails.length : slices.length / sliceBytes;
+        require(slices.length == members * sliceBytes, WrongLength());
+        result = new bytes32[](members);
+        for (uint256 member = 0; member < members; ++member) {
+            bytes32 tail = tails.length > 0 ? tails[member] : bytes32(0);
+            result[member] = link(rowAt(slices, member, sliceBytes), tail);
         }
     }
 

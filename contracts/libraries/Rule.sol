@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity 0.8.37;
 
-import {Tally, Terms} from "../Types.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+import {SharingKey, Tally, Terms} from "../Types.sol";
 import {Cells} from "./Cells.sol";
-import {Pool} from "./Pool.sol";
+import {Pool, Slot} from "./Pool.sol";
+import {Tariffs} from "./Tariffs.sol";
 
-/// @notice The settlement rule. docs/settlement.md states it; model/rule.py is its twin.
+/// @notice The settlement rule. The manual states it; model/rule.py is its twin.
 /// @dev Nothing can overflow, whatever is signed. An energy is below 2^23, a price below 2^39 and
 /// the members below 2^16, so a pot is below 2^108, a weight below 2^69 and their product below
 /// 2^177.
@@ -15,14 +18,6 @@ library Rule {
         uint256 firstSlot;
         uint256 slots;
         bytes readings;
-    }
-
-    /// @notice One slot's pots, and what the grid's and the community's accounts take of them.
-    struct Pots {
-        int256 buyersNano;
-        int256 sellersNano;
-        int256 gridNano;
-        int256 earnedNano;
     }
 
     error MoneyNotConserved();
@@ -46,12 +41,8 @@ library Rule {
             leftNano += billNano[member];
         }
         int256 roundingNano = tally.communityNano + earnedNano - leftNano;
-        require(
-            // It is not negative where it is cast.
-            // forge-lint: disable-next-line(unsafe-typecast)
-            roundingNano >= 0 && uint256(roundingNano) <= 2 * billNano.length * part.slots,
-            MoneyNotConserved()
-        );
+        int256 mostNano = SafeCast.toInt256(2 * billNano.length * part.slots);
+        require(0 <= roundingNano && roundingNano <= mostNano, MoneyNotConserved());
         tally.communityNano = leftNano;
     }
 
@@ -86,77 +77,146 @@ library Rule {
         }
     }
 
-    /// @dev Steps 2 to 4. Returns the fees and the tie-line charges.
+    /// @dev Steps 2 to 4: what is left is pooled, and the key divides it.
+    /// Returns what the community's account earns, before rounding.
     function poolSlots(
         Terms memory terms,
         Part memory part,
         bytes calldata tariff,
         Tally memory tally
     ) private pure returns (int256 earnedNano) {
-        unchecked {
-            uint256 stride = part.slots * Cells.READING;
-            (uint256 imports, uint256 exports) = (0, 0);
-            for (uint256 slot = 0; slot < part.slots; ++slot) {
-                uint256 offset = slot * Cells.READING;
-                if (slot % Pool.GROUP == 0) {
-                    (imports, exports) = Pool.totals(part.readings, offset, stride);
-                }
-                int256 demand = Pool.lane(imports, slot % Pool.GROUP);
-                int256 supply = Pool.lane(exports, slot % Pool.GROUP);
+        Slot[] memory slots = new Slot[](part.slots);
+        for (uint256 i = 0; i < slots.length; ++i) {
+            setPrices(slots[i], terms, tariff, part.firstSlot + i);
+        }
+        if (terms.key == SharingKey.Operator) return billAllocations(part, slots, tally.billNano);
 
-                Pots memory pots = fillPots(terms, tariff, part.firstSlot + slot, demand, supply);
-                earnedNano += pots.earnedNano;
-                tally.gridNano += pots.gridNano;
-                if (terms.exponent == 1) {
-                    Pool.split(
-                        part.readings, offset, stride, pots.buyersNano, demand, tally.billNano
-                    );
-                } else {
-                    Pool.splitByPower(
-                        part.readings,
-                        offset,
-                        stride,
-                        pots.buyersNano,
-                        terms.exponent,
-                        tally.billNano
-                    );
+        setEnergies(slots, part.readings);
+        if (terms.key == SharingKey.Static) {
+            billShares(part, slots, Tariffs.shares(tariff, terms.periodSlots), tally.billNano);
+        }
+        for (uint256 i = 0; i < slots.length; ++i) {
+            earnedNano += splitPots(terms, part, i, slots[i], tally);
+        }
+    }
+
+    function setPrices(Slot memory slot, Terms memory terms, bytes calldata tariff, uint256 number)
+        private
+        pure
+    {
+        (int256 importPrice, int256 exportPrice, int256 fee) = Cells.tariffAt(tariff, number);
+        if (!terms.retailerBillsGrid) (slot.fromGrid, slot.toGrid) = (importPrice, exportPrice);
+        int256 price = Tariffs.sharedPrice(tariff, terms.periodSlots, number);
+        unchecked {
+            int256 spread = importPrice - fee - exportPrice;
+            slot.isOpen = spread >= 0 || price != Tariffs.NOT_FIXED;
+            if (price == Tariffs.NOT_FIXED) {
+                // An allocation binds in a closed slot too, where this must still round down.
+                int256 bias = spread < 0 ? int256(-99) : int256(0);
+                price = exportPrice + (spread * int256(uint256(terms.sellerShare)) + bias) / 100;
+            }
+            (slot.sellersGet, slot.buyersPay) = (price, price + fee);
+        }
+    }
+
+    function setEnergies(Slot[] memory slots, bytes memory readings) private pure {
+        unchecked {
+            uint256 stride = slots.length * Cells.READING;
+            (uint256 imports, uint256 exports) = (0, 0);
+            for (uint256 i = 0; i < slots.length; ++i) {
+                if (i % Pool.GROUP == 0) {
+                    (imports, exports) = Pool.totals(readings, i * Cells.READING, stride);
                 }
-                Pool.split(
-                    part.readings, offset + 3, stride, -pots.sellersNano, supply, tally.billNano
-                );
+                Slot memory slot = slots[i];
+                slot.demand = Pool.lane(imports, i % Pool.GROUP);
+                slot.supply = Pool.lane(exports, i % Pool.GROUP);
+                if (slot.isOpen) slot.offered = slot.supply;
             }
         }
     }
 
-    /// @dev Step 2: what is left is pooled.
-    function fillPots(
-        Terms memory terms,
-        bytes calldata tariff,
-        uint256 slot,
-        int256 demand,
-        int256 supply
-    ) private pure returns (Pots memory pots) {
-        (int256 importPrice, int256 exportPrice, int256 fee) = Cells.tariffAt(tariff, slot);
+    /// @dev The operator's key needs no pots. The community earns the fees, and bears any difference
+    /// between what was allocated to members and from them.
+    function billAllocations(Part memory part, Slot[] memory slots, int256[] memory billNano)
+        private
+        pure
+        returns (int256 earnedNano)
+    {
         unchecked {
-            // The two divisions here have no negative operand where their result is used.
-            int256 spread = importPrice - fee - exportPrice;
-            int256 matched = spread >= 0 ? min(demand, supply) : int256(0);
-            int256 price = exportPrice + spread * int256(uint256(terms.sellerShare)) / 100;
-            pots.buyersNano = matched * (price + fee);
-            pots.sellersNano = matched * price;
-
-            int256 tieLineNano =
-                int256(uint256(terms.tieLine)) * (demand - supply) * (demand - supply) / 1000;
-            if (demand > supply) pots.buyersNano += tieLineNano;
-            else pots.sellersNano -= tieLineNano;
-            pots.earnedNano = matched * fee + tieLineNano;
-
-            if (!terms.retailerBillsGrid) {
-                pots.buyersNano += (demand - matched) * importPrice;
-                pots.sellersNano += (supply - matched) * exportPrice;
-                pots.gridNano = (demand - matched) * importPrice - (supply - matched) * exportPrice;
+            uint256 stride = slots.length * Cells.readingBytes(SharingKey.Operator);
+            for (uint256 member = 0; member < billNano.length; ++member) {
+                int256 nano = Pool.chargeAllocation(part.readings, member * stride, slots);
+                billNano[member] += nano;
+                earnedNano += nano;
             }
         }
+    }
+
+    /// @dev The static key's buyers. Before, between and after its shares, a member has one of zero.
+    function billShares(
+        Part memory part,
+        Slot[] memory slots,
+        bytes calldata shares,
+        int256[] memory billNano
+    ) private pure {
+        unchecked {
+            uint256 offset = 0;
+            for (uint256 member = 0; member < billNano.length; ++member) {
+                (uint256 row, uint256 billed) = (member * slots.length * Cells.READING, 0);
+                for (; offset < shares.length; offset += Cells.SHARE) {
+                    (uint256 owner, uint256 first, uint256 stop, uint256 bp) =
+                        Cells.shareAt(shares, offset);
+                    if (owner != member) break;
+                    (first, stop) = (within(part, first), within(part, stop));
+                    billNano[member] += Pool.allot(part.readings, row, slots, billed, first, 0)
+                    + Pool.allot(part.readings, row, slots, first, stop, bp);
+                    billed = stop;
+                }
+                billNano[member] += Pool.allot(part.readings, row, slots, billed, slots.length, 0);
+            }
+        }
+    }
+
+    /// @dev Fills one slot's pots and splits them: the sellers', and under the dynamic key the
+    /// buyers'. Returns the fees and the tie-line charge.
+    function splitPots(
+        Terms memory terms,
+        Part memory part,
+        uint256 place,
+        Slot memory slot,
+        Tally memory tally
+    ) private pure returns (int256 earnedNano) {
+        unchecked {
+            bool isDynamic = terms.key == SharingKey.Dynamic;
+            int256 matched = isDynamic ? min(slot.demand, slot.offered) : slot.matched;
+            int256 buyersNano = (slot.demand - matched) * slot.fromGrid;
+            int256 sellersNano = (slot.supply - matched) * slot.toGrid;
+            tally.gridNano += buyersNano - sellersNano;
+            buyersNano += matched * slot.buyersPay;
+            sellersNano += matched * slot.sellersGet;
+
+            int256 net = slot.demand - slot.supply;
+            int256 tieLineNano = int256(uint256(terms.tieLine)) * net * net / 1000;
+            if (net > 0) buyersNano += tieLineNano;
+            else sellersNano -= tieLineNano;
+            earnedNano = matched * (slot.buyersPay - slot.sellersGet) + tieLineNano;
+
+            (uint256 offset, uint256 stride) = (place * Cells.READING, part.slots * Cells.READING);
+            int256[] memory billNano = tally.billNano;
+            Pool.split(part.readings, offset + 3, stride, -sellersNano, slot.supply, billNano);
+            if (terms.exponent > 1) {
+                Pool.splitByPower(
+                    part.readings, offset, stride, buyersNano, terms.exponent, billNano
+                );
+            } else if (isDynamic) {
+                Pool.split(part.readings, offset, stride, buyersNano, slot.demand, billNano);
+            }
+        }
+    }
+
+    /// @dev A slot of the period, counted from the part's first, and no further than its end.
+    function within(Part memory part, uint256 slot) private pure returns (uint256) {
+        return Math.min(Math.saturatingSub(slot, part.firstSlot), part.slots);
     }
 
     function min(int256 a, int256 b) private pure returns (int256) {

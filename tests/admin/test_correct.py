@@ -5,9 +5,9 @@ import pytest
 
 from commonwatt.admin.revisions import differing
 from commonwatt.ledger.chain.errors import UnreachableError
-from commonwatt.ledger.chain.gas import PartSize
+from commonwatt.ledger.chain.gas import PartSize, Workload
 from commonwatt.ledger.chain.wallet import Wallet
-from commonwatt.ledger.state import cells, terms
+from commonwatt.ledger.state import cells
 from commonwatt.model.readings import Readings
 from tests.admin.site import DAY, MEMBERS, SETTINGS, local, usual_wh
 
@@ -121,7 +121,7 @@ def test_a_period_waits_for_prices_that_are_not_known_yet(site):
 
 
 def test_it_resumes_wherever_it_was_interrupted(site, monkeypatch):
-    monkeypatch.setattr(terms, "part_size", lambda *_: PartSize(12, 100))
+    monkeypatch.setattr(Workload, "part_size", lambda *_: PartSize(12, 100))
     site.deploy()
     site.download("revised.csv", "2024-10-01", "2024-10-03", wh=revised_wh)
     send, sent = Wallet.send, site.sent()

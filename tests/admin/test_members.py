@@ -38,7 +38,6 @@ def test_what_cannot_be_done_to_the_roll(site):
     site.refused("member add dan --key stranger.json", "only the operator")
     site.refused("member add dan --member-address 0x12", "40 hexadecimal")
     site.refused("member remove anna", "did you mean 'ana'")
-    site.refused("member remove ana --to 2024-11-04", "never backdated")
     site.refused("member remove ana --key stranger.json", "only the operator")
     site.refused("member list --deployment nowhere.json", "commonwatt deploy")
     site.run("member remove ana --to 2024-11-30")

@@ -132,12 +132,13 @@ def test_an_operator_that_lets_an_overloading_genome_win_is_found(tmp_path, monk
         run(tmp_path, "pool")
 
 
-def test_an_island_that_joins_during_a_contest_may_play():
-    table = Table()
+@pytest.mark.parametrize(("version", "entries"), [(1, 1), (2, 0)])
+def test_an_island_that_joins_during_a_contest_plays_only_in_version_1(version, entries):
+    table = Table(version=version)
     table.open()
     table.world.admit()
     table.pool = GenomePool(table.world.deployment, table.world.keys)
     table.operate(table.pool.enrol([7]))
     table.post(entry(7))
-    assert len(table.contest().entries) == 1
+    assert len(table.contest().entries) == entries
     assert not [one for one in table.world.audit().findings if one.member is not None]

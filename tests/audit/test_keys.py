@@ -52,7 +52,9 @@ def test_keys_change_only_with_consent_or_after_the_delay(world):
 
 def test_the_past_cannot_be_rewritten(world):
     now = world.deployment.time()
-    assert "backdated" in problems_after(world, records.Removed(member=1, time=now, stop_slot=1))
+    closed = world.terms.corrections_by(0, 0)
+    assert problems_after(world, records.Removed(member=1, time=closed - 1, stop_slot=1)) == ""
+    assert "backdated" in problems_after(world, records.Removed(member=1, time=closed, stop_slot=1))
     tariff = records.TariffPublished.from_abi((0, now, [500_001] * 2, [0] * 2, [0] * 2))
     assert "after the gate" in problems_after(world, tariff)
     assert "bounds" in problems_after(world, tariff)

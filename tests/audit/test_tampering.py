@@ -186,7 +186,7 @@ def test_valid_trades_that_are_not_the_auctions_are_found(cli, tmp_path, monkeyp
 
 
 @pytest.mark.parametrize(
-    ("header", "named"), [("hello", "not the header"), ('{"kind":"ledger","format":2}', "upgrade")]
+    ("header", "named"), [("hello", "not the header"), ('{"kind":"ledger","format":3}', "upgrade")]
 )
 def test_a_file_that_is_no_ledger_is_bad_input(cli, folder, header, named):
     (folder / "ledger.jsonl").write_text(header)

@@ -13,7 +13,9 @@ def node():
 
 @pytest.fixture(scope="session")
 def deployed_world():
-    return World(InProcessNode(), capacity_wh=10_000, max_price_micro=1_000_000)
+    return World(
+        InProcessNode(), capacity_wh=10_000, max_price_micro=1_000_000, min_fee_micro=-1_000_000
+    )
 
 
 @pytest.fixture

@@ -30,8 +30,10 @@ BID = Bid(1, 5, 900, 30, CostCurve(7, 60_000, 2000))
 class Table:
     """Seven members, of which 0 to 5 are islands. A stranger relays what they sign."""
 
-    def __init__(self):
-        self.world = World(InProcessNode(), members=7, period_slots=1, with_genome_pool=True)
+    def __init__(self, **terms):
+        self.world = World(
+            InProcessNode(), members=7, period_slots=1, with_genome_pool=True, **terms
+        )
         self.pool = GenomePool(self.world.deployment, self.world.keys)
         self.operate(self.pool.publish_network(b"network") + self.pool.enrol(range(6)))
 

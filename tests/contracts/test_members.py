@@ -16,18 +16,14 @@ def keys(world, key=None, meter=None, capacity_wh=10_000):
     return Keys(key=key.address, meter_key=meter.address, capacity_wh=capacity_wh)
 
 
-def call(world, function, *arguments, by=None):
-    return world.send(world.deployment.community.call(function, *arguments), by)
-
-
 def consent(world, signer, new, nonce=0):
     signature = signer.sign(world.signing.rekey_digest(0, nonce, new))
-    call(world, "replaceKeys", 0, new.to_abi(), signature_to_abi(signature), by=world.stranger)
+    world.call("replaceKeys", 0, new.to_abi(), signature_to_abi(signature), by=world.stranger)
 
 
 def veto(world, signer, nonce=0):
     signature = signer.sign(world.signing.veto_digest(0, nonce))
-    call(world, "vetoKeys", 0, signature_to_abi(signature), by=world.stranger)
+    world.call("vetoKeys", 0, signature_to_abi(signature), by=world.stranger)
 
 
 @pytest.mark.parametrize("party", ["member", "meter", "provider", "stranger"])
@@ -36,11 +32,11 @@ def test_no_other_key_can_do_the_operators_work(world, party):
     relay = world.relay_by(by)
     for attempt in (
         lambda: relay.admit([(NEW.address, Meter(key=NEW.address, capacity_wh=1))]),
-        lambda: call(world, "remove", 1, 100, by=by),
-        lambda: call(world, "proposeKeys", 0, keys(world, NEW).to_abi(), by=by),
-        lambda: call(world, "handOver", 0, by.address, by=by),
+        lambda: world.call("remove", 1, 100, by=by),
+        lambda: world.call("proposeKeys", 0, keys(world, NEW).to_abi(), by=by),
+        lambda: world.call("handOver", 0, by.address, by=by),
         lambda: relay.publish_tariff(0, world.tariff()),
-        lambda: relay.record_payment(0, 5, "transfer"),
+        lambda: relay.record_payment(0, 5, b"a" * 32),
     ):
         with refused("NotHolder"):
             attempt()
@@ -55,10 +51,10 @@ def test_the_provider_cannot_order(world):
 
 def test_the_operator_cannot_appoint_a_provider_or_swap_a_contract(world):
     with refused("NotHolder", role=1):
-        call(world, "handOver", 1, world.operator.address)
+        world.call("handOver", 1, world.operator.address)
     with refused("AlreadyLinked"):
-        call(world, "link", (NEW.address,) * 4)
-    call(world, "handOver", 1, NEW.address, by=world.provider)
+        world.call("link", (NEW.address,) * 4)
+    world.call("handOver", 1, NEW.address, by=world.provider)
     with refused("BadSignature"):
         world.meter(0, READINGS, by_provider=True)
     world.provider = NEW
@@ -72,14 +68,12 @@ def test_a_community_has_a_largest_size(world):
         world.admit()
 
 
-def test_removal_is_never_backdated_and_the_balance_stays(world):
+def test_a_removed_member_has_no_later_slots_and_keeps_its_balance(world):
     owed = world.pool(0, READINGS).charge_nano[2]
     world.advance_to(world.schedule.start(1) + 10)
-    with refused("Backdated"):
-        call(world, "remove", 2, 2)
-    call(world, "remove", 2, 3)
+    world.call("remove", 2, 3)
     with refused("BadMember"):
-        call(world, "remove", 2, 9)
+        world.call("remove", 2, 9)
 
     with refused("OutsideMembership", member=2, slot=1):
         world.meter(1, READINGS)
@@ -113,31 +107,31 @@ def test_a_member_replaces_its_own_key_but_not_its_meter(world):
 def test_the_operator_replaces_keys_only_after_a_delay_with_no_veto(world):
     new = keys(world, NEW, NEW).to_abi()
     with refused("NotProposed"):
-        call(world, "enforceKeys", 0, new)
-    call(world, "proposeKeys", 0, new)
+        world.call("enforceKeys", 0, new)
+    world.call("proposeKeys", 0, new)
     with refused("VetoStillOpen"):
-        call(world, "enforceKeys", 0, new)
+        world.call("enforceKeys", 0, new)
     with refused("BadSignature"):
         veto(world, world.keys[1])
     veto(world, world.keys[0])
     world.advance_to(world.deployment.time() + world.terms.key_delay)
     with refused("NotProposed"):
-        call(world, "enforceKeys", 0, new)
+        world.call("enforceKeys", 0, new)
 
-    call(world, "proposeKeys", 0, new)
+    world.call("proposeKeys", 0, new)
     with refused("BadSignature"):
         veto(world, world.keys[0])
     world.advance_to(world.deployment.time() + world.terms.key_delay)
     with refused("NotProposed"):
-        call(world, "enforceKeys", 0, keys(world, world.operator).to_abi())
-    call(world, "enforceKeys", 0, new)
+        world.call("enforceKeys", 0, keys(world, world.operator).to_abi())
+    world.call("enforceKeys", 0, new)
     assert world.deployment.community.read("keyOf", 0) == NEW.address
     assert world.audit().clean
 
 
 def test_a_replaced_meter_does_not_spoil_the_past(world):
     world.pool(0, READINGS)
-    call(world, "proposeKeys", 0, keys(world, meter=NEW).to_abi())
+    world.call("proposeKeys", 0, keys(world, meter=NEW).to_abi())
     consent(world, world.keys[0], keys(world, meter=NEW))
     with refused("BadSignature"):
         world.meter(1, READINGS)

@@ -35,7 +35,7 @@ def test_the_operator_cannot_change_a_tariff_after_the_gate(world):
     assert world.mirror().period(0).tariff.import_micro[0] == 170_000
 
 
-@pytest.mark.parametrize("prices", [(1_000_001, 0, 0), (0, 1_000_001, 0), (0, 0, -1)])
+@pytest.mark.parametrize("prices", [(1_000_001, 0, 0), (0, 1_000_001, 0), (0, 0, -1_000_001)])
 def test_a_tariff_stays_within_the_deployments_bounds(world, prices):
     with refused("BadTariff", slot=0):
         world.relay.publish_tariff(0, world.tariff(*prices))

@@ -10,7 +10,7 @@ from commonwatt.audit.sources import NodeAudit
 from commonwatt.inputs.settings.market import AuctionSettings
 from commonwatt.ledger.chain.dev_nodes import fund
 from commonwatt.ledger.chain.errors import RevertedError
-from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
 from commonwatt.ledger.chain.wallet import Wallet
 from commonwatt.ledger.contracts.deployment import BANK_TRANSFERS, deploy
 from commonwatt.ledger.contracts.relay import Relay
@@ -70,11 +70,13 @@ class World:
             Key.simulated(0, role) for role in ("operator", "provider", "stranger")
         )
         self.keys, self.meters = [], []
-        self.gas = []
+        self.gas, self.sizes = [], []
         self._wallets = {}
         self.schedule = Schedule.usual(GENESIS, 3600, period_slots)
         clock = {"chain_origin": node.block().time, "market_origin": self.schedule.commit_from(0)}
-        usual = Terms.usual(self.schedule, rule, members + 2, market)
+        usual = Terms.usual(self.schedule, rule, members + 2, market, payment.token != NO_ADDRESS)
+        if terms.get("version") == 1:
+            usual = usual.changed(min_fee_micro=0)
         self.terms = usual.changed(**(clock | {"chain_seconds": 10} | terms))
         own = self.operator.address
         founded = Founded(
@@ -99,7 +101,12 @@ class World:
     def send(self, call, by=None):
         receipt = self.wallet(by or self.operator).send(call)
         self.gas.append(receipt.gas_used)
+        self.sizes.append(len(call.data))
         return receipt
+
+    def call(self, function, *arguments, by=None):
+        """One of the Community contract's."""
+        return self.send(self.deployment.community.call(function, *arguments), by)
 
     def relay_by(self, key):
         return Relay(self.deployment, self.wallet(key))
@@ -124,9 +131,9 @@ class World:
     def tariff(self, import_micro=162_000, export_micro=50_000, fee_micro=10_000):
         return Tariff.flat(self.terms.period_slots, import_micro, export_micro, fee_micro)
 
-    def open_book(self, period, tariff=None):
+    def open_book(self, period, tariff=None, share_bp=None):
         self.advance_to(self.schedule.commit_from(period))
-        self.relay.publish_tariff(period, tariff or self.tariff())
+        self.relay.publish_tariff(period, tariff or self.tariff(), cells.shares_of(share_bp))
 
     def seal(self, period, orders):
         """The sealed order of each member whose row is not empty."""
@@ -154,7 +161,7 @@ class World:
         self.relay.post_trades(period, tariff or self.tariff(), cells.pack_orders(orders), trades)
 
     def sign(self, period, readings, members=None, revision=1, by_provider=False):
-        rows = cells.pack_readings(readings)
+        rows = cells.pack_readings(readings, self.terms.allocated)
         return [
             self.signing.sign_reading(
                 self.provider if by_provider else self.meters[member],
@@ -176,10 +183,10 @@ class World:
     def settle(self, period):
         return self.relay.settle(self.mirror().settling(period))
 
-    def pool(self, period, readings, tariff=None):
+    def pool(self, period, readings, tariff=None, share_bp=None):
         """Settle a period with no orders."""
-        self.open_book(period, tariff)
-        self.meter(period, readings)
+        self.open_book(period, tariff, share_bp)
+        self.meter(period, readings, by_provider=self.terms.allocated)
         return self.settle(period)
 
     def post_trades(self, period, orders, *trades):

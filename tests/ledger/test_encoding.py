@@ -69,7 +69,7 @@ def test_a_simulations_keys_are_marked_and_no_key_shows_its_secret():
 def test_cells_come_back_as_they_went_in(seed):
     case = random_case(seed, Rule(), members=5, slots=9)
     for before, after in [
-        (case.tariff, cells.unpack_tariff(cells.pack_tariff(case.tariff))),
+        (case.tariff, cells.unpack_tariff(cells.pack_tariff(case.tariff), 9)[0]),
         (case.orders, cells.unpack_orders(cells.pack_orders(case.orders))),
         (case.trades, cells.unpack_trades(cells.pack_trades(case.trades))),
         (case.readings, cells.unpack_readings(cells.pack_readings(case.readings))),

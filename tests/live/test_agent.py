@@ -144,10 +144,10 @@ def test_no_tariff_is_published_from_settings_of_another_zone(anvil, tmp_path):
     with alone(anvil, tmp_path, "pool", 60) as home:
         home.run_to(home.schedule.commit_by(1) - 60)
         path = tmp_path / "community.toml"
-        assert list(Tariffs(home.services, path).jobs())
+        assert list(Tariffs(home.services, path, path.with_name("deployment.json")).jobs())
 
         path.write_text(re.sub('timezone = ".*"', 'timezone = "Asia/Tokyo"', path.read_text()))
-        assert not list(Tariffs(home.services, path).jobs())
+        assert not list(Tariffs(home.services, path, path.with_name("deployment.json")).jobs())
         assert "timezone: it is Asia/Tokyo, but the deployment" in " ".join(home.health.problems)
 
 

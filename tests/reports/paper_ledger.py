@@ -7,7 +7,9 @@ from commonwatt.inputs.settings.market import AuctionSettings
 from commonwatt.ledger.chain.keys import NO_ADDRESS
 from commonwatt.ledger.files.labels import Labels, MemberLabel
 from commonwatt.ledger.state import cells
-from commonwatt.ledger.state.mirror import Member, Mirror, PeriodState, Settling, Version
+from commonwatt.ledger.state.member import Member
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.period import PeriodState, Settling, Version
 from commonwatt.ledger.state.records import Balances, Closing, Founded, Paid
 from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
 from commonwatt.model.schedule import Schedule

@@ -190,8 +190,10 @@ def test_compare_sets_the_keys_side_by_side(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "rules", [FIXED, PRICES + STATIC + HALVES, PRICES.replace("0.01", "-0.01")]
+    "rules", [FIXED, PRICES + STATIC + HALVES, PRICES.replace("0.01", "-0.01"), PRICES + OPERATOR]
 )
-def test_a_chain_of_version_1_refuses_the_new_rules(run, rules):
-    refused = run(rules, "--chain", "tester")
-    assert (refused.status, "version 1 cannot bill by" in refused.err) == (2, True)
+def test_the_contracts_bill_a_run_by_the_same_rules(cli, run, tmp_path, rules):
+    street = {"allocation": BY_HALVES} if OPERATOR in rules else {}
+    alone, on_chain = run(rules, **street), run(rules, "--chain", "tester", **street)
+    assert on_chain.summary["members"] == alone.summary["members"]
+    assert "The audit is clean" in cli("audit", tmp_path / "run").out

@@ -7,6 +7,8 @@ from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from commonwatt.admin.wallets import funded_wallet, is_for_development
 from commonwatt.ledger.chain.errors import RefusedError
 from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
@@ -19,6 +21,7 @@ from commonwatt.ledger.state.terms import NO_END, RoleName
 from commonwatt.model.errors import InputError, ServiceError
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.timeline import Timeline
+from commonwatt.model.units import Bools
 from commonwatt.reports import wording
 
 ROLE_TITLES: dict[RoleName, str] = {
@@ -105,7 +108,25 @@ class Books:
         )
 
     def relay(self, key: Key) -> Relay:
-        return Relay(self.deployment, funded_wallet(self.deployment.node, key))
+        """A key that sends anything has shown that it exists, so it confirms its new roles."""
+        relay = Relay(self.deployment, funded_wallet(self.deployment.node, key))
+        if unconfirmed := [
+            role for role in self.mirror.former_holders(self.now) if self.holds(key, role)
+        ]:
+            for role in unconfirmed:
+                relay.confirm_role(role)
+            self.refresh()
+        return relay
+
+    def billed_slots(self, period: int) -> Bools:
+        """[member, slot]: the memberships, up to where a successor has taken over."""
+        return self.mirror.enrolled(period) & ~self.succeeded_slots(period)
+
+    def succeeded_slots(self, period: int) -> Bools:
+        """[slot]: those that a successor bills."""
+        slots, retired = self.terms.period_slots, self.deployed.retired
+        starts = self.terms.schedule.start(period) + np.arange(slots) * self.terms.slot_seconds
+        return np.zeros(slots, np.bool_) if retired is None else starts >= retired.time
 
     def day(self, market_time: int) -> date:
         return datetime.fromtimestamp(market_time, self.zone).date()

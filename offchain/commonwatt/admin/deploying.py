@@ -8,7 +8,6 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from commonwatt.admin.network import network_model, publish_network
-from commonwatt.admin.roles import hand_over_call
 from commonwatt.admin.specification import Specification, has_meter
 from commonwatt.admin.wallets import funded_wallet
 from commonwatt.inputs.staging import staged
@@ -112,20 +111,25 @@ def deploy_community(
         terms=clock.applied_to(spec.terms) if clock else spec.terms,
         # Only the operator admits, so the deploying key holds that role until it has.
         roles=roles.model_copy(update={"operator": key.address}),
-        description=Description.of(settings, spec.market),
+        description=Description.of(settings, spec.market, spec.predecessor),
     )
     network = None
     if settings.has_genomes(spec.market):
         network = network_model(spec.path, settings, [one.id for one in spec.applicants])
     wallet = funded_wallet(node, key)
     deployment = deploy(node, wallet, founded, payment, with_genome_pool=network is not None)
-    admissions = [(one.address or roles.operator, one.meter) for one in spec.applicants]
-    Relay(deployment, wallet).admit(admissions)
+    relay, keyless = Relay(deployment, wallet), keyless_address(deployment.terms, roles.operator)
+    relay.admit([(one.address or keyless, one.meter) for one in spec.applicants])
     if network is not None:
         publish_network(deployment, wallet, network)
     if roles.operator != key.address:
-        wallet.send(hand_over_call(deployment, "operator", roles.operator))
+        relay.hand_over("operator", roles.operator)
     return deployment
+
+
+def keyless_address(terms: Terms, operator: str) -> str:
+    """What stands for the key of a member that has none, so that the operator acts for it."""
+    return operator if terms.version == 1 else NO_ADDRESS
 
 
 def roles_of(spec: Specification, deployer: str) -> Roles:

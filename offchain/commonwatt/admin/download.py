@@ -31,6 +31,17 @@ class Download:
     """[member]. A file of one direction says nothing of the other."""
     has_export: Bools
 
+    def rows_for(self, members: Sequence[str], timeline: Timeline) -> Readings:
+        """Its readings of some members and slots. Those that it lacks are missing."""
+        row_of = {name: row for row, name in enumerate(self.members)}
+        rows = np.array([row_of.get(name, -1) for name in members], np.int64)[:, None]
+        first = (timeline.start - self.timeline.start) // timeline.slot_seconds
+        slots = first + np.arange(timeline.slots)
+        within = (slots >= 0) & (slots < self.timeline.slots)
+        arrays = {name: array for name, array in vars(self.readings).items() if array is not None}
+        picked = {name: array[rows, slots * within] for name, array in arrays.items()}
+        return Readings(**picked).only((rows >= 0) & within)
+
 
 def read_download(
     files: Sequence[Path], path: Path, settings: Settings, known: Collection[str]

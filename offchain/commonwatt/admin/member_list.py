@@ -5,8 +5,8 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from commonwatt.admin.books import Books
-from commonwatt.admin.specification import NO_METER
-from commonwatt.ledger.state.records import KeysProposed
+from commonwatt.admin.specification import NO_METER, capacity_kw
+from commonwatt.ledger.chain.keys import NO_ADDRESS
 from commonwatt.ledger.state.terms import NO_END
 
 # Another program may have admitted a member for longer than a date can express.
@@ -32,6 +32,8 @@ class MemberEntry:
     """None where the readings come from downloads."""
     capacity_kw: Decimal
     proposal: Proposal | None
+    held_until: datetime | None
+    """Until when it can undo a change of keys that was made without its consent."""
 
 
 def member_list(books: Books) -> list[MemberEntry]:
@@ -49,7 +51,10 @@ def member_list(books: Books) -> list[MemberEntry]:
             address=member.key,
             meter_address=_own(member.meter.key),
             capacity_kw=_kw(books, member.meter.capacity_wh),
-            proposal=_proposal(books, member.proposal) if member.proposal else None,
+            proposal=_proposal(books, number),
+            held_until=datetime.fromtimestamp(member.held_until, books.zone)
+            if books.now < member.held_until
+            else None,
         )
         for number, (name, member) in enumerate(
             zip(books.member_ids, books.mirror.members, strict=True)
@@ -57,10 +62,13 @@ def member_list(books: Books) -> list[MemberEntry]:
     ]
 
 
-def _proposal(books: Books, proposed: KeysProposed) -> Proposal:
+def _proposal(books: Books, number: int) -> Proposal | None:
+    if (proposed := books.mirror.proposal(number, books.now)) is None:
+        return None
     keys, ready_at = proposed.keys, proposed.time + books.terms.key_delay
     enforceable_from = datetime.fromtimestamp(ready_at, books.zone)
-    return Proposal(keys.key, _own(keys.meter_key), _kw(books, keys.capacity_wh), enforceable_from)
+    address = books.mirror.roles.operator if keys.key == NO_ADDRESS else keys.key
+    return Proposal(address, _own(keys.meter_key), _kw(books, keys.capacity_wh), enforceable_from)
 
 
 def _own(meter_key: str) -> str | None:
@@ -68,5 +76,4 @@ def _own(meter_key: str) -> str | None:
 
 
 def _kw(books: Books, capacity_wh: int) -> Decimal:
-    """Rounded up to the watt, so that stating it again gives the same Wh."""
-    return Decimal(-(-capacity_wh * 3600 // books.terms.slot_seconds)) / 1000
+    return capacity_kw(capacity_wh, books.terms.slot_seconds)

@@ -11,6 +11,8 @@ from commonwatt.ledger.chain.hashing import keccak
 from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
 from commonwatt.ledger.chain.token import Token
 from commonwatt.ledger.contracts.provenance import foreign_contracts
+from commonwatt.ledger.contracts.relay import Invoice
+from commonwatt.ledger.state.messages import hash_words
 from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleName
 from commonwatt.model.errors import InputError
 from commonwatt.model.progress import Progress, silent
@@ -55,6 +57,11 @@ def token_of(books: Books) -> Token | None:
     return Token(books.deployment.node, terms.token)
 
 
+def same_token(one: Books, other: Books) -> bool:
+    first, second = token_of(one), token_of(other)
+    return first is not None and second is not None and first.address == second.address
+
+
 def record_transfer(books: Books, key: Key, name: str, amount_nano: int, reference: str) -> None:
     """A positive amount came in."""
     if token_of(books) is not None:
@@ -64,26 +71,42 @@ def record_transfer(books: Books, key: Key, name: str, amount_nano: int, referen
         )
     account = _account(books, name)
     books.require_role(key, "treasurer", "record a transfer")
-    # A reference typed again with other spaces or capitals is still the same transfer.
-    plain = "".join(unicodedata.normalize("NFKC", reference).casefold().split())
-    if not plain or not plain.isprintable():
-        raise InputError("--reference: it is empty or not text: give the bank's id of the transfer")
-    digest = keccak(plain.encode())
+    digest = keccak(_plain(reference, "the bank's id of the transfer"))
     for paid in books.mirror.payments:
         if paid.reference == digest:
             raise InputError(
                 f"--reference: {reference!r} was recorded on {books.moment(paid.time)}, for "
                 f"{books.money(abs(paid.amount_nano))}: another transfer needs another reference"
             )
-    books.relay(key).record_payment(account, amount_nano, plain)
+    books.relay(key).record_payment(account, amount_nano, digest)
+
+
+def post_invoice(
+    books: Books, key: Key, name: str, vat_nano: int, fee_nano: int, reference: str
+) -> None:
+    """Charge what an invoice asks for beyond the bills, so that the balance is what is owed."""
+    if books.terms.version == 1:
+        raise InputError(
+            f"{books.file}: contracts of version 1 know nothing of VAT and fees: move to new ones "
+            "with `commonwatt retire`"
+        )
+    if books.mirror.has_token:
+        raise InputError(f"{books.file}: this community pays in a token, which collects only bills")
+    member = books.number_of(name)
+    books.require_role(key, "treasurer", "post an invoice")
+    digest = hash_words(member, keccak(_plain(reference, "the invoice's number")))
+    for invoice in books.mirror.invoices:
+        if invoice.hash == digest:
+            raise InputError(
+                f"--reference: {reference!r} was posted for {name!r} on "
+                f"{books.moment(invoice.time)}: another invoice needs another reference"
+            )
+    books.relay(key).post_invoices([Invoice(member, vat_nano, fee_nano, digest)])
 
 
 def deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
-    token, account, accounts = (
-        _required_token(books),
-        _account(books, name),
-        books.deployment.accounts,
-    )
+    token, account = required_token(books), _account(books, name)
+    accounts = books.deployment.accounts
     units = _whole_units(token, amount_nano)
     if foreign := foreign_contracts(books.deployment):
         raise InputError(
@@ -97,6 +120,11 @@ def deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
         )
     if account not in _PAYEES and books.mirror.members[account].key == books.mirror.roles.operator:
         _log.warning("%r has no key of its own, so the operator's key can withdraw this", name)
+    if books.terms.version == 1:
+        _log.warning(
+            "in contracts of version 1 the operator has ways to take deposits: ask for "
+            "`commonwatt retire`"
+        )
     sender = books.relay(key).sender
     allowed = token.allowance(key.address, accounts.address)
     if 0 < allowed < units:
@@ -116,14 +144,22 @@ def deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
         ) from None
 
 
+def owner_of(books: Books, name: str) -> str:
+    """The key that may withdraw from an account."""
+    account = _account(books, name)
+    if account in _PAYEES:
+        return str(getattr(books.mirror.roles, _PAYEES[account]))
+    return books.mirror.members[account].key
+
+
 def withdraw(
     books: Books, key: Key, name: str, amount_nano: int | None, progress: Progress = silent
 ) -> int:
     """An amount, or else all that may be taken. Returns what was sent to the key's address."""
-    token, account = _required_token(books), _account(books, name)
+    token, account = required_token(books), _account(books, name)
     if account in _PAYEES:
         books.require_role(key, _PAYEES[account], f"withdraw from {name}")
-    elif (owner := books.mirror.members[account].key) != key.address:
+    elif (owner := owner_of(books, name)) != key.address:
         raise InputError(
             f"the key {key.address} cannot withdraw for {name!r}: "
             f"give the key of {owner} with --key"
@@ -145,7 +181,7 @@ def withdraw(
 
 def excuse_gaps(books: Books, key: Key, name: str, progress: Progress = silent) -> int:
     """Returns in how many periods readings are missing for good."""
-    _required_token(books)
+    required_token(books)
     member, accounts = books.number_of(name), books.deployment.accounts
     books.require_role(key, "treasurer", "excuse missing readings")
     relay = books.relay(key)
@@ -167,11 +203,17 @@ def exact_money(books: Books, nano: int) -> str:
 
 
 def _hindrance(books: Books, token: Token, account: int, standing: Standing) -> str:
+    held_until = 0 if account in _PAYEES else books.mirror.members[account].held_until
+    if books.now < held_until:
+        return (
+            "its keys were replaced without its consent, so withdrawals are held until "
+            f"{books.moment(held_until)}"
+        )
     if standing.balance_nano - standing.withdrawable_nano < token.step_nano:
         return "there is no more"
     if standing.periods_with_gaps:
         return (
-            "credit is held while readings are missing: have them posted, or ask the treasurer "
+            "money is held while readings are missing: have them posted, or ask the treasurer "
             "for `commonwatt payment excuse`"
         )
     _, claim_nano, _ = books.deployment.accounts.read("purseOf", account)
@@ -180,11 +222,19 @@ def _hindrance(books: Books, token: Token, account: int, standing: Standing) -> 
     return "the rest could still be corrected: wait until its correction window has closed"
 
 
+def _plain(reference: str, wanted: str) -> bytes:
+    """A reference typed again with other spaces or capitals is still the same."""
+    plain = "".join(unicodedata.normalize("NFKC", reference).casefold().split())
+    if not plain or not plain.isprintable():
+        raise InputError(f"--reference: it is empty or not text: give {wanted}")
+    return plain.encode()
+
+
 def _account(books: Books, name: str) -> int:
     return OWN_ACCOUNTS[name] if name in OWN_ACCOUNTS else books.number_of(name)
 
 
-def _required_token(books: Books) -> Token:
+def required_token(books: Books) -> Token:
     if (token := token_of(books)) is None:
         raise InputError(
             f"{books.file}: this community pays by bank transfer, and has no token: "

@@ -1,7 +1,7 @@
 """A download laid over the readings on the ledger: which rows change, and what cannot be posted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -18,6 +18,7 @@ from commonwatt.model.units import Bools
 class Reason(Enum):
     NO_MEMBER = auto()
     OUTSIDE_MEMBERSHIP = auto()
+    RETIRED = auto()
     CLOSED = auto()
     NOT_OVER = auto()
     METER_AWAITED = auto()
@@ -55,20 +56,16 @@ class Overlay:
 
 
 def differing(one: Readings, other: Readings) -> Bools:
-    return np.asarray(
-        (one.present != other.present)
-        | (one.import_wh != other.import_wh)
-        | (one.export_wh != other.export_wh)
-    )
+    """The two both have an allocation, or neither has."""
+    pairs = zip(vars(one).values(), vars(other).values(), strict=True)
+    return np.asarray(np.any([own != others for own, others in pairs if own is not None], axis=0))
 
 
 def posted_readings(books: Books, period: int) -> Readings:
-    posted, missing = (
-        books.mirror.period(period).readings,
-        cells.missing_row(books.terms.period_slots),
-    )
-    members = range(len(books.mirror.members))
-    return cells.unpack_readings([posted[m][1] if m in posted else missing for m in members])
+    posted, allocated = books.mirror.period(period).readings, books.terms.allocated
+    missing = cells.missing_row(books.terms.period_slots, allocated)
+    rows = [posted[m][1] if m in posted else missing for m in range(len(books.mirror.members))]
+    return cells.unpack_readings(rows, allocated)
 
 
 def lay_over(books: Books, download: Download) -> Overlay:
@@ -77,6 +74,7 @@ def lay_over(books: Books, download: Download) -> Overlay:
 
 class _Layer:
     def __init__(self, books: Books, download: Download) -> None:
+        download = replace(download, readings=books.terms.rule.billable(download.readings))
         self._books, self._download, self._ids = books, download, books.member_ids
         self._left_out: dict[Reason, LeftOut] = {}
         self._first_slot, rest = divmod(
@@ -87,9 +85,17 @@ class _Layer:
                 f"{download.files[0]}: its slots start {rest // 60} minutes after the "
                 "deployment's: check its time zone"
             )
-        number_of = {name: number for number, name in enumerate(self._ids)}
-        self._rows = [row for row, name in enumerate(download.members) if name in number_of]
-        self._numbers = [number_of[download.members[row]] for row in self._rows]
+        known = set(self._ids)
+        self._rows = [row for row, name in enumerate(download.members) if name in known]
+        self._unmeasured = {
+            field_name: np.isin(self._ids, np.array(download.members)[~measured])[:, None]
+            for measured, field_names in (
+                (download.has_import, ("import_wh", "shared_in_wh")),
+                (download.has_export, ("export_wh", "shared_out_wh")),
+            )
+            for field_name in field_names
+        }
+        """By field of the readings: the members for which the download lacks that direction."""
 
     def overlay(self) -> Overlay:
         download = self._download
@@ -110,7 +116,9 @@ class _Layer:
         books, start = self._books, self._books.terms.schedule.start(period)
         before = posted_readings(books, period)
         offered = self._offered(period, before)
-        enrolled = books.mirror.enrolled(period)
+        succeeded = books.succeeded_slots(period)
+        self._leave_out(Reason.RETIRED, offered.present & succeeded, self._ids, start)
+        offered, enrolled = offered.only(~succeeded), books.billed_slots(period)
         self._leave_out(Reason.OUTSIDE_MEMBERSHIP, offered.present & ~enrolled, self._ids, start)
         usable = offered.present & enrolled
         new = usable & differing(before, offered)
@@ -126,32 +134,24 @@ class _Layer:
         self._leave_out(Reason.METER_AWAITED, held, self._ids, start)
         new &= ~held
         after = Readings(
-            np.where(new, offered.import_wh, before.import_wh),
-            np.where(new, offered.export_wh, before.export_wh),
-            before.present | new,
+            **{
+                name: np.where(new, vars(offered)[name], posted)
+                for name, posted in vars(before).items()
+                if posted is not None
+            }
         )
         self._require_within_capacity(
-            after.only(new.any(axis=1, keepdims=True) & after.present), start
+            after.only(new.any(axis=1, keepdims=True) & after.present), period
         )
         return Revised(period, before, after)
 
     def _offered(self, period: int, before: Readings) -> Readings:
         """The download in the ledger's rows. A direction that it lacks keeps the posted value."""
-        download, slots = self._download, self._books.terms.period_slots
-        first = period * slots - self._first_slot
-        found = download.readings.window(max(first, 0), first + slots)
-        skipped = max(-first, 0)
-        place = np.s_[self._numbers, skipped : skipped + found.present.shape[1]]
-        offered = Readings.missing(len(self._ids), slots)
-        offered.present[place] = found.present[self._rows]
-        for measured, found_wh, posted_wh, offered_wh in (
-            (download.has_import, found.import_wh, before.import_wh, offered.import_wh),
-            (download.has_export, found.export_wh, before.export_wh, offered.export_wh),
-        ):
-            offered_wh[place] = np.where(
-                measured[self._rows, None], found_wh[self._rows], posted_wh[place]
-            )
-        return offered.only(offered.present)
+        found = self._download.rows_for(self._ids, self._books.terms.schedule.timeline(period))
+        offered = {name: vars(found)[name] for name, own in vars(before).items() if own is not None}
+        for name in offered.keys() & self._unmeasured:
+            offered[name] = np.where(self._unmeasured[name], vars(before)[name], offered[name])
+        return Readings(**offered).only(found.present)
 
     def _meter_awaited(self, period: int, gaps: Bools) -> Bools:
         """The provider's row shuts a meter out for good, so one with gaps waits for the meter."""
@@ -159,13 +159,14 @@ class _Layer:
         in_time = books.now < books.terms.schedule.end(period) + books.terms.reading_window
         posted = books.mirror.period(period).readings
         silent = [
-            has_meter(one.meter) and n not in posted for n, one in enumerate(books.mirror.members)
+            has_meter(one.meter_in(period)) and n not in posted
+            for n, one in enumerate(books.mirror.members)
         ]
         return np.asarray(gaps.any(axis=1) & np.array(silent) & in_time)
 
-    def _require_within_capacity(self, readings: Readings, start: int) -> None:
-        books = self._books
-        capacity_wh = np.array([member.meter.capacity_wh for member in books.mirror.members])
+    def _require_within_capacity(self, readings: Readings, period: int) -> None:
+        books, start = self._books, self._books.terms.schedule.start(period)
+        capacity_wh = np.array([one.meter_in(period).capacity_wh for one in books.mirror.members])
         peak_wh = np.maximum(readings.import_wh, readings.export_wh)
         for number, slot in np.argwhere(peak_wh > capacity_wh[:, None])[:1].tolist():
             when = books.moment(start + slot * books.terms.slot_seconds)

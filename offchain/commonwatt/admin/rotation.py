@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from commonwatt.admin.books import Books
-from commonwatt.admin.specification import capacity_wh
+from commonwatt.admin.specification import capacity_wh, require_admissible
 from commonwatt.ledger.chain.abi import Call
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.contracts.signing import signature_to_abi
@@ -26,17 +26,20 @@ def rotate(books: Books, key: Key, name: str, change: KeyChange) -> int | None:
     number = books.number_of(name)
     member, community = books.mirror.members[number], books.deployment.community
     keys = _changed(books, number, change)
-    same_meter = (keys.meter_key, keys.capacity_wh) == (member.meter.key, member.meter.capacity_wh)
-    if same_meter and keys.key == member.key:
+    same_meter = member.has_meter_of(keys)
+    if keys == member.keys:
         return None
-    proposal = member.proposal if member.proposal and member.proposal.keys == keys else None
+    stated = {"key": keys.meter_key, "capacity_wh": keys.capacity_wh}
+    require_admissible(books.terms, name, member.meter.model_copy(update=stated))
+    proposal = books.mirror.proposal(number, books.now)
+    proposal = proposal if proposal and proposal.keys == keys else None
     consents = key.address == member.key
 
     if proposal is None and not (consents and same_meter):
         books.require_role(key, "operator", f"propose these keys for {name!r}")
         books.relay(key).sender.send(community.call("proposeKeys", number, keys.to_abi()))
         books.refresh()
-        proposal = books.mirror.members[number].proposal
+        proposal = books.mirror.proposal(number, books.now)
     if consents:
         books.relay(key).sender.send(consent_call(books, key, number, keys))
         return None
@@ -49,9 +52,13 @@ def rotate(books: Books, key: Key, name: str, change: KeyChange) -> int | None:
 
 
 def veto(books: Books, key: Key, name: str) -> None:
+    """Refuse a proposal, or undo one that was enforced while withdrawals are still held."""
     number = books.number_of(name)
     member, deployment = books.mirror.members[number], books.deployment
-    if member.proposal is None:
+    if member.ousted and member.ousted.keys.key == key.address and books.now < member.held_until:
+        books.relay(key).sender.send(deployment.community.call("restoreKeys", number))
+        return
+    if books.mirror.proposal(number, books.now) is None:
         raise InputError(f"no keys are proposed for {name!r}, so there is nothing to veto")
     if key.address != member.key:
         raise InputError(
@@ -60,6 +67,19 @@ def veto(books: Books, key: Key, name: str) -> None:
         )
     signature = signature_to_abi(key.sign(deployment.signing.veto_digest(number, member.nonce)))
     books.relay(key).sender.send(deployment.community.call("vetoKeys", number, signature))
+
+
+def withdraw_proposal(books: Books, key: Key, name: str) -> None:
+    number = books.number_of(name)
+    if books.terms.version == 1:
+        raise InputError(
+            "contracts of version 1 cannot withdraw a proposal: have the member refuse it with "
+            "--veto"
+        )
+    if books.mirror.proposal(number, books.now) is None:
+        raise InputError(f"no keys are proposed for {name!r}, so there is nothing to withdraw")
+    books.require_role(key, "operator", "withdraw a proposal")
+    books.relay(key).sender.send(books.deployment.community.call("withdrawProposal", number))
 
 
 def consent_call(books: Books, key: Key, number: int, keys: Keys) -> Call:
@@ -72,7 +92,7 @@ def consent_call(books: Books, key: Key, number: int, keys: Keys) -> Call:
 def _changed(books: Books, number: int, change: KeyChange) -> Keys:
     member, stated_kw = books.mirror.members[number], change.capacity_kw
     return Keys(
-        key=change.address or member.key,
+        key=member.keys.key if change.address in (None, member.key) else change.address,
         meter_key=change.meter_address or member.meter.key,
         capacity_wh=member.meter.capacity_wh
         if stated_kw is None

@@ -16,6 +16,16 @@ def due_periods(books: Books) -> list[int]:
     ]
 
 
+def untrimmed_periods(books: Books) -> list[int]:
+    """The open periods that still count a member's slots after its removal."""
+    mirror = books.mirror
+    return [
+        period
+        for period in sorted(mirror.periods)
+        if mirror.untrimmed(period) and not mirror.is_closed(period, books.now)
+    ]
+
+
 def settle_due(books: Books, relay: Relay, progress: Progress = silent) -> set[int]:
     """A settlement that was interrupted ends on its old readings, so one may take two rounds."""
     settled = set()

@@ -1,7 +1,7 @@
 """What community.toml says that a deployment shall be, before any chain is asked."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
@@ -19,23 +19,25 @@ from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.deployment import MemberAddresses
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.inputs.tables.words import listed
+from commonwatt.ledger.chain.gas import Workload
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state.mirror import Mirror
-from commonwatt.ledger.state.terms import NO_END, Meter, Terms, require_version_1_rule
+from commonwatt.ledger.state.terms import MIN_KEY_DELAY, NO_END, Meter, Terms
 from commonwatt.model.choices import MarketName
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS, Timeline
-from commonwatt.model.units import MAX_PRICE_MICRO, MAX_WH, MICRO, decimal_text, to_micro
+from commonwatt.model.units import MAX_PRICE_MICRO, MAX_WH, MICRO, Ints, decimal_text, to_micro
 
 NO_METER = "0x" + "00" * 18 + "dead"
 """The meter key of a member whose readings come from downloads. Nobody holds it."""
 
 # Above a three-phase house connection of 63 A, so that a new heat pump or roof needs no new meter.
-_AMPLE_KW = Decimal(50)
+AMPLE_KW = Decimal(50)
 _PRICE_HEADROOM = 10
+_CAPACITY_HEADROOM = 2
 _SPARE_PLACES, _ROOMY_UP_TO = 20, 1000
 _YEARS = range(1971, 3000)
 
@@ -58,7 +60,7 @@ class Applicant:
         stop = max(slot_after(entry.left, slots, zone), first) if entry.left else NO_END
         meter = Meter(
             key=addresses.meter or NO_METER,
-            capacity_wh=capacity_wh(entry.capacity_kw or _AMPLE_KW, slots.slot_seconds),
+            capacity_wh=capacity_wh(entry.capacity_kw or AMPLE_KW, slots.slot_seconds),
             first_slot=first,
             stop_slot=stop,
         )
@@ -75,6 +77,8 @@ class Specification:
     """On the real clock."""
     applicants: tuple[Applicant, ...]
     """In the order of the numbers that they will get."""
+    predecessor: str | None = None
+    """The community that it takes over from."""
 
     @property
     def labels(self) -> Labels:
@@ -91,24 +95,43 @@ def specify(
     settings = load_settings(path)
     market = settings.market_for(market)
     addresses = {**settings.deployment.addresses, **(addresses or {})}
-    community = _with_members(_recorded(path, settings, first_day), set(addresses))
-    zone, timeline = settings.timezone, community.timeline
-    first = slot_of(first_day or timeline.local(0, zone).date(), timeline, zone)
-    slots = timeline.window(first, first)
-    applicants = _applicants(community, addresses, slots)
+    community = _with_members(recorded(path, settings, first_day), set(addresses))
+    slots = slots_from(community, first_day)
+    return specify_for(community, market, slots, _applicants(community, addresses, slots))
+
+
+def specify_for(
+    community: Community, market: MarketName, slots: Timeline, applicants: tuple[Applicant, ...]
+) -> Specification:
+    """`slots` starts at the deployment's first."""
+    path, settings, stated = community.path, community.settings, community.settings.deployment
+    rule, with_token = settings.settlement.rule, stated.token is not None
+    if with_token and stated.key_delay_seconds < MIN_KEY_DELAY:
+        raise InputError(
+            f"{path}: deployment.key_delay: with a token it guards the members' deposits against "
+            f"the operator: make it at least {MIN_KEY_DELAY // DAY_SECONDS} days"
+        )
     schedule = Schedule.usual(slots.start, slots.slot_seconds, settings.period_slots(market))
-    stated = settings.deployment
-    terms = Terms.usual(
-        schedule, settings.settlement.rule, _room(community, len(applicants)), market
-    ).changed(
+    most = Workload(schedule.period_slots, rule, market != "pool", with_token).most_members()
+    room = _room(community, len(applicants), most)
+    terms = Terms.usual(schedule, rule, room, market, with_token).changed(
         reading_window=stated.reading_window_seconds,
         correction_window=stated.correction_window_seconds,
         key_delay=stated.key_delay_seconds,
+        max_capacity_wh=_max_capacity_wh(settings, applicants),
         **_price_bounds(community),
     )
-    require_version_1_rule(path, settings.settlement.rule, community.tariff)
     require_within_bounds(path, terms, community.tariff, "widen it under [deployment]")
+    for applicant in applicants:
+        require_admissible(terms, applicant.id, applicant.meter)
     return Specification(path, settings, market, terms, applicants)
+
+
+def slots_from(community: Community, first_day: date | None) -> Timeline:
+    """No slots yet, from the start of a day, or else of the community's first."""
+    zone, timeline = community.settings.timezone, community.timeline
+    first = slot_of(first_day or timeline.local(0, zone).date(), timeline, zone)
+    return timeline.window(first, first)
 
 
 def slot_of(day: date, slots: Timeline, zone: ZoneInfo) -> int:
@@ -129,6 +152,27 @@ def capacity_wh(capacity_kw: Decimal, slot_seconds: int) -> int:
     return min(int(capacity_kw * 1000 * slot_seconds / 3600), MAX_WH)
 
 
+def capacity_kw(capacity_wh: int, slot_seconds: int) -> Decimal:
+    """Rounded up to the watt, so that stating it again gives the same Wh."""
+    return Decimal(-(-capacity_wh * 3600 // slot_seconds)) / 1000
+
+
+def require_admissible(terms: Terms, name: str, meter: Meter) -> None:
+    if meter.capacity_wh > terms.max_capacity_wh:
+        stated, most = (
+            capacity_kw(wh, terms.slot_seconds) for wh in (meter.capacity_wh, terms.max_capacity_wh)
+        )
+        raise InputError(
+            f"{name!r} would have a capacity of {stated:f} kW, but the deployment's "
+            f"max_capacity_kw is {most:f}: state a lower capacity"
+        )
+    if terms.allocated and has_meter(meter):
+        raise InputError(
+            f'{name!r} has a meter address, but under key = "operator" only the data provider '
+            "states readings: leave the address out"
+        )
+
+
 def require_as_deployed(path: Path, settings: Settings, mirror: Mirror) -> None:
     """Under another zone or currency, the file's prices would mean something else."""
     for key, stated, deployed in (
@@ -145,12 +189,23 @@ def require_as_deployed(path: Path, settings: Settings, mirror: Mirror) -> None:
 
 
 def require_within_bounds(path: Path, terms: Terms, tariff: Tariff, mend: str) -> None:
-    require_version_1_rule(path, terms.rule, tariff)
-    prices = np.concatenate([tariff.import_micro, tariff.export_micro])
-    lowest, highest, fee = int(prices.min()), int(prices.max()), int(tariff.fee_micro.max())
+    for setting, is_stated, can_bill in (
+        ("tariff.shared", tariff.is_fixed.any(), terms.version > 1 and terms.is_plain_pool),
+        ("a negative tariff.fee", tariff.fee_micro.min() < 0, terms.version > 1),
+    ):
+        if is_stated and not can_bill:
+            which = "contracts of version 1" if terms.version == 1 else "market and terms"
+            raise InputError(
+                f"{path}: the deployment's {which} cannot bill by {setting}: remove it, or move "
+                "to new contracts with `commonwatt retire`"
+            )
+    prices = _prices(tariff)
+    lowest, highest = int(prices.min()), int(prices.max())
+    premium, fee = int(tariff.fee_micro.min()), int(tariff.fee_micro.max())
     for broken, key, found, bound in (
         (lowest < terms.min_price_micro, "min_price", lowest, terms.min_price_micro),
         (highest > terms.max_price_micro, "max_price", highest, terms.max_price_micro),
+        (premium < terms.min_fee_micro, "min_fee", premium, terms.min_fee_micro),
         (fee > terms.max_fee_micro, "max_fee", fee, terms.max_fee_micro),
     ):
         if broken:
@@ -160,7 +215,7 @@ def require_within_bounds(path: Path, terms: Terms, tariff: Tariff, mend: str) -
             )
 
 
-def _recorded(path: Path, settings: Settings, first_day: date | None) -> Community:
+def recorded(path: Path, settings: Settings, first_day: date | None) -> Community:
     """With no meter files, a day of nobody's readings: its prices set the tariff's bounds."""
     if settings.meters:
         return load_community(path)
@@ -190,19 +245,22 @@ def _applicants(
     community: Community, addresses: Mapping[str, MemberAddresses], slots: Timeline
 ) -> tuple[Applicant, ...]:
     roster = make_roster(community)
+    stated_kw = community.settings.deployment.max_capacity_kw
+    most_wh = MAX_WH if stated_kw is None else capacity_wh(stated_kw, slots.slot_seconds)
     applicants = []
     for entry, seen_wh in zip(roster.settings, roster.capacity_wh, strict=True):
         own = addresses.get(entry.id, MemberAddresses())
         applicant = Applicant.of(entry, own, slots, roster.zone)
-        ample = {"capacity_wh": max(seen_wh, applicant.meter.capacity_wh)}
+        ample_wh = max(seen_wh, applicant.meter.capacity_wh)
+        ample = {"capacity_wh": ample_wh if entry.capacity_kw else min(ample_wh, most_wh)}
         applicants.append(replace(applicant, meter=applicant.meter.model_copy(update=ample)))
     return tuple(applicants)
 
 
-def _room(community: Community, members: int) -> int:
+def _room(community: Community, members: int, most: int) -> int:
     stated = community.settings.deployment.max_members
     if stated is None:
-        return max(min(members + max(members // 2, _SPARE_PLACES), _ROOMY_UP_TO), members)
+        return max(min(members + max(members // 2, _SPARE_PLACES), _ROOMY_UP_TO, most), members)
     if stated < members:
         raise InputError(
             f"{community.path}: deployment.max_members: it is {stated}, but there are {members} "
@@ -211,15 +269,35 @@ def _room(community: Community, members: int) -> int:
     return stated
 
 
+def _max_capacity_wh(settings: Settings, applicants: Sequence[Applicant]) -> int:
+    """Unless it is stated, only a token needs it: it limits what an invented member can cost."""
+    stated, slot_seconds = settings.deployment, settings.interval_minutes * 60
+    if stated.max_capacity_kw is not None:
+        return capacity_wh(stated.max_capacity_kw, slot_seconds)
+    if stated.token is None:
+        return MAX_WH
+    usual_wh = capacity_wh(AMPLE_KW, slot_seconds)
+    largest_wh = max((one.meter.capacity_wh for one in applicants), default=usual_wh)
+    return min(_CAPACITY_HEADROOM * max(largest_wh, usual_wh), MAX_WH)
+
+
+def _prices(tariff: Tariff) -> Ints:
+    fixed_micro = tariff.shared_micro[tariff.is_fixed]
+    return np.concatenate([tariff.import_micro, tariff.export_micro, fixed_micro])
+
+
 def _price_bounds(community: Community) -> dict[str, int]:
     """Unless stated, they follow from today's prices, since no one number suits every currency."""
     stated, tariff = community.settings.deployment, community.tariff
-    prices = (tariff.import_micro, tariff.export_micro, tariff.fee_micro)
+    prices = (_prices(tariff), tariff.fee_micro)
     dearest = max(int(np.abs(price).max()) for price in prices) or MICRO
     widest = min(_PRICE_HEADROOM * dearest, MAX_PRICE_MICRO)
+    # The community's account bears a premium, so with a token none is allowed unless one is paid.
+    may_pay_premium = stated.token is None or tariff.fee_micro.min() < 0
     bounds = {
         "min_price_micro": (stated.min_price, -widest),
         "max_price_micro": (stated.max_price, widest),
+        "min_fee_micro": (stated.min_fee, -widest if may_pay_premium else 0),
         "max_fee_micro": (stated.max_fee, dearest),
     }
     return {key: usual if own is None else to_micro(own) for key, (own, usual) in bounds.items()}

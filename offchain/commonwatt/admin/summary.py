@@ -1,13 +1,16 @@
 """A planned correction, in words and figures."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
 from commonwatt.admin.books import Books
 from commonwatt.admin.correction import Correction
 from commonwatt.admin.revisions import LeftOut, Reason
+from commonwatt.admin.tariffs import Pricing
 from commonwatt.inputs.tables.words import listed
 from commonwatt.ledger.state.records import PROVIDER_RANK
 from commonwatt.model.tariff import Tariff
@@ -45,15 +48,19 @@ def member_changes(books: Books, correction: Correction) -> list[MemberChange]:
 
 def deeds(books: Books, correction: Correction) -> Iterator[str]:
     """What the plan does beyond posting readings."""
-    if priced := [step for step in correction.steps if step.tariff is not None]:
-        tariff = Tariff.join([step.tariff for step in priced if step.tariff])
-        buy, sell, fee = map(
-            _price_range, (tariff.import_micro, tariff.export_micro, tariff.fee_micro)
-        )
-        yield (
-            f"Tariffs to publish, for good: {span(books, [step.period for step in priced])}; "
-            f"import {buy}, export {sell}, fee {fee} {books.mirror.description.currency} per kWh."
-        )
+    pricings = {step.period: step.pricing for step in correction.steps if step.pricing}
+    published = {period for period in pricings if books.mirror.period(period).tariff}
+    for_good = books.terms.version == 1 or books.mirror.has_token
+    for verb, periods in (
+        ("publish, for good" if for_good else "publish", sorted(pricings.keys() - published)),
+        ("replace", sorted(published)),
+    ):
+        if periods:
+            prices = _prices(Tariff.join([pricings[period].tariff for period in periods]))
+            currency = books.mirror.description.currency
+            yield f"Tariffs to {verb}: {span(books, periods)}; {prices} {currency} per kWh."
+    if books.terms.key == "static" and pricings:
+        yield f"Shares in these periods: {_shares(books, list(pricings.values()))}."
     overruled = sum(
         0 < books.mirror.period(step.period).readings.get(member, (0, b""))[0] < PROVIDER_RANK
         for step in correction.steps
@@ -73,7 +80,7 @@ def cautions(books: Books, correction: Correction) -> Iterator[str]:
     for reason, left_out in correction.left_out.items():
         yield f"left out: {describe_left_out(books, reason, left_out)}"
     yield from _missing(books, correction)
-    priced = {step.period for step in correction.steps if step.tariff is not None}
+    priced = {step.period for step in correction.steps if step.pricing is not None}
     if (last := correction.unfinished) is not None:
         end = books.moment(books.terms.schedule.end(last))
         ending = f"the readings end within the period until {end}"
@@ -96,6 +103,7 @@ def describe_left_out(books: Books, reason: Reason, left_out: LeftOut) -> str:
         Reason.NO_MEMBER: "no member has that id: use `commonwatt member add`, or name the "
         "file's member in a [[meters]] entry",
         Reason.OUTSIDE_MEMBERSHIP: "that is outside the membership: see `commonwatt member list`",
+        Reason.RETIRED: "the successor bills these days: name its file with --deployment",
         Reason.CLOSED: "the window for corrections has closed: settle the difference by payment",
         Reason.NOT_OVER: f"the period is not over: run this again after {books.moment(period_end)}",
         Reason.METER_AWAITED: "they cover only part of a period that the meter may still post: "
@@ -119,7 +127,7 @@ def _missing(books: Books, correction: Correction) -> Iterator[str]:
     missing = np.zeros(len(books.mirror.members), np.int64)
     for step in correction.steps:
         present = step.revised.after.present
-        gaps = books.mirror.enrolled(step.period) & ~present
+        gaps = books.billed_slots(step.period) & ~present
         if step.period == correction.unfinished:
             gaps = gaps[:, : np.flatnonzero(present.any(axis=0)).max(initial=0) + 1]
         missing += gaps.sum(axis=1)
@@ -128,6 +136,27 @@ def _missing(books: Books, correction: Correction) -> Iterator[str]:
             f"still missing in these periods: {wording.count(int(missing.sum()), 'reading')} of "
             f"{listed(lacking)}: a later download can bring them"
         )
+
+
+def _prices(tariff: Tariff) -> str:
+    named = {
+        "import": tariff.import_micro,
+        "export": tariff.export_micro,
+        "shared": tariff.shared_micro[tariff.is_fixed],
+        "fee": tariff.fee_micro,
+    }
+    return ", ".join(f"{name} {_price_range(micro)}" for name, micro in named.items() if micro.size)
+
+
+def _shares(books: Books, pricings: Sequence[Pricing]) -> str:
+    """Each member's, with every value that it takes."""
+    percents: dict[int, dict[str, None]] = defaultdict(dict)
+    for pricing in pricings:
+        for share in pricing.shares:
+            percents[share.member][f"{Decimal(share.bp) / 100:f}%"] = None
+    ids = books.member_ids
+    stated = (f"{ids[member]} {' then '.join(own)}" for member, own in sorted(percents.items()))
+    return ", ".join(stated) or "none, so nothing is shared"
 
 
 def _price_range(price_micro: Ints) -> str:

@@ -6,11 +6,10 @@ import numpy as np
 
 from commonwatt.audit.verdict import Verdict
 from commonwatt.ledger.files.labels import Labels
-from commonwatt.ledger.state.mirror import Mirror, Settling
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.period import Settling
 from commonwatt.ledger.state.records import Closing
-from commonwatt.model.readings import Readings
 from commonwatt.model.results import Joiner, Results
-from commonwatt.model.rule import settle
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.trading import Trades
@@ -44,7 +43,7 @@ class AuditedLedger:
         nobody = np.zeros((len(self.mirror.members), terms.period_slots), np.bool_)
         versions = [self._version(period, as_of) for period in periods]
         inputs = [
-            version or self._blank(period)
+            self._with_joiners(version or self._blank(period))
             for period, version in zip(periods, versions, strict=True)
         ]
         timeline = Timeline(
@@ -54,9 +53,7 @@ class AuditedLedger:
         )
         joiner = Joiner(timeline.slots)
         for settling in inputs:
-            measured = self._readings(settling)
-            billed = settle(terms.rule, settling.tariff, measured, settling.trades)
-            joiner.add(measured, settling.trades, billed)
+            joiner.add(settling.readings(), settling.trades, settling.bills(terms.rule))
         readings, trades, bills = joiner.joined()
         return Results(
             name=self.labels.name,
@@ -73,6 +70,9 @@ class AuditedLedger:
             readings=readings,
             trades=trades,
             bills=bills,
+            share_bp=np.concatenate([settling.share_bp() for settling in inputs], axis=1)
+            if terms.key == "static"
+            else None,
         )
 
     def _version(self, period: int, as_of: int | None) -> Settling | None:
@@ -83,11 +83,9 @@ class AuditedLedger:
         tariff = self.mirror.period(period).tariff or Tariff.flat(
             self.mirror.terms.period_slots, 0, 0
         )
-        return Settling(period, tariff, (), Trades.of())
+        return Settling(period, tariff, (), Trades.of(), allocated=self.mirror.terms.allocated)
 
-    def _readings(self, settling: Settling) -> Readings:
+    def _with_joiners(self, settling: Settling) -> Settling:
         """With a row for each member that has joined since, too."""
         joined_since = len(self.mirror.members) - len(settling.reading_rows)
-        return replace(
-            settling, reading_rows=settling.reading_rows + (None,) * joined_since
-        ).readings()
+        return replace(settling, reading_rows=settling.reading_rows + (None,) * joined_since)

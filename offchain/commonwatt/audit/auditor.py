@@ -34,6 +34,8 @@ _COUNTED: dict[type[Record], str] = {
     records.ReadingPosted: "signed readings",
     records.Settled: "settlements",
     records.Paid: "payments",
+    records.TariffCorrected: "tariffs",
+    records.Invoiced: "invoices",
     records.KeysReplaced: "key changes",
 }
 
@@ -92,7 +94,7 @@ class Auditor:
         if self.closing is None:
             self.report([Fault("the records end without the contracts' balances")])
         elif self.mirror is not None:
-            on_members = self._member_notes.notes(self.mirror, self.labels)
+            on_members = self._member_notes.notes(self.mirror, self.labels, self.closing.time)
             notes = (*on_members, *notes_on(self.mirror, self.closing.time), *notes)
         checked = dict(self._checked)
         if self._sample.slots_checked:
@@ -141,6 +143,8 @@ class Auditor:
                 return trading.check_trades(mirror, record)
             case records.ReadingPosted():
                 return billing.check_reading(mirror, signing, record)
+            case records.Trimmed():
+                return billing.check_trim(mirror, record)
             case records.SettlementBegun():
                 return self._check_beginning(mirror, record)
             case records.Settled():
@@ -149,6 +153,9 @@ class Auditor:
                 credit_nano = self._balances.credit_nano[record.account]
                 unallowed = payments.check_payment(mirror, record, credit_nano)
                 return chain(unallowed, self._balances.pay(record))
+            case records.Invoiced():
+                unallowed = payments.check_invoice(mirror, record)
+                return chain(unallowed, self._balances.invoice(record))
             case records.Finalised():
                 return payments.check_finality(mirror, record)
             case records.Closing():

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from commonwatt.audit.verdict import Fault
-from commonwatt.ledger.state.records import Balances, Paid, Tally
+from commonwatt.ledger.state.records import Balances, Invoiced, Paid, Tally
 from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
 
 
@@ -31,6 +31,13 @@ class RunningBalances:
         if any(payment.reference) and payment.reference in self._references:
             yield Fault("a bank transfer was recorded twice", payment.account)
         self._references.add(payment.reference)
+
+    def invoice(self, invoice: Invoiced) -> Iterator[Fault]:
+        self.credit_nano[invoice.account] += invoice.amount_nano
+        self.credit_nano[COMMUNITY_ACCOUNT] -= invoice.amount_nano
+        if invoice.hash in self._references:
+            yield Fault("an invoice was posted twice", invoice.account)
+        self._references.add(invoice.hash)
 
     def compare(self, held: Balances) -> Iterator[Fault]:
         accounts = {GRID_ACCOUNT: held.grid_nano, COMMUNITY_ACCOUNT: held.community_nano}

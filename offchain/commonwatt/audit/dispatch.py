@@ -51,6 +51,7 @@ class DispatchAudit:
         self._flows: dict[int, PowerFlow] = {}
         self._open: dict[tuple[int, int], _Contest] = {}
         self._members_changed = False
+        self._voters: tuple[int | None, set[int]] = (None, set())
         self._decided: dict[int, tuple[Task, SetPoints]] = {}
         """By period, until its trades are posted."""
 
@@ -62,7 +63,7 @@ class DispatchAudit:
                 except ValueError as error:
                     yield Fault(f"network model {record.version} is unusable: {error}")
             case records.Admitted() | records.Removed():
-                self._members_changed = True
+                self._members_changed = self._mirror.terms.version == 1
             case genomes.Enrolled():
                 self._electorate.enrol([record.member])
             case genomes.Banned():
@@ -112,7 +113,15 @@ class DispatchAudit:
         self._open[period, record.slot] = _Contest(record, clock, pool, problem)
 
     def _members_in(self, period: int, slot: int) -> set[int]:
-        return set(np.flatnonzero(self._mirror.enrolled(period)[:, slot]).tolist())
+        """Version 2 fixes a period's electorate when its first contest opens."""
+        enrolled = self._mirror.enrolled(period)
+        if self._mirror.terms.version == 1:
+            return set(np.flatnonzero(enrolled[:, slot]).tolist())
+        if self._voters[0] != period:
+            islands = self._electorate.islands
+            belonging = set(np.flatnonzero(enrolled.any(axis=1)).tolist())
+            self._voters = (period, belonging.intersection(islands))
+        return self._voters[1]
 
     def _check_task(self, period: int, task: Task) -> Iterator[Fault]:
         """Against the tariff, and the orders and bids that members signed."""
@@ -141,7 +150,7 @@ class DispatchAudit:
     def _check_play(self, record: genomes.ContestRecord) -> Iterator[Fault]:
         contest = self._open.get((record.period, record.slot))
         if contest is not None and self._members_changed:
-            # The contract asks who belongs at each message, not once at the opening.
+            # Version 1 asks who belongs at each message, not once at the opening.
             for (period, slot), one in self._open.items():
                 one.pool.members = self._members_in(period, slot)
             self._members_changed = False

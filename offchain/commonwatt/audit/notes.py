@@ -21,7 +21,7 @@ class MemberNotes:
 
     def take(self, mirror: Mirror, record: Record) -> None:
         def is_past(slot: int, time: int) -> bool:
-            return mirror.terms.genesis + slot * mirror.terms.slot_seconds < time
+            return mirror.terms.slot_start(slot) < time
 
         match record:
             case records.Admitted() if is_past(record.meter.first_slot, record.time):
@@ -30,15 +30,16 @@ class MemberNotes:
                 note = "Removed with a last day in the past"
             case records.KeysReplaced(consent=None):
                 note = "Keys were replaced without the member's consent"
+            case records.KeysRestored():
+                note = "A member took back keys that were replaced without its consent"
             case _:
                 return
         self._events[note].append((record.member, record.time))
 
-    def notes(self, mirror: Mirror, labels: Labels) -> Iterator[str]:
+    def notes(self, mirror: Mirror, labels: Labels, now: int) -> Iterator[str]:
         """A note for each day, so that one late admission is not lost among the founders."""
-        proposed = [
-            (one.proposal.member, one.proposal.time) for one in mirror.members if one.proposal
-        ]
+        proposals = (mirror.proposal(member, now) for member in range(len(mirror.members)))
+        proposed = [(one.member, one.time) for one in proposals if one]
         for note, events in (self._events | {"New keys are proposed": proposed}).items():
             names_by_day: dict[str, list[str]] = defaultdict(list)
             for member, time in events:
@@ -48,6 +49,10 @@ class MemberNotes:
 
 
 def notes_on(mirror: Mirror, now: int) -> Iterator[str]:
+    if mirror.successor is not None:
+        yield f"The community is retired. Its successor is {mirror.successor}."
+    for other in sorted({paid.counterpart for paid in mirror.payments if paid.counterpart}):
+        yield f"Balances were carried to or from {other}, on the treasurer's word: audit that too."
     periods_by_note: dict[str, list[int]] = defaultdict(list)
     for period in sorted(mirror.periods):
         for note in _notes_on_period(mirror, period, now):
@@ -78,6 +83,10 @@ def _notes_on_period(mirror: Mirror, period: int, now: int) -> Iterator[str]:
         yield "Due, but not yet settled"
     if state.versions and state.versions[-1].tally.gaps:
         yield "Settled with missing readings"
+    if state.tariff_corrected:
+        yield "The operator corrected the tariff after it was published"
+    if mirror.untrimmed(period):
+        yield "A member's slots after its removal still count"
     if len(state.versions) > 1:
         yield "Settled again after a correction"
     if any(rank >= PROVIDER_RANK for rank, _ in state.readings.values()):

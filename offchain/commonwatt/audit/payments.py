@@ -28,6 +28,11 @@ def check_payment(mirror: Mirror, record: records.Paid, credit_nano: int) -> Ite
         )
 
 
+def check_invoice(mirror: Mirror, record: records.Invoiced) -> Iterator[Fault]:
+    if mirror.has_token:
+        yield Fault("VAT or a fee was charged, but payment is in a token", record.account)
+
+
 def check_finality(mirror: Mirror, record: records.Finalised) -> Iterator[str]:
     """Bills are collected from deposits only once they can no longer change."""
     state = mirror.period(record.period)

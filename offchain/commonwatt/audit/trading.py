@@ -6,9 +6,10 @@ from itertools import zip_longest
 from commonwatt.audit.verdict import Fault
 from commonwatt.ledger.chain.keys import signer_of
 from commonwatt.ledger.contracts.signing import Signing
-from commonwatt.ledger.state import records
+from commonwatt.ledger.state import cells, records
 from commonwatt.ledger.state.messages import seal_of
 from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.model.rule import WHOLE_BP
 from commonwatt.model.trading import Trade, Trades, invalid_trades
 
 _SEAL_BYTES = 26
@@ -18,14 +19,30 @@ _SEAL_BYTES = 26
 def check_tariff(mirror: Mirror, record: records.TariffPublished) -> Iterator[str]:
     terms = mirror.terms
     published = mirror.period(record.period).tariff is not None
-    if published and record.time >= terms.schedule.commit_by(record.period):
-        yield "the tariff was changed after the gate"
-    prices = record.import_micro + record.export_micro
+    if not isinstance(record, records.TariffCorrected):
+        if published and record.time >= terms.schedule.commit_by(record.period):
+            yield "the tariff was changed after the gate"
+    elif not published:
+        yield "a tariff was corrected that was never published"
+    elif obstacle := mirror.obstacle_to_correcting(record.period, record.time):
+        yield f"the tariff was corrected, though {obstacle}"
+    tariff = record.tariff
+    prices = (
+        record.import_micro + record.export_micro + tariff.shared_micro[tariff.is_fixed].tolist()
+    )
     if not (
         terms.min_price_micro <= min(prices) <= max(prices) <= terms.max_price_micro
-        and 0 <= min(record.fee_micro) <= max(record.fee_micro) <= terms.max_fee_micro
+        and terms.min_fee_micro <= min(record.fee_micro)
+        and max(record.fee_micro) <= terms.max_fee_micro
     ):
         yield "the tariff is outside the deployment's bounds"
+    if record.shared_micro and not (terms.version > 1 and terms.is_plain_pool):
+        yield "the tariff fixes the price of shared energy, which the terms do not allow"
+    if record.shares:
+        shares = tuple(map(cells.Share._make, record.shares))
+        share_bp = cells.share_table(shares, len(mirror.members), terms.period_slots)
+        if terms.key != "static" or share_bp.sum(axis=0).max() > WHOLE_BP:
+            yield "the tariff has shares above 100%, or under a key that has none"
 
 
 def check_commitment(

@@ -78,6 +78,15 @@ def shown(address: str) -> str:
     return to_checksum_address(address)
 
 
+def print_terms(books: "Books") -> None:
+    from commonwatt.admin.terms_text import roles_in_words, terms_in_words
+
+    for name, fact in (
+        terms_in_words(books.mirror) | roles_in_words(books.mirror, books.now)
+    ).items():
+        print(f"  {name:<16} {fact}")
+
+
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], texts: int = 1) -> None:
     """The first `texts` columns stand to the left, and the numbers after them to the right."""
     lines = [

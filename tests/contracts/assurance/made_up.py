@@ -3,16 +3,24 @@
 import numpy as np
 
 from commonwatt.model.readings import Readings
-from commonwatt.model.tariff import Tariff
+from commonwatt.model.rule import WHOLE_BP
+from commonwatt.model.tariff import NOT_FIXED, Tariff
 from commonwatt.model.trading import Orders, Trades
 
 MOST_WH = 9_000
 
 
-def some_tariff(rng, slots):
-    """Some prices are negative, and some slots closed."""
-    ranges = ((0, 900_000), (-100_000, 250_000), (0, 30_000))
-    return Tariff(*(rng.integers(low, high, slots) for low, high in ranges))
+def some_tariff(rng, slots, may_fix=False):
+    """Some prices and fees are negative, some slots closed, and with `may_fix` some fixed."""
+    ranges = ((0, 900_000), (-100_000, 250_000), (-20_000, 30_000), (-50_000, 400_000))
+    buy, sell, fee, shared = (rng.integers(low, high, slots) for low, high in ranges)
+    return Tariff(buy, sell, fee, np.where(rng.random(slots) < may_fix / 2, shared, NOT_FIXED))
+
+
+def some_shares(rng, members, slots):
+    """They change from slot to slot, and some are zero."""
+    shape = (members, slots)
+    return rng.integers(0, WHOLE_BP // members + 1, shape) * (rng.random(shape) < 0.8)
 
 
 def some_orders(rng, tariff, bidding):
@@ -42,8 +50,10 @@ def some_trades(rng, tariff, orders):
 
 
 def some_readings(rng, enrolled, missing=0.1):
+    """With an allocation, which only the operator's key posts."""
     import_wh, export_wh = rng.integers(0, MOST_WH, (2, *enrolled.shape)) * (
         rng.random((2, *enrolled.shape)) < 0.7
     )
     present = enrolled & (rng.random(enrolled.shape) >= missing)
-    return Readings(import_wh, export_wh, present).only(present)
+    taken_wh, given_wh = (rng.integers(0, wh + 1) for wh in (import_wh, export_wh))
+    return Readings(import_wh, export_wh, present, taken_wh, given_wh, present).only(present)

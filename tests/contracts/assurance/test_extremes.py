@@ -1,18 +1,15 @@
 """Whatever a member signs, the contracts refuse it or can settle it."""
 
-from bisect import bisect
 from itertools import product
 
 import numpy as np
 import pytest
 
 from commonwatt.ledger.chain.errors import RevertedError
-from commonwatt.ledger.chain.gas import TRANSACTION_GAS, part_size
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.records import PaymentTerms
 from commonwatt.ledger.state.terms import NO_END
 from commonwatt.markets.auction.clearing import clear_period
-from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
@@ -157,25 +154,3 @@ def test_the_edges_of_a_membership_block_nobody(node):
     world.meter(0, readings_of([(7, 0), (0, 7)], [(0, 0), (0, 0)]))
     assert world.settle(0).charge_nano[1:] == [0, 0, 0]
     assert world.audit().findings == ()
-
-
-def test_the_largest_community_can_collect_when_every_reading_is_withheld(node):
-    def is_too_large(members):
-        try:
-            part_size(members, 2, 1, with_trades=False)
-        except InputError:
-            return True
-        return False
-
-    # A world leaves room for two more.
-    members = bisect(range(2**16), False, key=is_too_large) - 3
-    world = with_token(node, members=members, market="pool")
-    world.open_book(0)
-    world.meter(0, readings_of(*[[(1, 0), (1, 0)]] * members))
-    world.settle(0)
-    world.relay.publish_tariff(1, world.tariff())
-    world.advance_to(world.terms.corrections_by(2, 0))
-    world.settle(1)
-    for period, state in world.mirror().periods.items():
-        world.relay.finalise(period, state.versions[-1].tally)
-    assert max(world.gas) < TRANSACTION_GAS

@@ -1,7 +1,7 @@
 from eth_utils import to_checksum_address
 from hexbytes import HexBytes
 
-from commonwatt.ledger.chain.abi import Call, Interface, interface
+from commonwatt.ledger.chain.abi import VERSION, Call, Interface, interface
 from commonwatt.ledger.chain.node import TesterNode as InProcessNode
 from commonwatt.ledger.contracts.provenance import foreign_contracts
 from tests.contracts.world import World
@@ -16,7 +16,7 @@ def test_a_contract_that_obeys_another_community_is_foreign(node, monkeypatch):
     other, creation = World(node).deployment.address, Interface.creation
 
     def misdirected(self, *arguments):
-        if self is interface("Settlement"):
+        if self is interface("Settlement", VERSION):
             arguments = (other,)
         return creation(self, *arguments)
 
@@ -38,7 +38,7 @@ def test_the_right_code_from_another_constructor_is_foreign(node, monkeypatch):
     constructor = bytes.fromhex(f"600160005561{size}8060116000396000f3")
 
     def forged(self, *arguments):
-        if self is interface("Settlement"):
+        if self is interface("Settlement", VERSION):
             return Call(None, constructor + code)
         return creation(self, *arguments)
 

@@ -1,40 +1,37 @@
-import pytest
+from collections import Counter
 
 from commonwatt.model.rule import Rule
 from tests.contracts.assurance.walk import Walk
 
-PERIODS, DEEDS_IN_A_PERIOD = 12, 12
-ALWAYS = {
-    "trade",
-    "meter",
-    "correct",
-    "correct too late",
-    "settle",
-    "settle again",
-    "admit",
-    "remove",
-    "replace keys",
-    "order beyond the credit limit",
+PERIODS, DEEDS_IN_A_PERIOD = 10, 14
+WALKS = [
+    (0, None, Rule(), 2, "equilibrium"),
+    (1, 0, Rule(), 1, "equilibrium"),
+    (2, 6, Rule(70, 20_000, 2), 2, "equilibrium"),
+    (3, 18, Rule(grid_billed_by="retailer", key="operator"), 2, "pool"),
+    (4, None, Rule(key="static"), 2, "pool"),
+]
+EVERY_DEED = {
+    *("trade", "order beyond the credit limit", "meter", "settle", "settle a part", "settle again"),
+    *("correct", "correct too late", "correct what only the provider can"),
+    *("correct a tariff", "correct a tariff that is fixed", "transfer", "invoice"),
+    *("admit", "remove", "countersign", "trim", "hand over"),
+    *("replace keys", "veto keys", "withdraw a proposal", "enforce keys", "restore keys"),
+    *("deposit", "finalise", "excuse", "withdraw a deposit", "withdraw credit"),
 }
-WITH_A_TOKEN = {"deposit", "finalise", "excuse", "withdraw a deposit", "withdraw credit"}
 
 
-@pytest.mark.parametrize(
-    ("seed", "decimals", "rule", "slots"),
-    [
-        (0, None, Rule(), 2),
-        (1, 0, Rule(), 1),
-        (2, 6, Rule(70, 20_000, 2), 2),
-        (3, 18, Rule(grid_billed_by="retailer"), 2),
-    ],
-)
-def test_promises_and_solvency_hold_after_every_step(node, seed, decimals, rule, slots):
-    walk = Walk(node, seed, decimals, rule, slots)
-    deeds = [walk.settle] * 7 + [walk.correct] * 3 + [walk.come_or_go, walk.replace_keys]
-    if walk.token:
-        deeds += [walk.finalise] * 3 + [walk.withdraw] * 4 + [walk.deposit] * 2 + [walk.excuse]
-    else:
-        deeds += [walk.transfer] * 2
+def test_promises_and_solvency_hold_after_every_step(node):
+    done = Counter()
+    for arguments in WALKS:
+        done += take_a_walk(node, *arguments)
+    assert EVERY_DEED - done.keys() == set()
+
+
+def take_a_walk(node, seed, decimals, rule, slots, market):
+    """Returns how often each deed was done."""
+    walk = Walk(node, seed, decimals, rule, slots, market)
+    deeds = walk.deeds()
     for period in range(PERIODS):
         walk.trade(period)
         walk.meter()
@@ -47,8 +44,8 @@ def test_promises_and_solvency_hold_after_every_step(node, seed, decimals, rule,
     assert len(walk.books.earned_nano) == PERIODS
     if walk.token:
         wind_up(walk)
-    assert walk.done.keys() >= ALWAYS | (WITH_A_TOKEN if walk.token else {"transfer"})
-    assert walk.world.audit().findings == ()
+    assert walk.world.audit().findings == (), seed
+    return walk.done
 
 
 def wind_up(walk):

@@ -51,14 +51,15 @@ def test_credit_comes_only_out_of_final_bills_that_were_collected(node, decimals
     till.close(0, tally)
     with refused("AlreadyFinalised"):
         till.world.relay.finalise(0, tally)
-    with refused("AboveWithdrawable", withdrawableNano=40 * NANO):
-        till.withdraw(ANA, 41)
-    till.withdraw(ANA, 40)
-    assert till.withdrawable(ANA, GRID_ACCOUNT, CAL) == [0, 0, 1000]
+    # Ben's 40 pay 40 of his 273, and so each creditor gets that part of its claim.
+    with refused("AboveWithdrawable", withdrawableNano=101 * 40 * NANO // 273):
+        till.withdraw(ANA, 15)
+    till.withdraw(ANA, 14)
+    assert till.withdrawable(CAL) == [1000]
 
     till.deposit(BEN, 240)
-    assert till.withdrawable(ANA, BEN, GRID_ACCOUNT, COMMUNITY_ACCOUNT) == [61, 7, 162, 10]
-    for account, amount in ((ANA, 61), (BEN, 7), (CAL, 1000)):
+    assert till.withdrawable(ANA, BEN, GRID_ACCOUNT, COMMUNITY_ACCOUNT) == [87, 7, 162, 10]
+    for account, amount in ((ANA, 87), (BEN, 7), (CAL, 1000)):
         till.withdraw(account, amount)
     for account, amount in ((GRID_ACCOUNT, 162), (COMMUNITY_ACCOUNT, 10)):
         till.withdraw(account, amount, by=till.world.operator)
@@ -80,7 +81,7 @@ def test_amounts_that_the_accounts_cannot_hold_are_refused(node):
     for account, amount, extra_units, error in (
         (ANA, 0, 0, "BadAmount"),
         (ANA, 1, 1, "BadAmount"),
-        (ANA, 2**96, 0, "SafeCastOverflowedIntDowncast"),
+        (ANA, 2**96, 0, "BadAmount"),
         (3, 1, 0, "UnknownAccount"),
     ):
         with refused(error):
@@ -104,7 +105,7 @@ def test_each_account_has_one_owner(node):
 
 def test_the_two_ways_to_pay_exclude_each_other(node):
     with refused("WrongPaymentMode"):
-        Till(node).world.relay.record_payment(ANA, NANO, "a")
+        Till(node).world.relay.record_payment(ANA, NANO, b"a" * 32)
     banked = World(node)
     for function in ("deposit", "withdraw"):
         with refused("WrongPaymentMode"):

@@ -22,6 +22,13 @@ def correct(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only show what would change. It needs no key.")
     ] = False,
+    replace_tariffs: Annotated[
+        bool,
+        typer.Option(
+            "--replace-tariffs",
+            help="Correct the published prices and shares of these days to those in the settings.",
+        ),
+    ] = False,
     community: shared.CommunityPath = None,
     deployment: shared.DeploymentPath = shared.DEPLOYMENT,
     key: shared.KeyPath = None,
@@ -42,7 +49,7 @@ def correct(
     settings = load_settings(path)
     require_as_deployed(path, settings, books.mirror)
     download = read_download(files, path, settings, books.staying_ids)
-    correction = plan_correction(books, download, path, settings)
+    correction = plan_correction(books, download, path, settings, replace_tariffs)
     _show(books, correction, files[0])
     if dry_run:
         print("Nothing was posted: this was a dry run.")
@@ -94,7 +101,7 @@ def _post(books: "Books", correction: "Correction", key: Path | None) -> None:
         settled = carry_out(books, signer, correction, progress)
     readings = sum(int(step.revised.changed.sum()) for step in correction.steps)
     print(f"Posted {count(readings, 'reading')}, and settled {count(len(settled), 'period')}.")
-    priced = [step.period for step in correction.steps if step.tariff is not None]
+    priced = [step.period for step in correction.steps if step.pricing is not None]
     if priced and not books.holds(signer, "operator"):
         _log.warning(
             "not settled yet: %s: only the operator publishes tariffs: have it run this command",

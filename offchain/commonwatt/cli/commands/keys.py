@@ -34,14 +34,17 @@ def hand_over(
     key: shared.KeyPath = None,
     rpc: shared.Rpc = None,
 ) -> None:
-    """Give a role to another key. Only that key can give it back."""
+    """Give a role to another key. Until that key has used it, you can hand it over again."""
     from commonwatt.admin import roles
     from commonwatt.admin.books import ROLE_TITLES
     from commonwatt.reports.wording import count
 
     books = shared.open_books(deployment, rpc)
-    moved = roles.hand_over(books, shared.unlock(key, deployment), role, holder)
+    signer = shared.unlock(key, deployment)
+    moved = roles.hand_over(books, signer, role, holder)
     print(f"{shared.shown(holder)} is now {ROLE_TITLES[role]}.")
+    if books.terms.version > 1 and holder != signer.address:
+        print("Until that key is used, for 90 days at most, this one can hand the role over again.")
     if moved:
         print(f"It also acts for the {count(len(moved), 'member')} that the old key acted for.")
 

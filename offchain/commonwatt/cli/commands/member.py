@@ -14,6 +14,8 @@ from commonwatt.model.errors import InputError
 if TYPE_CHECKING:
     from commonwatt.admin.member_list import MemberEntry
 
+_COUNTERSIGNED = "Countersigned. The operator now runs the same command."
+
 _Id = Annotated[str, typer.Argument(metavar="ID", help="The member's id, as in the meter files.")]
 _MemberAddress = Annotated[
     str | None,
@@ -50,7 +52,9 @@ def add(
     path = community or deployment.parent / shared.COMMUNITY
     stated = members.Application(member, first_day, member_address, meter_address, capacity_kw)
     admission = members.complete(books, stated, path if community or path.exists() else None)
-    members.admit(books, shared.unlock(key, deployment), admission)
+    if not members.admit(books, shared.unlock(key, deployment), admission):
+        print(_COUNTERSIGNED)
+        return
     since = books.moment(books.slots.time_of(admission.applicant.meter.first_slot))
     print(f"{member} is member {books.number_of(member)}, from {since}.")
     print(f"{deployment} now holds its name: pass the file on to whoever has a copy.")
@@ -63,11 +67,17 @@ def remove(
     key: shared.KeyPath = None,
     rpc: shared.Rpc = None,
 ) -> None:
-    """End a membership after today, or after a later day. The member keeps its balance."""
+    """End a membership after today, or after another day. The member keeps its balance.
+
+    If that day is past, what the member was billed after it is taken back.
+    """
     from commonwatt.admin import members
 
     books = shared.open_books(deployment, rpc)
     end = members.remove(books, shared.unlock(key, deployment), member, last_day)
+    if end is None:
+        print(_COUNTERSIGNED)
+        return
     print(f"The membership of {member} ends on {books.moment(end)}. Its balance stays its own.")
 
 
@@ -76,7 +86,13 @@ def rotate_key(
     member_address: _MemberAddress = None,
     meter_address: _MeterAddress = None,
     capacity_kw: _Capacity = None,
-    veto: Annotated[bool, typer.Option("--veto", help="Refuse the operator's proposal.")] = False,
+    veto: Annotated[
+        bool,
+        typer.Option("--veto", help="Refuse proposed keys, or undo their enforcement."),
+    ] = False,
+    withdraw: Annotated[
+        bool, typer.Option("--withdraw", help="As the operator, take the proposal back.")
+    ] = False,
     deployment: shared.DeploymentPath = shared.DEPLOYMENT,
     key: shared.KeyPath = None,
     rpc: shared.Rpc = None,
@@ -89,15 +105,19 @@ def rotate_key(
     from commonwatt.admin import rotation
 
     change = rotation.KeyChange(member_address, meter_address, capacity_kw)
-    if veto == (change != rotation.KeyChange()):
+    if veto + withdraw + (change != rotation.KeyChange()) != 1:
         raise InputError(
-            "give any of --member-address, --meter-address and --capacity-kw, or --veto"
+            "give any of --member-address, --meter-address and --capacity-kw; "
+            "or --veto; or --withdraw"
         )
     books = shared.open_books(deployment, rpc)
     signer = shared.unlock(key, deployment)
     if veto:
         rotation.veto(books, signer, member)
         print(f"The proposal is vetoed, and {member} keeps its keys.")
+    elif withdraw:
+        rotation.withdraw_proposal(books, signer, member)
+        print(f"The proposal is withdrawn, and {member} keeps its keys.")
     elif (ready_at := rotation.rotate(books, signer, member, change)) is None:
         print(f"{member} has the new keys.")
     else:
@@ -110,7 +130,7 @@ def list_members(
     deployment: shared.DeploymentPath = shared.DEPLOYMENT,
     rpc: shared.Rpc = None,
 ) -> None:
-    """Show the members, their dates and keys, proposed keys, and who holds each role."""
+    """Show the members, their dates and keys, proposed keys, the terms, and who holds each role."""
     from dataclasses import asdict
 
     from commonwatt.admin.member_list import member_list
@@ -121,15 +141,16 @@ def list_members(
     roles = {role: None if holder == NO_ADDRESS else holder for role, holder in books.mirror.roles}
     if as_json:
         listed = {"format": 1, "members": list(map(asdict, entries)), "roles": roles}
+        listed["terms"] = books.terms.model_dump()
         print(json.dumps(listed, indent=2, default=str))
         return
     headings = ("member", "number", "first day", "last day", "key", "meter", "kW")
     shared.print_table(headings, [_row(entry, roles["operator"]) for entry in entries], texts=6)
     print()
-    holders = [(role, shared.shown(holder) if holder else "none") for role, holder in roles.items()]
-    shared.print_table(("role", "key"), holders, texts=2)
+    shared.print_terms(books)
     for entry in entries:
         _show_proposal(entry)
+        _show_hold(entry)
 
 
 def _row(entry: "MemberEntry", operator: str | None) -> tuple[str, ...]:
@@ -159,6 +180,13 @@ def _show_proposal(entry: "MemberEntry") -> None:
         changes += f" --capacity-kw {proposal.capacity_kw:f}"
     print(f"\nNew keys are proposed, and can be enforced from {proposal.enforceable_from}.")
     print(f"  To consent: {command}{changes}\n  To refuse:  {command} --veto")
+
+
+def _show_hold(entry: "MemberEntry") -> None:
+    if entry.held_until is not None:
+        print(f"\nKeys were replaced without consent. Until {entry.held_until}, nobody withdraws.")
+        command = f"commonwatt member rotate-key {shlex.quote(entry.id)} --veto"
+        print(f"  To undo it, with the old key: {command}")
 
 
 def register(app: typer.Typer) -> None:

@@ -1,6 +1,7 @@
 """`commonwatt payment`"""
 
 import json
+import sys
 from dataclasses import asdict
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +11,7 @@ import typer
 from commonwatt.cli import books as shared
 from commonwatt.cli import options
 from commonwatt.cli.console import progress_bar
+from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
     from commonwatt.admin.books import Books
@@ -20,6 +22,10 @@ _Account = Annotated[
 _Amount = Annotated[
     Decimal,
     typer.Argument(metavar="AMOUNT", parser=shared.positive_number, help="In the currency."),
+]
+_Part = Annotated[
+    Decimal | None,
+    typer.Option(metavar="AMOUNT", parser=shared.positive_number, help="In the currency."),
 ]
 
 
@@ -46,17 +52,51 @@ def record(
     _show(books, f"Recorded {payments.exact_money(books, nano)} {way} {account}", account)
 
 
-def deposit(
-    account: _Account,
-    amount: _Amount,
+def invoice(
+    member: Annotated[str, typer.Argument(metavar="ID", help="The member's id.")],
+    reference: Annotated[
+        str, typer.Option(metavar="TEXT", help="The invoice's number. It counts once.")
+    ],
+    vat: _Part = None,
+    fee: _Part = None,
+    credit: Annotated[
+        bool, typer.Option("--credit", help="A credit note: the amounts are owed to the member.")
+    ] = False,
     deployment: shared.DeploymentPath = shared.DEPLOYMENT,
     key: shared.KeyPath = None,
     rpc: shared.Rpc = None,
 ) -> None:
-    """Pay the key's tokens into an account."""
+    """As the treasurer, charge an invoice's VAT and fees, so that the balance is what is owed."""
+    from commonwatt.admin import payments
+
+    if vat is None and fee is None:
+        raise InputError("give --vat, --fee or both")
+    books, signer = shared.open_books(deployment, rpc), shared.unlock(key, deployment)
+    vat_nano, fee_nano = (_nano(part or Decimal()) for part in (vat, fee))
+    sign, way = (-1, "credit") if credit else (1, "charge")
+    payments.post_invoice(books, signer, member, sign * vat_nano, sign * fee_nano, reference)
+    amount = payments.exact_money(books, vat_nano + fee_nano)
+    _show(books, f"Posted a {way} of {amount} for {member}", member)
+
+
+def deposit(
+    account: _Account,
+    amount: _Amount,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask, even at a terminal.")] = False,
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    key: shared.KeyPath = None,
+    rpc: shared.Rpc = None,
+) -> None:
+    """Pay the key's tokens into an account, after showing the terms and who holds each role."""
     from commonwatt.admin import payments
 
     books, nano = shared.open_books(deployment, rpc), _nano(amount)
+    payments.required_token(books)
+    print("A deposit is as safe as these terms, and as the hands that hold these keys:")
+    shared.print_terms(books)
+    if not yes and sys.stdin.isatty() and not typer.confirm("Deposit?"):
+        print("Nothing was deposited.")
+        return
     payments.deposit(books, shared.unlock(key, deployment), account, nano)
     _show(books, f"Deposited {payments.exact_money(books, nano)} for {account}", account)
 
@@ -146,6 +186,6 @@ def _show(books: "Books", done: str, account: str) -> None:
 
 def register(app: typer.Typer) -> None:
     payment = typer.Typer(help="Record transfers, or pay in a token.", no_args_is_help=True)
-    for command in (record, deposit, withdraw, excuse, balances):
+    for command in (record, invoice, deposit, withdraw, excuse, balances):
         payment.command()(command)
     app.add_typer(payment, name="payment")

@@ -61,7 +61,9 @@ class DeploymentSettings(Section):
 
     min_price: Price | None = None
     max_price: Price | None = None
+    min_fee: Annotated[Price, Field(le=0)] | None = None
     max_fee: Annotated[Price, Field(ge=0)] | None = None
+    max_capacity_kw: Annotated[Decimal, Field(gt=0, le=10**9)] | None = None
     max_members: Annotated[int, Field(ge=1, le=2**16 - 2)] | None = None
 
     token: _Address | None = None

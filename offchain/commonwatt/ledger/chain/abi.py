@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
+from itertools import product
 from typing import Any
 
 import eth_abi.abi
@@ -13,7 +14,11 @@ from eth_utils.abi import collapse_if_tuple
 
 from commonwatt.ledger.chain.hashing import keccak
 
+VERSION = 2
+"""Of the contracts that are deployed today. Version 1 is kept for its deployments."""
+
 _COMPILED = resources.files("commonwatt.ledger") / "compiled"
+_CONTRACTS = ("Community", "OrderBook", "Settlement", "Accounts", "GenomePool")
 _BUILT_IN_ERRORS = {"Error": ["string"], "Panic": ["uint256"]}
 
 
@@ -66,8 +71,9 @@ class Interface:
 
 
 @cache
-def interface(contract: str) -> Interface:
-    return Interface(json.loads((_COMPILED / f"{contract}.json").read_text()))
+def interface(contract: str, version: int) -> Interface:
+    folder = _COMPILED if version == VERSION else _COMPILED / f"v{version}"
+    return Interface(json.loads((folder / f"{contract}.json").read_text()))
 
 
 def decode_error(data: bytes) -> tuple[str, dict[str, Any]]:
@@ -91,8 +97,8 @@ def _errors() -> dict[bytes, dict[str, Any]]:
     for name, types in _BUILT_IN_ERRORS.items():
         entry = {"name": name, "inputs": [{"name": "reason", "type": kind} for kind in types]}
         errors[_selector(entry)[:4]] = entry
-    for artifact in _COMPILED.iterdir():
-        errors |= interface(artifact.name.removesuffix(".json")).errors
+    for contract, version in product(_CONTRACTS, range(1, VERSION + 1)):
+        errors |= interface(contract, version).errors
     return errors
 
 

@@ -1,14 +1,14 @@
 """One community's contracts on one chain: deploying them, finding them and reading them."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 from eth_abi.exceptions import DecodingError
 from eth_utils.address import is_address
 
-from commonwatt.ledger.chain.abi import Call, Log, interface
+from commonwatt.ledger.chain.abi import VERSION, Call, Log, interface
 from commonwatt.ledger.chain.errors import RefusedError, RevertedError
 from commonwatt.ledger.chain.keys import NO_ADDRESS
 from commonwatt.ledger.chain.node import Block, Node
@@ -19,7 +19,6 @@ from commonwatt.ledger.state.records import Balances, Closing, Founded, PaymentT
 from commonwatt.ledger.state.terms import NO_CREDIT_LIMIT, Links, Terms
 from commonwatt.model.errors import InputError
 
-FORMAT = 1
 BANK_TRANSFERS = PaymentTerms(token=NO_ADDRESS, credit_limit_nano=NO_CREDIT_LIMIT)
 
 _PERIODS_PER_CALL = 2_000
@@ -30,15 +29,16 @@ class Contract:
     node: Node
     name: str
     address: str
+    version: int = VERSION
 
     def call(self, function: str, *arguments: Any) -> Call:
         """A transaction, for a wallet to send."""
-        return Call(self.address, interface(self.name).encode(function, arguments))
+        return Call(self.address, interface(self.name, self.version).encode(function, arguments))
 
     def read(self, function: str, *arguments: Any, block: int | None = None) -> Any:
         returned = self.node.call(self.call(function, *arguments), block=block)
         try:
-            return interface(self.name).decode(function, returned)
+            return interface(self.name, self.version).decode(function, returned)
         except DecodingError:
             raise self.absent() from None
 
@@ -64,11 +64,12 @@ class Deployment:
             raise InputError(f"{address!r} is no address: give 0x and 40 hexadecimal digits")
         community = Contract(node, "Community", "0x" + address[-40:].lower())
         try:
-            found = community.read("FORMAT")
-            if found != FORMAT:
+            version = community.read("FORMAT")
+            if not 1 <= version <= VERSION:
                 raise InputError(
-                    f"{address}: its contracts have format {found}: upgrade commonwatt"
+                    f"{address}: its contracts have format {version}: upgrade commonwatt"
                 )
+            community = replace(community, version=version)
             links = Links.from_abi(community.read("links"))
             terms = Terms.from_abi(community.read("terms"))
         except RevertedError:
@@ -79,23 +80,23 @@ class Deployment:
 
     @property
     def community(self) -> Contract:
-        return Contract(self.node, "Community", self.address)
+        return self._contract("Community", self.address)
 
     @property
     def order_book(self) -> Contract:
-        return Contract(self.node, "OrderBook", self.links.order_book)
+        return self._contract("OrderBook", self.links.order_book)
 
     @property
     def settlement(self) -> Contract:
-        return Contract(self.node, "Settlement", self.links.settlement)
+        return self._contract("Settlement", self.links.settlement)
 
     @property
     def accounts(self) -> Contract:
-        return Contract(self.node, "Accounts", self.links.accounts)
+        return self._contract("Accounts", self.links.accounts)
 
     @property
     def genome_pool(self) -> Contract:
-        return Contract(self.node, "GenomePool", self.links.genome_pool)
+        return self._contract("GenomePool", self.links.genome_pool)
 
     @property
     def has_genome_pool(self) -> bool:
@@ -121,9 +122,13 @@ class Deployment:
     def records_in(self, logs: Iterable[Log]) -> Iterator[Record]:
         """Logs of other contracts, such as a token's, are passed over."""
         for log in logs:
-            if (contract := self.contracts.get(log.address)) is not None:
-                records_of = genomes.records_of if contract == "GenomePool" else events.records_of
-                yield from records_of(*interface(contract).event(log))
+            if (contract := self.contracts.get(log.address)) is None:
+                continue
+            event = interface(contract, self.terms.version).event(log)
+            if contract == "GenomePool":
+                yield from genomes.records_of(*event)
+            else:
+                yield from events.records_of(*event, self.terms)
 
     def balances(self, block: int | None = None) -> Balances:
         return Balances.from_abi(self.accounts.read("balances", block=block))
@@ -142,6 +147,9 @@ class Deployment:
             versions=versions,
         )
 
+    def _contract(self, name: str, address: str) -> Contract:
+        return Contract(self.node, name, address, self.terms.version)
+
 
 def deploy(
     node: Node,
@@ -151,7 +159,9 @@ def deploy(
     with_genome_pool: bool = False,
 ) -> Deployment:
     def create(contract: str, *arguments: Any) -> str:
-        created = deployer.send(interface(contract).creation(*arguments)).created
+        created = deployer.send(
+            interface(contract, founded.terms.version).creation(*arguments)
+        ).created
         assert created is not None
         return created
 

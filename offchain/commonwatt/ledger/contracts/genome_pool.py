@@ -27,8 +27,8 @@ FLAG = "Flag(uint32 period,uint16 slot,bytes30 contest,uint8 round,uint16 member
 
 # What the ABI adds to a message: its other fields, offsets and lengths.
 _WRAPPING_BYTES = 160
-# A flag has every island counted, so far fewer fit a transaction.
-_FLAG_WEIGHT_BYTES = 4000
+# In version 1 a flag has every island counted, so far fewer fit a transaction.
+_FLAG_WEIGHT_BYTES = {1: 4000, 2: _WRAPPING_BYTES}
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,8 @@ class GenomePool:
             )
             for contest, flag in flags
         ]
-        return self._calls("flag", (flags[0][0].period,), signed, _FLAG_WEIGHT_BYTES)
+        weight_bytes = _FLAG_WEIGHT_BYTES[self._contract.version]
+        return self._calls("flag", (flags[0][0].period,), signed, weight_bytes)
 
     def close(self, period: int, winners: Mapping[int, Entry | None]) -> list[Call]:
         """`winners` are by slot."""

@@ -1,4 +1,4 @@
-"""Whether a deployment's contracts are the ones that this version ships.
+"""Whether a deployment's contracts are the ones that this version ships, in either version.
 
 Their code alone does not tell: a constructor can leave the right code behind, and with it a forged
 balance or the address of another community. So the transactions that created them are compared.
@@ -19,7 +19,8 @@ def foreign_contracts(deployment: Deployment) -> list[str]:
         name
         for address, name in deployment.contracts.items()
         if name not in arguments
-        or created.get(address) != interface(name).creation(*arguments[name]).data
+        or created.get(address)
+        != interface(name, deployment.terms.version).creation(*arguments[name]).data
     ]
 
 
@@ -31,7 +32,7 @@ def _constructor_arguments(deployment: Deployment) -> tuple[dict[str, tuple[Any,
     )
     head, addresses = node.block().number, [community, deployment.links.accounts]
     for log in node.logs(addresses, deployment.first_block, head):
-        match interface(deployment.contracts[log.address]).event(log):
+        match interface(deployment.contracts[log.address], deployment.terms.version).event(log):
             case "Founded", stated:
                 arguments["Community"] = stated
             case "PaymentTerms", stated:

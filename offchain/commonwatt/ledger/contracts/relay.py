@@ -1,30 +1,47 @@
 """What is posted to a deployment, in as many transactions as it takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, get_args
 
 from commonwatt.ledger.chain import gas
-from commonwatt.ledger.chain.hashing import keccak
 from commonwatt.ledger.chain.wallet import Sender
 from commonwatt.ledger.contracts.deployment import Deployment
 from commonwatt.ledger.contracts.signing import SealedOrder, SignedReading, signature_to_abi
 from commonwatt.ledger.state import cells
-from commonwatt.ledger.state.mirror import Settling
+from commonwatt.ledger.state.period import PeriodState, Settling
 from commonwatt.ledger.state.records import PartSettled, Settled, Tally
-from commonwatt.ledger.state.terms import Meter
+from commonwatt.ledger.state.terms import Meter, RoleName
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades
 
-# Admitting a member writes up to four fresh words.
+# Admitting a member writes up to five fresh words.
 _ADMISSIONS_PER_TRANSACTION = 100
+
+
+class Invoice(NamedTuple):
+    """What an invoice asks for beyond the bills."""
+
+    member: int
+    vat_nano: int
+    fee_nano: int
+    hash: bytes
 
 
 @dataclass(frozen=True)
 class Relay:
-    """Admissions, tariffs, trades and payments need their role's key. Anyone may send the rest."""
+    """Anyone may send signed messages, settle and finalise. The rest needs its role's key."""
 
     deployment: Deployment
     sender: Sender
+
+    def hand_over(self, role: RoleName, holder: str) -> None:
+        number = get_args(RoleName).index(role)
+        self.sender.send(self.deployment.community.call("handOver", number, holder))
+
+    def confirm_role(self, role: RoleName) -> None:
+        number = get_args(RoleName).index(role)
+        self.sender.send(self.deployment.community.call("confirmRole", number))
 
     def admit(self, members: Sequence[tuple[str, Meter]]) -> None:
         """Each is a member's address and its meter."""
@@ -33,9 +50,13 @@ class Relay:
             admissions = [(key, meter.to_abi()) for key, meter in batch]
             self.sender.send(self.deployment.community.call("admit", admissions))
 
-    def publish_tariff(self, period: int, tariff: Tariff) -> None:
-        packed = cells.pack_tariff(tariff)
+    def publish_tariff(self, period: int, tariff: Tariff, shares: cells.Shares = ()) -> None:
+        packed = cells.pack_tariff(tariff, shares)
         self.sender.send(self.deployment.community.call("publishTariff", period, packed))
+
+    def correct_tariff(self, period: int, tariff: Tariff, shares: cells.Shares = ()) -> None:
+        packed = cells.pack_tariff(tariff, shares)
+        self.sender.send(self.deployment.community.call("correctTariff", period, packed))
 
     def commit(self, period: int, orders: Sequence[SealedOrder]) -> None:
         for batch in gas.batches(orders):
@@ -67,7 +88,7 @@ class Relay:
             self.sender.send(self.deployment.order_book.call("postTrades", period, part, *inputs))
 
     def post_readings(self, period: int, readings: Sequence[SignedReading]) -> None:
-        row_bytes = cells.READING_BYTES * self.deployment.terms.period_slots
+        row_bytes = self._reading_bytes * self.deployment.terms.period_slots
         for batch in gas.batches(readings, row_bytes):
             envelopes = [
                 (one.member, one.revision, one.by_provider, signature_to_abi(one.signature))
@@ -78,28 +99,31 @@ class Relay:
                 self.deployment.settlement.call("postReadings", period, envelopes, rows)
             )
 
+    def trim(self, period: int, member: int, stop: int, state: PeriodState) -> None:
+        """Take a member's readings out of a period, from its slot `stop` on."""
+        row = state.readings.get(member, (0, b""))[1]
+        trimmed = row and cells.trimmed_row(row, stop, self.deployment.terms.allocated)
+        arguments = (period, member, row, trimmed, self._arrivals(state.first_rows.items()))
+        self.sender.send(self.deployment.settlement.call("trim", *arguments))
+
     def settle(self, settling: Settling) -> Tally:
         """Send every part that is left. Returns what the contract computed."""
         deployment, terms = self.deployment, self.deployment.terms
-        tariff = cells.pack_tariff(settling.tariff)
-        blank = bytes(cells.READING_BYTES * terms.period_slots)
+        tariff = cells.pack_tariff(settling.tariff, settling.shares)
+        blank = bytes(self._reading_bytes * terms.period_slots)
         rows = [row or blank for row in settling.reading_rows]
-        part_bytes = cells.READING_BYTES * terms.part_slots
-        parts = cells.parts_of(rows, part_bytes)
-        arrivals = [
-            cells.arrival_of(member, row, part_bytes) for member, row in settling.first_rows
-        ]
+        parts = cells.parts_of(rows, self._reading_bytes * terms.part_slots)
         tally = settling.carried
         for part in range(settling.next_part, len(parts)):
-            previous = settling.previous if part == len(parts) - 1 else Tally.empty()
-            trades = self._trades_in(settling.trades, part)
+            (slices, tails), is_last = parts[part], part == len(parts) - 1
             inputs = (
                 tariff,
-                *parts[part],
-                trades,
-                [] if part else arrivals,
-                tally.to_abi(),
-                previous.to_abi(),
+                slices,
+                [] if is_last and terms.version > 1 else tails,
+                self._trades_in(settling.trades, part),
+                [] if part else self._arrivals(settling.first_rows),
+                tally.to_abi(terms.version),
+                (settling.previous if is_last else Tally.empty()).to_abi(terms.version),
             )
             receipt = self.sender.send(
                 deployment.settlement.call("settle", settling.period, part, inputs)
@@ -110,12 +134,28 @@ class Relay:
         return tally
 
     def finalise(self, period: int, tally: Tally) -> None:
-        self.sender.send(self.deployment.settlement.call("finalise", period, tally.to_abi()))
+        stated = tally.to_abi(self.deployment.terms.version)
+        self.sender.send(self.deployment.settlement.call("finalise", period, stated))
 
-    def record_payment(self, account: int, amount_nano: int, reference: str) -> None:
-        """Only the reference's hash goes on the chain, since it may hold a name."""
-        arguments = (account, amount_nano, keccak(reference.encode()))
+    def record_payment(
+        self, account: int, amount_nano: int, reference: bytes, booked_at: int = 0
+    ) -> None:
+        """`reference` is a hash, since the bank's text may hold a name. Version 1 has no date."""
+        dated = (booked_at,) if self.deployment.terms.version > 1 else ()
+        arguments = (account, amount_nano, reference, *dated)
         self.sender.send(self.deployment.accounts.call("recordPayment", *arguments))
+
+    def post_invoices(self, invoices: Sequence[Invoice]) -> None:
+        for batch in gas.batches(invoices):
+            self.sender.send(self.deployment.accounts.call("postInvoices", batch))
+
+    @property
+    def _reading_bytes(self) -> int:
+        return cells.reading_bytes(self.deployment.terms.allocated)
+
+    def _arrivals(self, first_rows: Iterable[tuple[int, bytes]]) -> list[bytes]:
+        part_bytes = self._reading_bytes * self.deployment.terms.part_slots
+        return [cells.arrival_of(member, row, part_bytes) for member, row in first_rows]
 
     def _trades_in(self, trades: Trades, part: int) -> bytes:
         return cells.pack_trades(

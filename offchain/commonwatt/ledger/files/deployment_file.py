@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from commonwatt.inputs.files import decode, read_bytes
 from commonwatt.ledger.chain.node import Node
@@ -16,13 +16,21 @@ from commonwatt.model.errors import InputError
 _LIMIT_BYTES = 2**22
 
 
+class Retirement(Struct):
+    successor: Address
+    time: int
+    """From when the successor bills."""
+
+
 class DeploymentFile(Struct):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
+    """Only the file of a retired deployment needs format 2."""
     rpc: str | None
     """The node that it was deployed through, unless that URL might hold a secret."""
     chain_id: int
     address: Address
     labels: Labels
+    retired: Retirement | None = Field(default=None, exclude_if=lambda value: value is None)
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -15,7 +15,8 @@ from commonwatt.ledger.state.fields import Address, Struct, first_problem
 from commonwatt.ledger.state.records import PartSettled, Record
 from commonwatt.model.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 has only the records and fields of version 1 of the contracts, and reads the same."""
 
 _KINDS: dict[str, type[Record]] = {
     cls.kind: cls
@@ -29,7 +30,7 @@ class Header(Struct):
     """Where the records come from. The names are the file's own: none is on the chain."""
 
     kind: Literal["ledger"] = "ledger"
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     chain_id: int
     address: Address
     labels: Labels
@@ -68,7 +69,7 @@ def read_header(path: Path) -> Header:
         fields = _fields(next(_lines(file), (0, b""))[1])
     if fields.get("kind") != "ledger":
         raise InputError(f"{path}: line 1: this is not the header of a ledger: name a run's folder")
-    if fields.get("format") != FORMAT:
+    if fields.get("format") not in range(1, FORMAT + 1):
         raise InputError(
             f"{path}: line 1: format {fields.get('format')} is unknown: upgrade commonwatt"
         )

@@ -13,7 +13,7 @@ from commonwatt.ledger.state.terms import Description, Keys, Links, Meter, RoleN
 from commonwatt.model.errors import InputError
 
 
-def records_of(event: str, arguments: tuple[Any, ...]) -> Iterator[Record]:
+def records_of(event: str, arguments: tuple[Any, ...], terms: Terms) -> Iterator[Record]:
     """The records of one event of Community, OrderBook, Settlement or Accounts."""
     match event, arguments:
         case "Committed", (period, time, commitments):
@@ -24,7 +24,11 @@ def records_of(event: str, arguments: tuple[Any, ...]) -> Iterator[Record]:
         case "Revealed", _:
             yield from _orders(*arguments)
         case "ReadingsPosted", _:
-            yield from _readings(*arguments)
+            yield from _readings(terms, *arguments)
+        case "TariffPublished", _:
+            yield records.TariffPublished.from_abi(_tariff(terms, *arguments))
+        case "TariffCorrected", _:
+            yield records.TariffCorrected.from_abi(_tariff(terms, *arguments))
         case _:
             yield _record_of(event, arguments)
 
@@ -40,13 +44,24 @@ def _orders(period: int, time: int, openings: Sequence[Any], packed: bytes) -> I
         yield _with_row(records.Revealed.from_abi((period, time, *opening, *order)), row)
 
 
-def _readings(period: int, time: int, envelopes: Sequence[Any], packed: bytes) -> Iterator[Record]:
+def _tariff(terms: Terms, period: int, time: int, packed: bytes) -> tuple[Any, ...]:
+    tariff, shares = cells.unpack_tariff(packed, terms.period_slots)
+    prices = (tariff.import_micro, tariff.export_micro, tariff.fee_micro)
+    shared = tariff.shared_micro.tolist() if tariff.is_fixed.any() else []
+    return (period, time, *(price.tolist() for price in prices), shared, shares)
+
+
+def _readings(
+    terms: Terms, period: int, time: int, envelopes: Sequence[Any], packed: bytes
+) -> Iterator[Record]:
     rows = cells.split_rows(packed, len(envelopes))
-    readings = cells.unpack_readings(rows)
+    readings = cells.unpack_readings(rows, terms.allocated)
+    allocation_wh = readings.allocation_wh if terms.allocated else ()
     for place, (*envelope, signature) in enumerate(envelopes):
         energies = (readings.import_wh[place].tolist(), readings.export_wh[place].tolist())
         missing = np.flatnonzero(~readings.present[place]).tolist()
-        fields = (period, time, *envelope, *energies, missing, b"".join(signature))
+        allocation = (wh[place].tolist() for wh in allocation_wh)
+        fields = (period, time, *envelope, *energies, missing, b"".join(signature), *allocation)
         yield _with_row(records.ReadingPosted.from_abi(fields), rows[place])
 
 
@@ -58,7 +73,12 @@ def _with_row(record: Record, row: bytes) -> Record:
 
 _AS_LOGGED: dict[str, type[Record]] = {
     "PaymentTerms": records.PaymentTerms,
+    "Countersigned": records.Countersigned,
+    "Retired": records.Retired,
     "Removed": records.Removed,
+    "ProposalWithdrawn": records.ProposalWithdrawn,
+    "KeysRestored": records.KeysRestored,
+    "Trimmed": records.Trimmed,
     "GapsExcused": records.GapsExcused,
     "SettlementBegun": records.SettlementBegun,
     "Finalised": records.Finalised,
@@ -73,8 +93,10 @@ def _record_of(event: str, arguments: tuple[Any, ...]) -> Record:
             return records.Founded.from_abi(parts)
         case "Linked", (links,):
             return records.Linked(links=Links.from_abi(links))
-        case "RoleHandedOver", (time, role, holder):
-            return records.RoleHandedOver.from_abi((time, get_args(RoleName)[role], holder))
+        case "RoleHandedOver", (time, role, *holders):
+            return records.RoleHandedOver.from_abi((time, get_args(RoleName)[role], *holders))
+        case "RoleConfirmed", (time, role):
+            return records.RoleConfirmed(time=time, role=get_args(RoleName)[role])
         case "Admitted", (*head, meter):
             return records.Admitted.from_abi((*head, Meter.from_abi(meter)))
         case "KeysProposed", (*head, keys):
@@ -86,10 +108,8 @@ def _record_of(event: str, arguments: tuple[Any, ...]) -> Record:
             return records.KeysReplaced.from_abi(
                 (*head, Keys.from_abi(keys), signature if any(signature) else None)
             )
-        case "TariffPublished", (*head, packed):
-            tariff = cells.unpack_tariff(packed)
-            prices = (tariff.import_micro, tariff.export_micro, tariff.fee_micro)
-            return records.TariffPublished.from_abi((*head, *(price.tolist() for price in prices)))
+        case "Invoiced", (time, invoice):
+            return records.Invoiced.from_abi((time, *invoice))
         case "ClearingBegun", (*head, bidders):
             return records.ClearingBegun.from_abi((*head, members_in(bidders)))
         case "TradesPosted", (*head, packed):

@@ -39,7 +39,8 @@ class Struct(BaseModel):
 
     @classmethod
     def from_abi(cls, values: Sequence[Any]) -> Self:
-        return cls(**dict(zip(cls.model_fields, values, strict=True)))
+        """Version 1 of the contracts lacks some last fields, which then keep their defaults."""
+        return cls(**dict(zip(list(cls.model_fields)[: len(values)], values, strict=True)))
 
     def to_abi(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name) for name in type(self).model_fields)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.state.terms import Meter
 
 COMMITMENT = "Commitment(uint32 period,uint16 member,bool buys,bytes32 seal)"
 READINGS = "Readings(uint32 period,uint16 member,uint16 revision,bool byProvider,bytes readings)"
@@ -40,6 +41,15 @@ class Domain:
 def seal_of(period: int, member: int, salt: bytes, order_row: bytes) -> bytes:
     """What a member commits to. The salt hides the order until it is revealed."""
     return hash_words(period, member, salt, keccak(order_row))
+
+
+def admission_deed(member: int, key: str, meter: Meter) -> bytes:
+    """What the treasurer countersigns, for an admission that the operator may not make alone."""
+    return hash_words(member, key, *meter.to_abi())
+
+
+def removal_deed(member: int, stop_slot: int) -> bytes:
+    return hash_words(member, stop_slot)
 
 
 def hash_words(*words: Word) -> bytes:

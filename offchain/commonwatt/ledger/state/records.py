@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
+from commonwatt.ledger.chain.abi import VERSION
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.fields import (
     Address,
@@ -31,6 +32,9 @@ from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trades
 
 PROVIDER_RANK = 2**16
+
+_HOLD_LIMIT = 2**128
+_CARRIED = b"carried:"
 
 
 class Record(Struct):
@@ -66,6 +70,28 @@ class RoleHandedOver(Record):
     time: int
     role: RoleName
     holder: Address
+    former: Address | None = None
+    """Who may hand it over again until the holder confirms. In version 1 nobody may."""
+
+
+class RoleConfirmed(Record):
+    kind = "role_confirmed"
+    time: int
+    role: RoleName
+
+
+class Countersigned(Record):
+    """The treasurer agrees to one admission or removal."""
+
+    kind = "countersigned"
+    time: int
+    deed: Hash
+
+
+class Retired(Record):
+    kind = "retired"
+    time: int
+    successor: Address
 
 
 class MemberRecord(Record):
@@ -76,6 +102,7 @@ class MemberRecord(Record):
 class Admitted(MemberRecord):
     kind = "admitted"
     key: Address
+    """The zero address where whoever is the operator acts for the member."""
     meter: Meter
 
 
@@ -89,6 +116,10 @@ class KeysProposed(MemberRecord):
     keys: Keys
 
 
+class ProposalWithdrawn(MemberRecord):
+    kind = "proposal_withdrawn"
+
+
 class KeysVetoed(MemberRecord):
     kind = "keys_vetoed"
     signature: Signature
@@ -99,6 +130,12 @@ class KeysReplaced(MemberRecord):
     keys: Keys
     consent: Signature | None
     """None where the public delay ran out instead."""
+
+
+class KeysRestored(MemberRecord):
+    """The member has undone a replacement that was made without its consent."""
+
+    kind = "keys_restored"
 
 
 class GapsExcused(MemberRecord):
@@ -115,11 +152,21 @@ class TariffPublished(PeriodRecord):
     import_micro: list[PriceMicro]
     export_micro: list[PriceMicro]
     fee_micro: list[PriceMicro]
+    shared_micro: list[PriceMicro] = Field(default_factory=list)
+    """Empty if the rule sets the pool's price in every slot."""
+    shares: tuple[tuple[Uint16, Uint16, Uint16, Uint16], ...] = ()
+    """Of the static key: member, first slot, stop slot and basis points."""
 
     @property
     def tariff(self) -> Tariff:
-        prices = (self.import_micro, self.export_micro, self.fee_micro)
+        prices = (self.import_micro, self.export_micro, self.fee_micro, self.shared_micro)
         return Tariff(*(np.array(price, np.int64) for price in prices))
+
+
+class TariffCorrected(TariffPublished):
+    """It replaces a tariff after the gate. The period's windows do not start again."""
+
+    kind = "tariff_corrected"
 
 
 class Committed(PeriodRecord):
@@ -169,6 +216,9 @@ class ReadingPosted(PeriodRecord):
     missing: list[Uint16]
     """The slots with no reading. Both lists hold 0 there."""
     signature: Signature
+    shared_in_wh: list[Wh] = Field(default_factory=list)
+    """The grid operator's allocation. Both lists are empty under any other key."""
+    shared_out_wh: list[Wh] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _missing_is_empty(self) -> Self:
@@ -187,7 +237,19 @@ class ReadingPosted(PeriodRecord):
         import_wh, export_wh = np.array([[self.import_wh], [self.export_wh]], np.int64)
         present = np.ones(import_wh.shape, np.bool_)
         present[0, self.missing] = False
-        return cells.pack_readings(Readings(import_wh, export_wh, present))[0]
+        if not self.shared_in_wh:
+            return cells.pack_readings(Readings(import_wh, export_wh, present))[0]
+        taken_wh, given_wh = np.array([[self.shared_in_wh], [self.shared_out_wh]], np.int64)
+        readings = Readings(import_wh, export_wh, present, taken_wh, given_wh, present)
+        return cells.pack_readings(readings, allocated=True)[0]
+
+
+class Trimmed(PeriodRecord):
+    """After a backdated removal: the member's readings from slot `stop` on no longer count."""
+
+    kind = "trimmed"
+    member: Uint16
+    stop: Uint16
 
 
 class SettlementBegun(PeriodRecord):
@@ -210,6 +272,8 @@ class Tally(Struct):
     community_nano: int
     gaps: tuple[Uint16, ...]
     """The members that owe a reading."""
+    reserves: tuple[tuple[int, int], ...] = ()
+    """With a token: each member's peak and hold in nano, which Reserves.sol explains."""
 
     @classmethod
     def empty(cls) -> Self:
@@ -217,10 +281,14 @@ class Tally(Struct):
 
     @classmethod
     def from_abi(cls, values: Any) -> Self:
-        return super().from_abi((*values[:3], members_in(values[3])))
+        words = values[4] if len(values) > 4 else ()
+        reserves = tuple(divmod(word, _HOLD_LIMIT) for word in words)
+        return super().from_abi((*values[:3], members_in(values[3]), reserves))
 
-    def to_abi(self) -> tuple[Any, ...]:
-        return (*super().to_abi()[:3], bitmap_of(self.gaps, len(self.charge_nano)))
+    def to_abi(self, version: int = VERSION) -> tuple[Any, ...]:
+        head = (*super().to_abi()[:3], bitmap_of(self.gaps, len(self.charge_nano)))
+        words = [peak * _HOLD_LIMIT + hold for peak, hold in self.reserves]
+        return head if version == 1 else (*head, words)
 
 
 class PartSettled(Record):
@@ -250,6 +318,39 @@ class Paid(Record):
     """Positive is paid in."""
     reference: Hash
     """The hash of a bank transfer's reference; zeros for a token transfer."""
+    booked_at: int = 0
+    """When the bank booked it. Zero if that was not stated."""
+
+    @staticmethod
+    def carrying(counterpart: str, number: int) -> bytes:
+        """The reference of a balance that moves between a deployment and its successor."""
+        return _CARRIED + bytes.fromhex(counterpart[2:]) + number.to_bytes(4)
+
+    @property
+    def counterpart(self) -> str | None:
+        """The other deployment, if this is no payment but a balance carried to or from it."""
+        carried = self.reference.startswith(_CARRIED)
+        return "0x" + self.reference[len(_CARRIED) : -4].hex() if carried else None
+
+
+class Invoiced(Record):
+    """What an invoice asks for beyond the bills. The community's account takes it."""
+
+    kind = "invoice"
+    time: int
+    account: Uint16
+    vat_nano: int
+    fee_nano: int
+    hash: Hash
+
+    @property
+    def amount_nano(self) -> int:
+        """What it adds to the member's balance, like a payment's."""
+        return -self.vat_nano - self.fee_nano
+
+
+Entry = Paid | Invoiced
+"""What moves a balance, apart from a settlement."""
 
 
 class Balances(Struct):

@@ -1,23 +1,22 @@
 """What a deployment fixes for good."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.market import AuctionSettings
-from commonwatt.ledger.chain.gas import part_size
+from commonwatt.ledger.chain.abi import VERSION
+from commonwatt.ledger.chain.gas import Workload
 from commonwatt.ledger.state.fields import Address, PriceMicro, Struct, Uint16, Uint32, Uint40, Wh
 from commonwatt.model.choices import MarketName
-from commonwatt.model.errors import InputError
-from commonwatt.model.rule import Rule
+from commonwatt.model.rule import KeyName, Rule
 from commonwatt.model.schedule import Schedule
-from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS
-from commonwatt.model.units import MAX_PRICE_MICRO
+from commonwatt.model.units import MAX_PRICE_MICRO, MAX_WH
 
 RoleName = Literal["operator", "provider", "treasurer", "grid_payee", "community_payee"]
 
@@ -25,7 +24,14 @@ NO_END = 2**32 - 1
 """The `stop_slot` of a member that has not left."""
 NO_CREDIT_LIMIT = 2**128 - 1
 GRID_ACCOUNT, COMMUNITY_ACCOUNT = 2**16 - 1, 2**16 - 2
+PROPOSAL_SECONDS = 30 * DAY_SECONDS
+"""How long a proposal of keys can be enforced, once its delay has passed."""
+REVOCABLE_SECONDS = 90 * DAY_SECONDS
+"""How long a role can be taken back from a holder that has not confirmed it."""
+MIN_KEY_DELAY = 7 * DAY_SECONDS
+"""With a token."""
 
+_VERSION_1_TERMS = 23
 _Positive = Annotated[int, Field(gt=0, lt=2**24)]
 
 
@@ -55,11 +61,36 @@ class Terms(Struct):
     max_fee_micro: PriceMicro = MAX_PRICE_MICRO
     max_members: Uint16
     max_trades_per_part: Uint16
+    min_fee_micro: PriceMicro = 0
+    max_capacity_wh: Wh = MAX_WH
+    key: KeyName = "dynamic"
+    version: Annotated[int, Field(ge=1, le=VERSION)] = 1
+    """Of the contracts. Version 1 has neither this field nor the three before it."""
 
     @classmethod
-    def usual(cls, schedule: Schedule, rule: Rule, max_members: int, market: MarketName) -> Self:
+    def from_abi(cls, values: Sequence[Any]) -> Self:
+        if len(values) == _VERSION_1_TERMS:
+            return super().from_abi(values)
+        return super().from_abi((*values[:-1], get_args(KeyName)[values[-1]], VERSION))
+
+    def to_abi(self) -> tuple[Any, ...]:
+        *numbers, key, version = super().to_abi()
+        if version == 1:
+            return tuple(numbers[:_VERSION_1_TERMS])
+        return (*numbers, get_args(KeyName).index(key))
+
+    @classmethod
+    def usual(
+        cls,
+        schedule: Schedule,
+        rule: Rule,
+        max_members: int,
+        market: MarketName,
+        with_token: bool = False,
+    ) -> Self:
         """Terms on the real clock, with parts that are sure to fit a transaction."""
-        size = part_size(max_members, schedule.period_slots, rule.exponent, market != "pool")
+        workload = Workload(schedule.period_slots, rule, market != "pool", with_token)
+        size = workload.part_size(max_members)
         return cls(
             genesis=schedule.genesis,
             slot_seconds=schedule.slot_seconds,
@@ -74,6 +105,9 @@ class Terms(Struct):
             retailer_bills_grid=rule.grid_billed_by == "retailer",
             max_members=max_members,
             max_trades_per_part=size.trades,
+            min_fee_micro=-MAX_PRICE_MICRO,
+            key=rule.key,
+            version=VERSION,
         )
 
     def changed(self, **changes: int) -> Self:
@@ -88,7 +122,17 @@ class Terms(Struct):
     def rule(self) -> Rule:
         biller: Literal["community", "retailer"]
         biller = "retailer" if self.retailer_bills_grid else "community"
-        return Rule(self.seller_share, self.tie_line_micro, self.exponent, biller)
+        return Rule(self.seller_share, self.tie_line_micro, self.exponent, biller, self.key)
+
+    @property
+    def allocated(self) -> bool:
+        """Whether each reading comes with the grid operator's allocation."""
+        return self.key == "operator"
+
+    @property
+    def is_plain_pool(self) -> bool:
+        """Whether a tariff may fix the price of shared energy."""
+        return (self.max_trades_per_part, self.tie_line_micro, self.exponent) == (0, 0, 1)
 
     @property
     def parts(self) -> int:
@@ -103,25 +147,25 @@ class Terms(Struct):
         ahead = market_time - self.market_origin
         return self.chain_origin - (-ahead * self.chain_seconds // self.market_seconds)
 
+    @property
+    def notice_seconds(self) -> int:
+        """With a token: how far ahead the operator alone must admit a member."""
+        return self.key_delay if self.rule.has_use_charges else 0
+
+    def slot_start(self, slot: int) -> int:
+        return self.genesis + slot * self.slot_seconds
+
     def readings_by(self, period: int, published_at: int) -> int:
         return max(self.schedule.end(period), published_at) + self.reading_window
 
+    def meters_by(self, period: int, published_at: int) -> int:
+        """When meters can no longer post, so that a data provider has time to answer."""
+        if self.version == 1:
+            return self.corrections_by(period, published_at)
+        return self.readings_by(period, published_at) + self.correction_window // 2
+
     def corrections_by(self, period: int, published_at: int) -> int:
         return self.readings_by(period, published_at) + self.correction_window
-
-
-def require_version_1_rule(path: Path, rule: Rule, tariff: Tariff) -> None:
-    """Refuse what the contracts of version 1 would bill wrongly. `path` is the settings' file."""
-    for setting, is_stated in (
-        (f'settlement.key = "{rule.key}"', rule.key != "dynamic"),
-        ("tariff.shared", tariff.is_fixed.any()),
-        ("a negative tariff.fee", (tariff.fee_micro < 0).any()),
-    ):
-        if is_stated:
-            raise InputError(
-                f"{path}: contracts of version 1 cannot bill by {setting}: remove it, or run "
-                "with --chain none"
-            )
 
 
 class Description(Struct):
@@ -132,14 +176,17 @@ class Description(Struct):
     timezone: ZoneInfo
     currency: str
     auction: AuctionSettings
+    predecessor: Address | None = None
+    """The community whose members and balances this one took over."""
 
     @classmethod
-    def of(cls, settings: Settings, market: MarketName) -> Self:
+    def of(cls, settings: Settings, market: MarketName, predecessor: str | None = None) -> Self:
         return cls(
             market=market,
             timezone=settings.timezone,
             currency=settings.currency,
             auction=settings.auction,
+            predecessor=predecessor,
         )
 
 
@@ -174,5 +221,6 @@ class Meter(Struct):
 
 class Keys(Struct):
     key: Address
+    """The zero address where whoever is the operator acts for the member."""
     meter_key: Address
     capacity_wh: Wh

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass
 
 from commonwatt.audit.billing import recompute
-from commonwatt.ledger.state.mirror import Settling, Version
+from commonwatt.ledger.state.period import Settling, Version
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.memory import Memory
 from commonwatt.live.agent.readings import metered
-from commonwatt.model.rule import Bills, settle
+from commonwatt.model.rule import Bills
 from commonwatt.model.trading import invalid_trades
 from commonwatt.model.units import NANO, decimal_text, total
 
@@ -60,7 +60,7 @@ class Bookkeeper:
             if len(state.versions) > self._checked.get(period, 0):
                 self._check(period, state.versions[-1])
                 self._checked[period] = len(state.versions)
-        books = (self.sums, len(self._view.mirror.payments))
+        books = (self.sums, len(self._view.mirror.payments) + len(self._view.mirror.invoices))
         if self._view.is_current and books != self._balanced:
             self._check_balance()
             self._balanced = books
@@ -72,7 +72,7 @@ class Bookkeeper:
 
     def _check(self, period: int, version: Version) -> None:
         number, inputs = self._home.number, version.inputs
-        bills = settle(self._view.terms.rule, inputs.tariff, inputs.readings(), inputs.trades)
+        bills = inputs.bills(self._view.terms.rule)
         amounts = (bills.charge_nano, bills.bill_nano, bills.grid_only_nano)
         # It may have been admitted since, and then has no row.
         sums = Sums(*(total(amount[number : number + 1]) for amount in amounts))
@@ -117,7 +117,8 @@ class Bookkeeper:
     def _check_balance(self) -> None:
         view, number = self._view, self._home.number
         self.balance_nano = view.deployment.balances(view.block.number).member_nano[number]
-        paid_nano = sum(one.amount_nano for one in view.mirror.payments if one.account == number)
+        entries = view.mirror.entries
+        paid_nano = sum(one.amount_nano for one in entries if one.account == number)
         due_nano = paid_nano - self.sums.charge_nano
         self._balance_fault = None
         if self.balance_nano != due_nano:

@@ -12,7 +12,7 @@ from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.contracts.deployment import Deployment
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.keystore import load_key
-from commonwatt.ledger.state.mirror import Settling
+from commonwatt.ledger.state.period import Settling
 from commonwatt.ledger.state.terms import Meter
 from commonwatt.live.agent.bills import Bookkeeper
 from commonwatt.live.agent.devices import connect_devices
@@ -106,11 +106,16 @@ class Agent:
         if not self._home.is_admitted:
             return "the node's chain ends before our admission: waiting for it to catch up"
         member = self._home.view.mirror.members[self._home.number]
+        if self._home.view.now < member.held_until:
+            return (
+                "ALARM: our keys were replaced without our consent: unless that was agreed, undo "
+                "it in time with `commonwatt member rotate-key --veto` and the old key"
+            )
         if member.key != self._home.services.key.address:
             return "our key has been replaced on the chain: restart with the new one"
         if self._meter_key and member.meter.key != self._meter_key.address:
             return "our meter's key has been replaced on the chain: restart with the new one"
-        if member.proposal:
+        if self._home.view.mirror.proposal(self._home.number, self._home.view.now):
             return (
                 "ALARM: the operator has proposed new keys for us: consent, or veto them in time, "
                 "with `commonwatt member rotate-key`"

@@ -7,7 +7,7 @@ import numpy as np
 from commonwatt.devices.generator.model import Generator
 from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.inputs.household import HomeGenerator
-from commonwatt.ledger.state.mirror import Settling
+from commonwatt.ledger.state.period import Settling
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.outcome import outcome_of
 from commonwatt.live.agent.plan import Bidding, Kept, plan_of

@@ -45,7 +45,10 @@ class Poster:
         unanswered = {
             period
             for period, state in view.mirror.periods.items()
-            if home.number not in state.readings and not state.versions and self._belongs(period)
+            if home.number not in state.readings
+            and not state.versions
+            and self._belongs(period)
+            and self._may_post(period)
         }
         for period in sorted(unanswered | self._unposted()):
             end = view.schedule.end(period)
@@ -68,6 +71,9 @@ class Poster:
         if self._has_closed(period):
             _log.warning("period %d: corrections have closed, so its reading is not posted", period)
             self._close(period)
+        elif not self._may_post(period):
+            _log.warning("period %d: only the data provider can still post its reading", period)
+            self._close(period)
         else:
             # A slot that was posted stands, even if this journal is new and lacks it.
             own = own.only(~held.present)
@@ -89,6 +95,11 @@ class Poster:
             return False
         published_at = view.deployment.community.read("tariffPublishedAt", period)
         return bool(published_at and view.now >= view.terms.corrections_by(period, published_at))
+
+    def _may_post(self, period: int) -> bool:
+        mirror, number = self._view.mirror, self._home.number
+        is_ours = mirror.members[number].meter_in(period).key == self._key.address
+        return is_ours and mirror.meter_may_post(period, number, self._view.now)
 
     def _belongs(self, period: int) -> bool:
         return bool(self._home.meter.tenure(period, self._view.terms.period_slots))

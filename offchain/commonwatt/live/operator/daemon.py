@@ -55,7 +55,7 @@ class Operator:
         self._settings = load_settings(options.community)
         require_as_deployed(options.community, self._settings, services.view.mirror)
         self._members = [label.id for label in labels.members]
-        self._tariffs = Tariffs(services, options.community)
+        self._tariffs = Tariffs(services, options.community, options.deployment)
         self._settler = Settler(services.view, services.relay, delay_seconds=0)
         self._coordination: Coordination | None = None
         self._contest_host = self._make_contest_host(labels)

@@ -6,12 +6,15 @@ from functools import partial
 from pathlib import Path
 
 from commonwatt.admin.specification import require_as_deployed, require_within_bounds
+from commonwatt.admin.tariffs import BEYOND_BOUNDS, Pricing, stated_shares
 from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.prices.tariff import read_tariff
+from commonwatt.inputs.settings.community import Settings
+from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.state.cells import Shares
 from commonwatt.live.runtime.outbox import Job
 from commonwatt.live.runtime.services import Services
 from commonwatt.model.errors import InputError
-from commonwatt.model.tariff import Tariff
 
 # Short periods get theirs this far ahead, so that trading outlasts a restart of the operator.
 _AHEAD_SECONDS = 600
@@ -23,7 +26,8 @@ _RETRY_SECONDS = 30
 class Tariffs:
     """The settings and the price files are read anew for each period, so they may change."""
 
-    def __init__(self, services: Services, community_path: Path) -> None:
+    def __init__(self, services: Services, community_path: Path, deployment_path: Path) -> None:
+        self._deployment_path = deployment_path
         self._services, self._view, self._path = services, services.view, community_path
         self._failures: dict[int, tuple[float, str]] = {}
         """By period: when to try again, and what was wrong."""
@@ -32,8 +36,9 @@ class Tariffs:
         wanted = self._wanted()
         self._failures = {period: one for period, one in self._failures.items() if period in wanted}
         for period in wanted:
-            if tariff := self._read(period):
-                publish = partial(self._services.relay.publish_tariff, period, tariff)
+            if pricing := self._read(period):
+                relay = self._services.relay
+                publish = partial(relay.publish_tariff, period, pricing.tariff, pricing.shares)
                 yield Job(f"publish the tariff of period {period}", publish)
         pressing = (
             f"period {period} has no tariff: {problem}"
@@ -53,16 +58,22 @@ class Tariffs:
         ]
         return [period for period in (*coming, *past) if view.mirror.period(period).tariff is None]
 
-    def _read(self, period: int) -> Tariff | None:
+    def _read(self, period: int) -> Pricing | None:
         if time.monotonic() < self._failures.get(period, (0, ""))[0]:
             return None
         try:
             settings = load_settings(self._path)
             require_as_deployed(self._path, settings, self._view.mirror)
             tariff = read_tariff(settings, self._path, self._view.schedule.timeline(period))
-            require_within_bounds(self._path, self._view.terms, tariff, "deploy again")
+            require_within_bounds(self._path, self._view.terms, tariff, BEYOND_BOUNDS)
+            shares = self._shares(settings, period) if self._view.terms.key == "static" else ()
         except InputError as error:
             self._failures[period] = (time.monotonic() + _RETRY_SECONDS, str(error))
             return None
         self._failures.pop(period, None)
-        return tariff
+        return Pricing(tariff, shares)
+
+    def _shares(self, settings: Settings, period: int) -> Shares:
+        """The file is read anew too, since it names each member that has joined."""
+        labels = DeploymentFile.read(self._deployment_path).labels
+        return stated_shares(self._path, settings, self._view.mirror, labels, period)

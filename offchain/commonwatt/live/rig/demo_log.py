@@ -8,7 +8,7 @@ import numpy as np
 
 from commonwatt.audit.sources import NodeAudit
 from commonwatt.inputs.household import BrokerSettings
-from commonwatt.ledger.state.mirror import PeriodState
+from commonwatt.ledger.state.period import PeriodState
 from commonwatt.live.rig.rig import Rig
 from commonwatt.live.runtime.broker import Broker, Delivery
 from commonwatt.live.runtime.health import Health

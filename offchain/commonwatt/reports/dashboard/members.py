@@ -106,4 +106,6 @@ def _standing(ledger: AuditedLedger, member: int, credit_nano: int, last_stop_sl
         return "Joins later"
     if mirror.payment_terms and credit_nano + mirror.payment_terms.credit_limit_nano < 0:
         return "Past its credit limit"
-    return "New keys proposed" if mirror.members[member].proposal else "Member"
+    if ledger.closing.time < mirror.members[member].held_until:
+        return "Keys replaced without consent"
+    return "New keys proposed" if mirror.proposal(member, ledger.closing.time) else "Member"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from commonwatt.ledger.state.records import Paid
+from commonwatt.ledger.state.records import Entry
 from commonwatt.reports.statements.charges import Charges
 from commonwatt.reports.statements.month import Month
 from commonwatt.reports.wording import cents
@@ -17,7 +17,8 @@ class Dealings:
     """Every settled month, as it stands."""
     opening_charges: Mapping[Month, Charges]
     """The months before the statement's, as they stood when it opened."""
-    payments: Sequence[Paid]
+    payments: Sequence[Entry]
+    """With the VAT and fees that were posted, which count as payments to the member do."""
     owed_nano: int
     """By the contracts' own balance."""
 
@@ -29,7 +30,7 @@ class Account:
     brought_forward_cents: int
     corrections_cents: Mapping[Month, int]
     """VAT included."""
-    payments_cents: Sequence[tuple[Paid, int]]
+    payments_cents: Sequence[tuple[Entry, int]]
     paid_since_cents: int
     """What payments on later statements have paid off of this one."""
     rounding_cents: int
@@ -114,5 +115,5 @@ def _asked_cents(months: Sequence[Charges]) -> int:
     return cents(_charged_nano(months)) + sum(charges.vat_cents for charges in months)
 
 
-def _paid_cents(payments: Sequence[Paid]) -> int:
+def _paid_cents(payments: Sequence[Entry]) -> int:
     return cents(sum(paid.amount_nano for paid in payments))

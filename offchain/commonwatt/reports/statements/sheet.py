@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, datetime
 
 from commonwatt.devices.battery.owners import split_equally
-from commonwatt.ledger.state.records import Paid
+from commonwatt.ledger.state.records import Entry, Invoiced
 from commonwatt.reports import wording
 from commonwatt.reports.page import templates
 from commonwatt.reports.section import Fact, Section, Table
@@ -157,12 +157,19 @@ def _account(statements: Statements, statement: Statement) -> Table:
     return _sum_table(statements, lines, ("Amount due", account.due_cents))
 
 
-def _payment(statements: Statements, paid: Paid) -> str:
-    by_bank = any(paid.reference)
-    if paid.amount_nano > 0:
-        kind = "Your payment" if by_bank else "Your deposit"
+def _payment(statements: Statements, paid: Entry) -> str:
+    if isinstance(paid, Invoiced):
+        parts = (("VAT", paid.vat_nano), ("fees", paid.fee_nano))
+        named = " and ".join(f"{name} of {wording.money(nano)}" for name, nano in parts if nano)
+        kind = f"Invoiced: {named or 'nothing more'}"
+    elif paid.counterpart and paid.counterpart == statements.ledger.mirror.description.predecessor:
+        kind = "Balance taken over from the former books"
+    elif paid.counterpart is not None:
+        kind = "Balance carried to the new books"
+    elif paid.amount_nano > 0:
+        kind = "Your payment" if any(paid.reference) else "Your deposit"
     else:
-        kind = "Paid out to you" if by_bank else "Your withdrawal"
+        kind = "Paid out to you" if any(paid.reference) else "Your withdrawal"
     return f"{kind}, recorded on {wording.day(_day(statements, paid.time))}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.ledger.files.labels import MemberLabel
-from commonwatt.ledger.state.records import Paid
+from commonwatt.ledger.state.records import Entry
 from commonwatt.model.errors import InputError
 from commonwatt.model.results import Results
 from commonwatt.model.timeline import Timeline
@@ -72,7 +72,8 @@ def draw_up(ledger: AuditedLedger, month: Month, vat: VatRates, on_node: bool) -
     results = history.results(month) if month in history.months() else None
     if results is None or not results.enrolled.any():
         raise _nothing_settled(month, history)
-    running = on_node or bool(ledger.mirror.payments)
+    running = on_node or bool(ledger.mirror.entries)
+    _require_vat_once(ledger, month, vat)
     opened_at = history.opened_at(month) if running else None
     superseded_at = history.superseded_at(month) if running else None
     pages = page_names(ledger.members, month)
@@ -104,6 +105,20 @@ def draw_up(ledger: AuditedLedger, month: Month, vat: VatRates, on_node: bool) -
     return Statements(ledger, month, opened_at, superseded, pending, tuple(statements))
 
 
+def _require_vat_once(ledger: AuditedLedger, month: Month, vat: VatRates) -> None:
+    """An invoice is posted in the month after its own, so `--vat` must stop with the one before."""
+    posted_at = [invoice.time for invoice in ledger.mirror.invoices if invoice.vat_nano]
+    if not posted_at:
+        return
+    since = Month.at(posted_at[0], ledger.mirror.description.timezone).plus(-1)
+    months = [since, *(first for first, _ in vat.changes if first > since)]
+    if any(vat.percent(when) for when in months if when <= month):
+        raise InputError(
+            f"--vat: the treasurer posts VAT on the ledger, so from {since} it would be asked for "
+            f"twice: leave it out, or end it with --vat {since}=0"
+        )
+
+
 def _dealings(
     ledger: AuditedLedger, history: History, month: Month, vat: VatRates, opened_at: int | None
 ) -> list[Dealings]:
@@ -114,8 +129,8 @@ def _dealings(
         for when in opening:
             if history.changed_since(when, opened_at):
                 opening[when] = itemise(history.results(when, opened_at), vat.percent(when))
-    payments: dict[int, list[Paid]] = defaultdict(list)
-    for paid in ledger.mirror.payments:
+    payments: dict[int, list[Entry]] = defaultdict(list)
+    for paid in ledger.mirror.entries:
         payments[paid.account].append(paid)
     credits_nano = dict(enumerate(ledger.closing.balances.member_nano))
     return [

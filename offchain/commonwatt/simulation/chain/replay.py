@@ -17,9 +17,9 @@ from commonwatt.ledger.contracts.deployment import deploy
 from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.ledger.contracts.signing import SealedOrder, SignedReading
 from commonwatt.ledger.state import cells
-from commonwatt.ledger.state.mirror import Settling
+from commonwatt.ledger.state.period import Settling
 from commonwatt.ledger.state.records import Founded
-from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms, require_version_1_rule
+from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
@@ -55,12 +55,15 @@ class Replay:
         self.logs: deque[Log] = deque()
         """Of every transaction, until somebody takes them."""
         self.gas_used = self.max_transaction_gas = 0
-        self._node = node
+        self._scenario, self._node = scenario, node
         self._reached = 0
         self._delivering: SignedPeriod | None = None
 
         operator = Key.simulated(seed, "operator")
         founded = _founded(scenario, operator.address, _development_time(node))
+        if founded.terms.allocated:
+            # An allocation is the data provider's to state, and the operator plays that too.
+            self._meter_keys = [operator] * len(roster.members)
         fund(node, operator.address)
         self._wallet = Wallet(node, operator, estimate=False)
         self._nonces = count(node.nonce(operator.address))
@@ -112,16 +115,20 @@ class Replay:
             for m in np.flatnonzero(bidding).tolist()
         ]
 
-        rows = cells.pack_readings(self._padded(outcome.readings))
+        allocated = self.deployment.terms.allocated
+        rows = cells.pack_readings(self._padded(outcome.readings), allocated)
         metered = {m: rows[m] for m in np.flatnonzero(period.enrolled.any(axis=1)).tolist()}
         readings = [
-            signing.sign_reading(self._meter_keys[m], period.index, m, row)
+            signing.sign_reading(self._meter_keys[m], period.index, m, row, 1, allocated)
             for m, row in metered.items()
         ]
         posted = tuple(map(metered.get, range(len(rows))))
         short = self.deployment.terms.period_slots - period.timeline.slots
         tariff = Tariff.join([period.tariff, Tariff.flat(short, 0, 0)])
-        settling = Settling(period.index, tariff, posted, clearing.trades, tuple(metered.items()))
+        shares = cells.shares_of(self._scenario.share_bp(period.span))
+        settling = Settling(
+            period.index, tariff, posted, clearing.trades, tuple(metered.items()), shares=shares
+        )
         return SignedPeriod(sealed, order_rows, clearing.exchanges, readings, settling)
 
     def play(self, signed: SignedPeriod) -> None:
@@ -143,7 +150,7 @@ class Replay:
         period, tariff = signed.settling.period, signed.settling.tariff
         schedule = self.deployment.terms.schedule
         self.advance_to(schedule.commit_from(period))
-        self.relay.publish_tariff(period, tariff)
+        self.relay.publish_tariff(period, tariff, signed.settling.shares)
         if signed.orders:
             self.relay.commit(period, signed.orders)
             self.advance_to(schedule.commit_by(period))
@@ -184,14 +191,14 @@ def _founded(scenario: Scenario, operator: str, block_time: int) -> Founded:
     shortest_phase = min(
         schedule.period_seconds - schedule.commit_lead, schedule.commit_lead - schedule.reveal_lead
     )
-    require_version_1_rule(scenario.community.path, settings.settlement.rule, scenario.tariff)
     terms = Terms.usual(schedule, settings.settlement.rule, len(scenario.roster.members), market)
+    provider = operator if terms.allocated else NO_ADDRESS
     return Founded(
         terms=terms.changed(
             chain_origin=block_time,
             market_origin=schedule.commit_from(0),
             chain_seconds=-(-_SHORTEST_PHASE_SECONDS // shortest_phase),
         ),
-        roles=Roles.from_abi((operator, NO_ADDRESS, operator, operator, operator)),
+        roles=Roles.from_abi((operator, provider, operator, operator, operator)),
         description=Description.of(settings, market),
     )

@@ -1,0 +1,140 @@
+"""The tariffs and shares that the settings give periods, and which of them to publish."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from commonwatt.admin.books import Books
+from commonwatt.admin.specification import require_within_bounds
+from commonwatt.inputs.prices.tariff import read_tariff
+from commonwatt.inputs.roster import Roster
+from commonwatt.inputs.settings.community import Settings
+from commonwatt.inputs.settings.market import MemberSettings
+from commonwatt.ledger.files.labels import Labels
+from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.model.errors import InputError
+from commonwatt.model.tariff import Tariff
+from commonwatt.reports import wording
+
+BEYOND_BOUNDS = "widen the bounds, and run `commonwatt retire`"
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """What is published for one period."""
+
+    tariff: Tariff
+    shares: cells.Shares
+
+
+def stated_shares(
+    path: Path, settings: Settings, mirror: Mirror, labels: Labels, period: int
+) -> cells.Shares:
+    """The settings' static shares in a period, within the memberships that the ledger has."""
+    if mirror.terms.key != "static":
+        return ()
+    stated = {entry.id: entry for entry in settings.members}
+    ids = tuple(labels.member(number).id for number in range(len(mirror.members)))
+    entries = tuple(stated.get(name) or MemberSettings(id=name) for name in ids)
+    roster = Roster(path, settings.timezone, ids, entries, capacity_wh=())
+    share_bp = roster.share_bp(mirror.terms.schedule.timeline(period))
+    shares = cells.shares_of(share_bp * mirror.enrolled(period))
+    if len(shares) > 2 * mirror.terms.max_members:
+        raise InputError(
+            f"{path}: members: the shares change too often within one period: change each at most "
+            "once"
+        )
+    return shares
+
+
+class TariffPlan:
+    """Of some periods: the tariffs to publish, and with `replace` those to correct."""
+
+    def __init__(self, books: Books, path: Path, settings: Settings, replace: bool) -> None:
+        self._books, self._path, self._settings, self._replace = books, path, settings, replace
+
+    def of(self, periods: Sequence[int]) -> dict[int, Pricing]:
+        """A period whose prices are not all known must wait."""
+        books = self._books
+        wanted = [period for period in periods if books.mirror.period(period).tariff is None]
+        pricings: dict[int, Pricing] = {}
+        for run in _runs(wanted):
+            pricings |= self._priced(run)
+        pricings |= self._corrections(sorted(set(periods) - set(wanted)))
+        for pricing in pricings.values():
+            require_within_bounds(self._path, books.terms, pricing.tariff, BEYOND_BOUNDS)
+        return pricings
+
+    def _priced(self, run: range) -> dict[int, Pricing]:
+        """A month's prices may end within the last period, when the clocks have changed."""
+        try:
+            return self._read(run)
+        except InputError as error:
+            pricings = self._read(run[:-1])
+            since = self._books.moment(self._books.terms.schedule.start(run[-1]))
+            _log.warning("%s. Until then the period from %s is not settled", error, since)
+            return pricings
+
+    def _corrections(self, periods: list[int]) -> dict[int, Pricing]:
+        """Warns of each published tariff that differs from the settings' and is not corrected."""
+        books, differing = self._books, self._differing(periods)
+        corrections, kept = {}, {}
+        for period, pricing in differing.items():
+            obstacle = books.mirror.obstacle_to_correcting(period, books.now)
+            if self._replace and obstacle is None:
+                corrections[period] = pricing
+            else:
+                kept[period] = obstacle or "to replace them, add --replace-tariffs"
+        for reason in dict.fromkeys(kept.values()):
+            alike = [period for period in kept if kept[period] == reason]
+            _log.warning(
+                "%s: tariff: other prices%s were published for %s from %s, and those stay in "
+                "force: %s",
+                self._path,
+                " or shares" if books.terms.key == "static" else "",
+                wording.count(len(alike), "period"),
+                books.moment(books.terms.schedule.start(alike[0])),
+                reason,
+            )
+        return corrections
+
+    def _differing(self, periods: list[int]) -> dict[int, Pricing]:
+        differing = {}
+        for run in _runs(periods):
+            try:
+                stated = self._read(run)
+            except InputError:
+                # These prices are on the ledger, so the settings need not keep them.
+                if self._replace:
+                    raise
+                continue
+            for period, pricing in stated.items():
+                state = self._books.mirror.period(period)
+                packed = cells.pack_tariff(pricing.tariff, pricing.shares)
+                if state.tariff and packed != cells.pack_tariff(state.tariff, state.shares):
+                    differing[period] = pricing
+        return differing
+
+    def _read(self, run: range) -> dict[int, Pricing]:
+        books, path, settings = self._books, self._path, self._settings
+        slots = books.terms.period_slots
+        whole = read_tariff(settings, path, books.slots.window(run.start * slots, run.stop * slots))
+        return {
+            period: Pricing(
+                whole.at(slice(place * slots, (place + 1) * slots)),
+                stated_shares(path, settings, books.mirror, books.deployed.labels, period),
+            )
+            for place, period in enumerate(run)
+        }
+
+
+def _runs(periods: Sequence[int]) -> list[range]:
+    """Sorted periods, as unbroken runs."""
+    runs = np.split(np.array(periods, np.int64), np.flatnonzero(np.diff(periods) > 1) + 1)
+    return [range(run[0], run[-1] + 1) for run in runs if len(run)]
