@@ -12,9 +12,7 @@ from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community
 from commonwatt.markets.dispatch.task import Task
-from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.contests import GenomeExchange
-from commonwatt.simulation.pipeline import simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
 from scripts.cases.dispatch import least_curtailment_w
 
@@ -44,16 +42,14 @@ def _reference_kwh(community: Community, tasks: list[Task]) -> float:
 
 
 def measure_week(community: Community, options: Options) -> None:
-    scenario = make_scenario(community, options)
-    market, stages = assemble(scenario)
+    simulation = Simulation(make_scenario(community, options))
     tasks = [
         Task.from_bytes(transcript.task)
-        for outcome in simulate(scenario, market, stages)
-        for exchange in outcome.clearing.exchanges
-        if isinstance(exchange, GenomeExchange)
-        for transcript in exchange.transcripts
+        for outcome in simulation
+        if outcome.clearing.contests
+        for transcript in outcome.clearing.contests.transcripts
     ]
-    grid = stages[-1].summary()["grid"]
+    grid = simulation.summary()["grid"]
     line = (
         f"{options.forecast}: {grid['planned_violation_slots']} violations planned, "
         f"{grid['violation_slots']} left, transformer up to "
@@ -65,10 +61,9 @@ def measure_week(community: Community, options: Options) -> None:
 
 
 def _year_seconds(community: Community) -> float:
-    scenario = make_scenario(community, Options("pool"))
-    market, stages = assemble(scenario)
+    simulation = Simulation(make_scenario(community, Options("pool")))
     started = time.process_time()
-    for _ in simulate(scenario, market, stages):
+    for _ in simulation:
         pass
     return time.process_time() - started
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from commonwatt.devices.thermostat.simulator import swing_w
 from commonwatt.household.forecast import forecast_wh
 from commonwatt.inputs.settings.thermostat import Objective
-from commonwatt.simulation.thermostat_report import swing_w
 from scripts.cases.thermostat_reference import Game, continuous_w
 from scripts.cases.thermostat_town import Town, run_pool, run_town, town_game, town_scenario
 
@@ -44,7 +44,9 @@ def _print_runs(name: str, town: Town) -> None:
     runs = [run_town(replace(town, seed=seed)) for seed in _SEEDS]
     seconds = (time.process_time() - started) / len(runs) / town.days
     cuts = [run.swing_cut for run in runs]
-    unsettled = sum(run.record.endings.total() - run.record.endings["equilibrium"] for run in runs)
+    unsettled = sum(
+        run.record.device.endings.total() - run.record.device.endings["equilibrium"] for run in runs
+    )
     print(
         f"{name:<30} swing falls {np.mean(cuts):4.0%} ({min(cuts):.0%} to {max(cuts):.0%}), "
         f"bills {np.mean([run.bill_nano for run in runs]) / 1e9:.2f}, "

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from commonwatt.devices.thermostat.game import Homes
-from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
-from commonwatt.devices.thermostat.stages import rooms_of, stage_power_w, terms_of
+from commonwatt.devices.thermostat.simulator import SimulatedRooms, swing_w
+from commonwatt.devices.thermostat.stages import rooms_of, stage_costs, stage_power_w
 from commonwatt.examples import climate
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
@@ -20,14 +20,10 @@ from commonwatt.inputs.settings.thermostat import Objective
 from commonwatt.model.choices import ForecastName
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
-from commonwatt.model.timeline import DAY_SECONDS, Timeline
+from commonwatt.model.timeline import DAY_SECONDS, STAGE_SECONDS, Timeline
 from commonwatt.model.units import Floats, total
-from commonwatt.simulation.pipeline import simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, Scenario, make_scenario
-from commonwatt.simulation.steps import Market
-from commonwatt.simulation.thermostat_model import site_of
-from commonwatt.simulation.thermostat_report import Record, swing_w
-from commonwatt.simulation.thermostats import Thermostats
 from scripts.cases.thermostat_reference import Game, loads_without_trades
 
 _HISTORY_DAYS = 7
@@ -58,7 +54,7 @@ class Town:
 
 @dataclass(frozen=True)
 class Played:
-    record: Record
+    record: SimulatedRooms
     bill_nano: int
 
     @property
@@ -81,24 +77,26 @@ def run_town(town: Town) -> Played:
 
 
 def run_pool(scenario: Scenario) -> Played:
-    stage = Thermostats(scenario)
-    bill_nano = sum(total(done.bills.bill_nano) for done in simulate(scenario, Market(), [stage]))
-    return Played(stage.record, bill_nano)
+    simulation = Simulation(scenario)
+    bill_nano = sum(total(outcome.bills.bill_nano) for outcome in simulation)
+    rooms = simulation.context.simulators["thermostats"]
+    assert isinstance(rooms, SimulatedRooms)
+    return Played(rooms, bill_nano)
 
 
 def town_game(town: Town, hour: int) -> Game:
     """The game from some hour of the first day to the horizon, from and to the set points."""
     with town_scenario(town) as scenario:
-        site = site_of(scenario)
-    first = hour * 3600 // STAGE_SECONDS
-    stages = site.stages.window(first, first + town.horizon_minutes * 60 // STAGE_SECONDS)
-    rooms, timeline = rooms_of(site.units), scenario.timeline
+        site, timeline = scenario.site, scenario.timeline
+    stages = Timeline(site.slots.start + hour * 3600, STAGE_SECONDS, town.horizon_minutes // 5)
+    rooms, owner = rooms_of(scenario.settings.thermostats), np.arange(town.homes)
+    assert site.weather is not None
     outdoor_c = site.weather.at(stages.starts())
     return Game(
-        terms_of(
+        stage_costs(
             town.objective, scenario.settings.settlement.rule, scenario.tariff, timeline, stages
         ),
-        Homes(rooms, site.owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, town.step_c),
+        Homes(rooms, owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, town.step_c),
         loads_without_trades(stage_power_w(scenario.recorded.net_wh, timeline, stages)),
     )
 

@@ -11,13 +11,13 @@ from functools import cache
 import numpy as np
 
 from commonwatt.devices.thermostat.costs import community_cost
+from commonwatt.devices.thermostat.game import Outlook
+from commonwatt.devices.thermostat.simulator import swing_w
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.units import Floats
 from commonwatt.reports.charts import Series, line_chart
 from commonwatt.reports.section import Section, Table
 from commonwatt.simulation.scenario import Scenario
-from commonwatt.simulation.thermostat_outlook import Expected
-from commonwatt.simulation.thermostat_report import swing_w
 from scripts.cases.thermostat_reference import Game, continuous_w
 from scripts.cases.thermostat_town import Town, run_pool, town_game, town_scenario
 
@@ -189,24 +189,26 @@ def _own_bill(exponent: int) -> Town:
 @cache
 def _tie_line_w(town: Town) -> Floats:
     with town_scenario(town) as scenario:
-        return run_pool(replace(scenario, span=_daylight(scenario))).tie_line_w
+        return run_pool(_in_daylight(scenario)).tie_line_w
 
 
-def _daylight(scenario: Scenario) -> slice:
-    return slice(scenario.span.start + _DAYLIGHT.start, scenario.span.start + _DAYLIGHT.stop)
+def _in_daylight(scenario: Scenario) -> Scenario:
+    span = slice(scenario.span.start + _DAYLIGHT.start, scenario.span.start + _DAYLIGHT.stop)
+    slots = scenario.timeline.window(span.start, span.stop)
+    return replace(scenario, span=span, site=replace(scenario.site, slots=slots))
 
 
 def _price_takers_w() -> Floats:
     held_w, terms = _tie_line_w(_HELD), _daylight_game().terms
     marginal = np.where(held_w > 0, terms.import_micro, terms.export_micro)
     marginal += 2 * terms.tie_line_per_w2 * held_w
-    with town_scenario(replace(_TOWN, objective="grid-tariff")) as scenario:
-        daylight = _daylight(scenario)
+    with town_scenario(replace(_TOWN, objective="grid-tariff")) as whole_day:
+        scenario = _in_daylight(whole_day)
         price_micro = scenario.tariff.import_micro.copy()
-        price_micro[daylight] = marginal
+        price_micro[scenario.span] = marginal
         tariff = Tariff(price_micro, price_micro, scenario.tariff.fee_micro)
         community = replace(scenario.community, tariff=tariff)
-        return run_pool(replace(scenario, community=community, span=daylight)).tie_line_w
+        return run_pool(replace(scenario, community=community)).tie_line_w
 
 
 @cache
@@ -216,9 +218,9 @@ def _daylight_game() -> Game:
 
 def _window(game: Game, first: int, room_c: Floats) -> Game:
     """An hour of a longer game."""
-    hour = Expected(game.terms, game.loads, game.homes.outdoor_c).window(first, first + 12)
+    hour = Outlook(game.terms, game.loads, game.homes.outdoor_c).window(first, first + 12)
     return Game(
-        hour.terms, game.homes._replace(start_c=room_c, outdoor_c=hour.outdoor_c), hour.board
+        hour.costs, game.homes._replace(start_c=room_c, outdoor_c=hour.outdoor_c), hour.loads
     )
 
 

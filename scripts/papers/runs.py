@@ -1,14 +1,12 @@
 """A community through the product's pipeline, with no chain."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 from commonwatt.inputs.community import Community
 from commonwatt.model.results import Results
-from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.pipeline import results_of, simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
 
 
@@ -20,13 +18,5 @@ class Run:
 
 
 def run(community: Community, options: Options) -> Run:
-    scenario = make_scenario(community, options)
-    market, stages = assemble(scenario)
-    with ExitStack() as cleanup:
-        for stage in (market, *stages):
-            cleanup.callback(stage.close)
-        results = results_of(scenario, simulate(scenario, market, stages))
-        summary = {
-            key: part for stage in (market, *stages) for key, part in stage.summary().items()
-        }
-    return Run(results, summary)
+    simulation = Simulation(make_scenario(community, options))
+    return Run(simulation.run(), simulation.summary())

@@ -8,10 +8,11 @@ import pytest
 
 import commonwatt
 from commonwatt.ledger.contracts.genome_pool import GenomePool
+from commonwatt.markets.dispatch import market as dispatch
 from commonwatt.model.dispatch import Entry
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.trading import Trades
-from commonwatt.simulation import contests, dispatch
+from commonwatt.simulation import contests
 from tests.audit.test_tampering import forge, load
 from tests.contracts.test_genome_pool import Table, entry
 from tests.grid.nets import generator, street

@@ -3,13 +3,12 @@
 import hashlib
 import json
 import shutil
-from dataclasses import replace
+from itertools import count
 
 import pytest
 
 import commonwatt
-from commonwatt.model.trading import Trades
-from commonwatt.simulation.auction import AuctionMarket
+from commonwatt.markets.auction.market import AuctionMarket
 from tests.simulation.communities import MEMBERS, sunny_days, write_community
 
 
@@ -172,10 +171,11 @@ def test_the_summary_must_be_the_ledgers(folder):
 def test_valid_trades_that_are_not_the_auctions_are_found(cli, tmp_path, monkeypatch):
     clear = AuctionMarket.clear
 
-    def leave_ben_out(self, period, plan):
-        clearing = clear(self, period, plan)
-        kept = (clearing.trades.buyer != 1) | (period.index != 2)
-        return replace(clearing, trades=Trades.join([clearing.trades.where(kept)]))
+    periods = count()
+
+    def leave_ben_out(self, book, contest):
+        trades = clear(self, book, contest)
+        return trades.where((trades.buyer != 1) | (next(periods) != 2))
 
     monkeypatch.setattr(AuctionMarket, "clear", leave_ben_out)
     settled = cli("run", write_community(tmp_path), "--out", tmp_path / "run", "--chain", "tester")

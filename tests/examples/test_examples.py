@@ -10,8 +10,7 @@ from commonwatt.examples import simbench, village
 from commonwatt.grid.feeder import open_feeder
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.inputs.load import load_community
-from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.pipeline import simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
 
 
@@ -33,13 +32,13 @@ def test_the_village_is_a_whole_credited_year_that_every_market_can_use(tmp_path
 
     day = Options("pool", "history", date(2016, 7, 1), date(2016, 7, 1))
     scenario = make_scenario(community, day)
-    (pooled,) = simulate(scenario, *assemble(scenario))
+    (pooled,) = Simulation(scenario)
     assert np.array_equal(pooled.readings.net_wh, community.readings.net_wh[:, scenario.span])
     assert pooled.bills.shared_wh[40:56].all()
     assert not pooled.bills.shared_wh[:12].any()
 
     scenario = make_scenario(community, replace(day, market="dispatch"))
-    assert next(simulate(scenario, *assemble(scenario))).bills.shared_wh[0] > 0
+    assert next(iter(Simulation(scenario))).bills.shared_wh[0] > 0
 
 
 def test_a_simbench_grid_has_a_member_for_each_loaded_bus_and_its_known_overload(rural1):
@@ -56,9 +55,9 @@ def test_its_worst_summer_day_ends_within_the_limits_if_it_is_foreseen(rural1):
     scenario = make_scenario(
         rural1, Options("auction", "perfect", date(2016, 7, 25), date(2016, 7, 25))
     )
-    market, stages = assemble(scenario)
-    list(simulate(scenario, market, stages))
-    grid = stages[-1].summary()["grid"]
+    simulation = Simulation(scenario)
+    simulation.run()
+    grid = simulation.summary()["grid"]
     assert grid["planned_violation_slots"] > 0
     assert grid["violation_slots"] == 0
 

@@ -13,7 +13,7 @@ from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.toml_file import read_toml
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.keystore import load_key
-from commonwatt.live.agent.plan import plan_of
+from commonwatt.live.agent.plan import stored_plan
 from commonwatt.live.runtime.journal import Journal
 
 
@@ -58,4 +58,4 @@ def test_a_journal_opens_with_its_readings_and_sealed_orders(v1):
         (period,) = stored.execute("SELECT max(period) FROM notes WHERE kind = 'plan'").fetchone()
     with closing(Journal(v1 / "journal.sqlite", owner)) as journal:
         assert journal.run("SELECT slot, import_wh, export_wh FROM slots") == slots != []
-        assert len(plan_of(journal, period).order.salt) == 32
+        assert len(stored_plan(journal, period).order.salt) == 32

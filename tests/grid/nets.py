@@ -10,8 +10,7 @@ import pandapower as pp
 from commonwatt.grid.simbench import simbench_net
 from commonwatt.grid.village import village_net
 from commonwatt.inputs.load import load_community
-from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.pipeline import simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
 from tests.simulation.communities import write_community
 
@@ -60,8 +59,7 @@ def generator(member, power_kw, linear, **keys):
 
 
 def run(path, market="pool", forecast="perfect", seed=0):
-    """Each period's outcome, and the stages' summaries."""
+    """Each period's outcome, and what the market and the devices add to summary.json."""
     scenario = make_scenario(load_community(path), Options(market, forecast, seed=seed))
-    market, stages = assemble(scenario)
-    outcomes = list(simulate(scenario, market, stages))
-    return outcomes, {k: v for stage in (*stages, market) for k, v in stage.summary().items()}
+    simulation = Simulation(scenario)
+    return list(simulation), simulation.summary()

@@ -6,6 +6,7 @@ import pytest
 
 from commonwatt.grid import net_file
 from commonwatt.grid.feeder import open_feeder
+from commonwatt.inputs.grid_file import read_grid_file
 from commonwatt.inputs.settings.grid import GridSettings
 from commonwatt.model.errors import InputError
 from tests.grid.nets import save, village
@@ -67,7 +68,7 @@ def test_a_faulty_element_is_named(opened, message):
 def test_another_kind_of_file_is_refused(tmp_path, text):
     (tmp_path / "net.json").write_text(text)
     with pytest.raises(InputError, match=r"net\.json: "):
-        net_file.read_net(tmp_path / "net.json")
+        net_file.parse_net(read_grid_file(tmp_path / "net.json"))
 
 
 def test_a_line_of_no_length_and_an_idle_tap_are_pointed_out(tmp_path, caplog):
@@ -76,7 +77,7 @@ def test_a_line_of_no_length_and_an_idle_tap_are_pointed_out(tmp_path, caplog):
     net.trafo.loc[0, ["tap_pos", "tap_changer_type"]] = 1, None
     path = save(net, tmp_path / "net.json")
     path.write_bytes(path.read_text().encode("utf-16"))
-    assert net_file.read_net(path).line.length_km[7] == 0.001
+    assert net_file.parse_net(read_grid_file(path)).line.length_km[7] == 0.001
     assert "line 7 has no length" in caplog.text
     assert "trafo 0 has no tap_changer_type" in caplog.text
 

@@ -21,13 +21,12 @@ from commonwatt.ledger.files.keystore import load_key
 from commonwatt.live.agent import metering, readings
 from commonwatt.live.agent.daemon import Agent, role_of
 from commonwatt.live.agent.home import Home
-from commonwatt.live.agent.plan import plan_of
+from commonwatt.live.agent.plan import stored_plan
 from commonwatt.live.meters.registers import Sample
 from commonwatt.live.meters.sensors import Wiring
 from commonwatt.live.operator.tariffs import Tariffs
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health
-from commonwatt.live.runtime.peers import Peers
 from commonwatt.live.runtime.services import Pace, Services
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.markets.dispatch.task import Task
@@ -57,7 +56,7 @@ class Alone:
         )
         settings = read_toml(rig.household(0), HouseholdSettings)
         broker = Broker(settings.broker, folder, "alone", self.health)
-        peers = Peers(services.view, broker, self.health, (0, key), services.loop.wake)
+        peers = services.peers(broker, 0)
         wiring = Wiring(broker, services.view, self.health, services.loop.wake)
         self.agent = Agent(Home(settings, services, peers), wiring, meter_key)
 
@@ -180,7 +179,7 @@ def test_a_contest_that_cannot_be_played_does_not_stop_the_books(anvil, tmp_path
     with alone(anvil, tmp_path, "dispatch", 1, GENERATOR) as home:
         clock, pool = ContestClock(home.schedule, 0), GenomePool(home.market.deployment)
         home.run_to(plan_from(home.schedule, 0))
-        assert plan_of(home.services.journal, 0).bidding.bid
+        assert stored_plan(home.services.journal, 0).bid
         for moment, (call,) in (
             (clock.bids_by, pool.open(0, 1, {0: task})),
             (clock.results_from, pool.close(0, {0: None})),

@@ -9,14 +9,15 @@ from types import SimpleNamespace
 
 import pytest
 
+from commonwatt.devices.battery.device import BATTERY_PLAN, BATTERY_SLOT
+from commonwatt.household.messages import OPERATOR, Load, Turn
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.state.messages import Domain
 from commonwatt.live.rig.brokers import LocalBroker, find_mosquitto
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health
-from commonwatt.live.runtime.messages import BATTERY_PLAN, BATTERY_SLOT, Load
-from commonwatt.live.runtime.peers import OPERATOR, Envelope, Limit, Peers, Turn, seal
+from commonwatt.live.runtime.peers import Envelope, Peers, seal
 from commonwatt.model.errors import InputError, ServiceError
 from tests.live.world import until
 from tests.tools import require
@@ -49,7 +50,7 @@ def ana(broker):
     verdicts, health = [], Health("test")
     health.count = lambda counter, verdict: verdicts.append(verdict)
     with closing(Broker(BrokerSettings(url=broker.url), Path(), "ana", health)) as client:
-        peers = Peers(VIEW, client, health, (0, ANA), lambda: None)
+        peers = Peers(VIEW, client, health, (0, ANA), lambda: None, 60)
         peers.listen(BATTERY_SLOT)
         client.connect()
 
@@ -110,12 +111,12 @@ def test_malformed_messages_are_dropped_even_if_signed(ana):
 
 
 def test_a_silent_neighbour_is_waited_for_once_and_again_when_it_has_spoken(ana):
-    def waits(turn, patience_seconds=60):
-        gathering = ana.gather(BATTERY_SLOT, turn, [0, 1], Limit(1, patience_seconds))
-        return next(gathering, "done") != "done"
+    def waits(turn, patience=1):
+        gathering = ana.gather(BATTERY_SLOT, turn, [0, 1], 1, patience)
+        return next(gathering.__await__(), "done") != "done"
 
     assert waits(Turn(0))
-    assert not waits(Turn(0), patience_seconds=0)
+    assert not waits(Turn(0), patience=0)
     assert not waits(Turn(1))
     ana.verdict(message())
     assert not waits(TURN)
@@ -185,7 +186,7 @@ def test_a_member_notices_that_the_access_list_drops_its_messages(
     monkeypatch.setattr("commonwatt.live.runtime.peers._ECHO_SECONDS", 0)
     heard, home = [], f"commonwatt/home/{user}/last"
     with closing(guarded(user)) as client:
-        peers = Peers(VIEW, client, Health("test"), (0, ANA), lambda: None)
+        peers = Peers(VIEW, client, Health("test"), (0, ANA), lambda: None, 60)
         if listens:
             peers.listen(BATTERY_SLOT)
         peers.watch(BATTERY_SLOT)

@@ -74,9 +74,11 @@ def test_deeply_nested_json_is_refused_by_every_reader(tmp_path):
     (tmp_path / "deep.json").write_text("[" * 60_000)
     code = """
 import web3, pathlib, commonwatt
-from commonwatt.grid.net_file import read_net
+from commonwatt.grid.net_file import parse_net
+from commonwatt.inputs.grid_file import read_grid_file
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.keystore import load_key
+read_net = lambda path: parse_net(read_grid_file(path))
 for read in (read_net, load_key, DeploymentFile.read, commonwatt.audit_run):
     try:
         read(pathlib.Path("deep.json"))

@@ -11,9 +11,8 @@ from commonwatt.inputs.load import load_community
 from commonwatt.ledger.chain.dev_nodes import free_port, start_node
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.rule import settle
-from commonwatt.simulation.assembly import assemble
 from commonwatt.simulation.chain.replay import Replay
-from commonwatt.simulation.pipeline import simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
 from tests.simulation.communities import sunny_days, write_community
 from tests.tools import require
@@ -38,7 +37,7 @@ def orders_by_period(community, **options):
     scenario = make_scenario(load_community(community), Options(**options))
     return [
         np.stack((outcome.clearing.orders.wh, outcome.clearing.orders.limit_micro))
-        for outcome in simulate(scenario, *assemble(scenario))
+        for outcome in iter(Simulation(scenario))
     ]
 
 

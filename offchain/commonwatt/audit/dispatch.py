@@ -17,9 +17,9 @@ from commonwatt.ledger.state import genomes, records
 from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.markets.dispatch.pool import Electorate, LocalContest
-from commonwatt.markets.dispatch.task import SetPoints, SlotProblem, Task
+from commonwatt.markets.dispatch.task import SlotProblem, Task
 from commonwatt.markets.dispatch.trading import make_trades, market_task
-from commonwatt.model.dispatch import ContestClock
+from commonwatt.model.dispatch import ContestClock, SetPoints
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,12 @@ import numpy as np
 
 from commonwatt.grid.confirmation import RATED_TABLES, Confirmation
 from commonwatt.grid.conversion import convert
-from commonwatt.grid.net_file import Net, in_service, numbers, read_net
+from commonwatt.grid.net_file import Net, in_service, numbers, parse_net
 from commonwatt.grid.network import Complexes, Labels, Network
+from commonwatt.inputs.community import Community
+from commonwatt.inputs.grid_file import GridFile, read_grid_file
 from commonwatt.inputs.settings.grid import GridSettings
+from commonwatt.inputs.site import Site
 from commonwatt.model.errors import InputError
 
 _USUAL_VOLTAGE_PU = (0.9, 1.1)
@@ -43,10 +46,14 @@ def open_feeder(
     settings_path: Path,
     members: Sequence[str],
     shared: Collection[str] = (),
+    file: GridFile | None = None,
 ) -> FeederModel:
-    """Those of the members that are `shared` batteries stand at the substation, unless placed."""
-    path = settings_path.parent / settings.file
-    net = read_net(path)
+    """Those of the members that are `shared` batteries stand at the substation, unless placed.
+
+    `file` is the network's, where it has been read already.
+    """
+    file = file or read_grid_file(settings_path.parent / settings.file)
+    path, net = file.path, parse_net(file)
     for member in settings.buses:
         if member not in members:
             raise InputError(
@@ -70,6 +77,13 @@ def open_feeder(
     buses = tuple(placed[member] if member in placed else _substation(net) for member in members)
     network, labels = convert(path, net, buses, tan(acos(settings.power_factor)))
     return FeederModel(network, labels, net, buses)
+
+
+def feeder_of(community: Community, site: Site) -> FeederModel:
+    """Of a community with a `[grid]`."""
+    grid, shared = community.settings.grid, site.members[len(site.metered) :]
+    assert grid is not None
+    return open_feeder(grid, community.path, site.members, shared, site.grid_file)
 
 
 def _bus(net: Net, place: int | str, key: str, path: Path) -> int:

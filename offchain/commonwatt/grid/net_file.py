@@ -13,14 +13,13 @@ import pandapower as pp
 import pandas as pd
 from pydantic_core import from_json
 
-from commonwatt.inputs.files import decode, read_bytes
+from commonwatt.inputs.grid_file import GridFile
 from commonwatt.model.errors import InputError
 
 Net = Any
 """A pandapowerNet, which has no types."""
 
 _LOG = logging.getLogger(__name__)
-_MAX_FILE_BYTES = 500 * 2**20
 _SHORTEST_LINE_KM = 0.001
 
 _UNSUPPORTED = {
@@ -53,8 +52,8 @@ _FINITE = {
 }
 
 
-def read_net(path: Path) -> Net:
-    text = decode(path, read_bytes(path, _MAX_FILE_BYTES))
+def parse_net(file: GridFile) -> Net:
+    path, text = file.path, file.text
     try:
         # Importing web3 lifts the recursion limit, and then deep nesting crashes Python's parser.
         from_json(text)

@@ -1,1 +1,1 @@
-"""What one household decides: forecasts, devices, bids and learning. No I/O."""
+"""What every household has, whatever its devices: forecasts, plans and orders. No I/O."""

@@ -3,17 +3,21 @@
 The pool is always there, so no household bids more, or asks less, than it expects from the pool.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from commonwatt.household.context import Context
+from commonwatt.household.plan import Period
 from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.inputs.settings.market import HomePrices
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
-from commonwatt.model.units import Bools, Floats, Ints, to_micro
+from commonwatt.model.trading import Orders
+from commonwatt.model.units import NANO, Bools, Floats, Ints, to_micro
 
 # The share of the tariff band by which a household holds out for a better price than the pool's
 # when it has next to nothing at stake. In its largest slot it does not hold out at all.
@@ -29,17 +33,40 @@ class Bidder:
     wind_ask_micro: int | None = None
     retail_import_micro: int | None = None
     retail_export_micro: int | None = None
+    funds_nano: int | None = None
 
     @classmethod
     def of(cls, own: HomePrices, capacity_wh: int) -> Self:
         prices = (own.solar_ask, own.wind_ask, own.retail_import, own.retail_export)
-        return cls(capacity_wh, *(None if price is None else to_micro(price) for price in prices))
+        solar, wind, bought, sold = (None if one is None else to_micro(one) for one in prices)
+        funds_nano = None if own.funds is None else int(own.funds * NANO)
+        return cls(capacity_wh, solar, wind, bought, sold, funds_nano)
 
 
 def night_slots(timeline: Timeline, zone: ZoneInfo) -> Bools:
     """From 22:00 to 04:00, when nothing that is exported can be solar."""
     hours = np.array([timeline.local(slot, zone).hour for slot in range(timeline.slots)])
     return np.asarray((hours >= 22) | (hours < 4))
+
+
+def make_orders(
+    context: Context, period: Period, net_wh: Ints, own_limit_micro: Mapping[int, Ints]
+) -> Orders:
+    """Each own household's order for so much energy, at its usual limits or at those given."""
+    net_wh = (net_wh if period.may_buy else np.minimum(net_wh, 0)) * period.enrolled
+    orders, night = Orders.none(*net_wh.shape), night_slots(period.timeline, context.zone)
+    for row, bidder in enumerate(context.bidders):
+        funds_nano = bidder.funds_nano
+        orders.wh[row], orders.limit_micro[row] = make_order(
+            bidder,
+            net_wh[row],
+            period.tariff,
+            period.pool,
+            night,
+            funds_nano=None if funds_nano is None else funds_nano - period.spent_nano[row],
+            own_limit_micro=own_limit_micro.get(row),
+        )
+    return orders
 
 
 def make_order(

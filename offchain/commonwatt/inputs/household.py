@@ -1,15 +1,19 @@
 """household.toml: the settings of one agent. docs/guides/household.md explains it."""
 
 import re
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from commonwatt.inputs.settings.base import Section, Text, as_list
-from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.inputs.settings.grid import GeneratorSettings
 from commonwatt.inputs.settings.market import HomePrices
 from commonwatt.inputs.settings.thermostat import ThermostatSettings
+from commonwatt.model.registry import BATTERIES, DEVICES, GENERATORS
+
+SINGLE_TABLES = {BATTERIES: "battery", GENERATORS: "generator"}
+"""The kinds of device of which a household has one at most, and their tables here."""
 
 
 def _topic(text: str) -> str:
@@ -87,11 +91,6 @@ class HomeBattery(Section):
     charge: _Source
     """In percent."""
 
-    @property
-    def unit(self) -> BatterySettings:
-        sizes = self.model_dump(include={"capacity_kwh", "power_kw", "efficiency"})
-        return BatterySettings(member="", **sizes)
-
 
 class HomeGenerator(GeneratorSettings):
     # A class variable is no key of the file: all that it describes is the household's own.
@@ -133,13 +132,28 @@ class HouseholdSettings(Section):
     curtail: bool = False
     """Whether an inverter obeys the export limit."""
 
+    @property
+    def joins_contests(self) -> bool:
+        """Whether it has anything for the genetic algorithm to decide."""
+        return bool(self.generator or self.curtail)
+
+    @property
+    def devices(self) -> dict[str, Sequence[Any]]:
+        """The entries of each kind of device that the household has."""
+        entries = {name: getattr(self, SINGLE_TABLES.get(name, name), None) for name in DEVICES}
+        return {
+            name: [units] if name in SINGLE_TABLES else units
+            for name, units in entries.items()
+            if units
+        }
+
     @model_validator(mode="after")
     def _devices_can_work(self) -> Self:
         if self.thermostats and self.outdoor is None:
             raise ValueError(
                 "thermostats need the outdoor temperature: add outdoor = TOPIC above the tables"
             )
-        if self.meter.file and (self.battery or self.generator or self.thermostats or self.curtail):
+        if self.meter.file and (self.devices or self.curtail):
             raise ValueError(
                 "meter.file: a replayed file cannot show what devices do: remove the devices, "
                 "or take the meter from `commonwatt plant`"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import chain
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -28,10 +29,7 @@ class Roster:
     """The most that each meter may state for one slot."""
 
     def index_of(self, member: str, key: str) -> int:
-        """The place of a member that the settings name under `key`."""
-        if member not in self.members:
-            raise _unknown_member(self.path, key, member, self.members)
-        return self.members.index(member)
+        return index_of(member, self.members, self.path, key)
 
     def tenure(self, member: int, timeline: Timeline) -> tuple[int, int]:
         """The member's first slot and the one after its last, both within the timeline."""
@@ -69,8 +67,7 @@ def make_roster(community: Community) -> Roster:
 
     stated: dict[str, MemberSettings] = {}
     for entry in settings.members:
-        if entry.id not in members:
-            raise _unknown_member(path, "members", entry.id, members)
+        index_of(entry.id, members, path, "members")
         if entry.id in stated:
             raise InputError(f"{path}: members: {entry.id!r} has two entries: merge them")
         retail = entry.retail_import is not None or entry.retail_export is not None
@@ -92,15 +89,8 @@ def _capacity_wh(community: Community, row: int, entry: MemberSettings) -> int:
     peak_wh = max(
         int(wh[row : row + 1].max(initial=0)) for wh in (readings.import_wh, readings.export_wh)
     )
-    device_kw = sum(
-        [float(unit.power_kw) for unit in settings.generators if unit.member == entry.id]
-        + [float(unit.power_kw) for unit in settings.thermostats if unit.member == entry.id]
-        + [
-            float(unit.power_kw)
-            for unit in settings.batteries
-            if entry.id in (unit.member, unit.name)
-        ]
-    )
+    units = chain.from_iterable(settings.devices.values())
+    device_kw = sum(float(unit.power_kw) for unit in units if unit.meter == entry.id)
     peak_wh += int(np.ceil(device_kw * 1000 * community.timeline.slot_hours))
     if entry.capacity_kw is None:
         # A power of two, so that the ledger does not give away the exact peak.
@@ -116,6 +106,9 @@ def _capacity_wh(community: Community, row: int, entry: MemberSettings) -> int:
     return capacity_wh
 
 
-def _unknown_member(path: Path, key: str, member: str, members: tuple[str, ...]) -> InputError:
-    known = listed(members, 8)
-    return InputError(f"{path}: {key}: no member is called {member!r}: use one of {known}")
+def index_of(member: str, members: tuple[str, ...], path: Path, key: str) -> int:
+    """The place of a member that the file `path` names under `key`."""
+    if member not in members:
+        known = listed(members, 8)
+        raise InputError(f"{path}: {key}: no member is called {member!r}: use one of {known}")
+    return members.index(member)

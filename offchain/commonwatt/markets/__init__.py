@@ -1,1 +1,1 @@
-"""The clearing mechanisms: arrays in, arrays out."""
+"""The markets, a package each: how households order, and how orders become trades."""

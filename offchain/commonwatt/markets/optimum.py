@@ -13,10 +13,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 
+from commonwatt.devices.thermostat.linear import LinearRooms
 from commonwatt.markets.programme import Programme, Term, add_storage
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule, settle
@@ -47,32 +47,11 @@ class GeneratorBounds:
     quadratic_pico: float
 
 
-class Rooms(Protocol):
-    """Each step, `next = retention × room + drift_c + gain_c_per_wh × (heat_wh − cool_wh)`."""
-
-    @property
-    def owner(self) -> Ints: ...
-    @property
-    def retention(self) -> Floats: ...
-    @property
-    def gain_c_per_wh(self) -> Floats: ...
-    @property
-    def drift_c(self) -> Floats: ...
-    @property
-    def max_heat_wh(self) -> Floats: ...
-    @property
-    def max_cool_wh(self) -> Floats: ...
-    @property
-    def low_c(self) -> Floats: ...
-    @property
-    def high_c(self) -> Floats: ...
-
-
 @dataclass(frozen=True)
 class Devices:
     batteries: Sequence[BatteryBounds] = ()
     generators: Sequence[GeneratorBounds] = ()
-    rooms: Rooms | None = None
+    rooms: LinearRooms | None = None
     steps_per_slot: int = 1
     """Of the rooms."""
 
@@ -184,8 +163,8 @@ class _Stretch:
         self._programme = Programme()
 
     def solve(self, devices: Devices) -> _Solved | None:
-        stored = [flow for battery in devices.batteries for flow in self._add_store(battery)]
-        made = [self._add_plant(generator) for generator in devices.generators]
+        stored = [flow for battery in devices.batteries for flow in self._add_battery(battery)]
+        made = [self._add_generator(generator) for generator in devices.generators]
         heating = self._add_rooms(devices.rooms, devices.steps_per_slot) if devices.rooms else []
         flows = stored + made + heating
         self._add_net(flows)
@@ -208,7 +187,7 @@ class _Stretch:
     def _flow(self, member: int, sign: int, variables: Ints) -> _Flow:
         return _Flow(member, sign * self._recorded.present[member].astype(np.float64), variables)
 
-    def _add_store(self, battery: BatteryBounds) -> list[_Flow]:
+    def _add_battery(self, battery: BatteryBounds) -> list[_Flow]:
         programme, capacity_kwh = self._programme, battery.capacity_wh / 1000
         power_kwh = self._recorded.present[battery.member] * battery.power_wh / 1000
         draw, feed, charge = add_storage(programme, power_kwh, battery.efficiency, capacity_kwh)
@@ -219,13 +198,13 @@ class _Stretch:
             programme.add_cost(charge[-1:], -self._cut_price)
         return [self._flow(battery.member, 1, draw), self._flow(battery.member, -1, feed)]
 
-    def _add_plant(self, generator: GeneratorBounds) -> _Flow:
+    def _add_generator(self, generator: GeneratorBounds) -> _Flow:
         most_kwh = self._recorded.present[generator.member] * generator.max_wh / 1000
         costs = (generator.linear_micro / MICRO, generator.quadratic_pico / MICRO)
         made = self._programme.variables(len(most_kwh), (0, most_kwh), *costs)
         return self._flow(generator.member, -1, made)
 
-    def _add_rooms(self, rooms: Rooms, steps_per_slot: int) -> list[_Flow]:
+    def _add_rooms(self, rooms: LinearRooms, steps_per_slot: int) -> list[_Flow]:
         programme, slots = self._programme, len(self._zeros)
         first, stop = (steps_per_slot * slot for slot in (self._span.start, self._span.stop))
         low_c, high_c = rooms.low_c[:, first : stop + 1], rooms.high_c[:, first : stop + 1]

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from commonwatt.model.schedule import Schedule
+from commonwatt.model.units import MAX_WH, Ints
 
 MAX_ROUNDS = 16
 
@@ -66,6 +69,22 @@ class Flag(NamedTuple):
     flagger: int
 
 
+class SetPoints(NamedTuple):
+    """What a contest's winner tells each member to do."""
+
+    generated_wh: Ints
+    """Under the member's bid."""
+    reactive_varh: Ints
+    curtailed_wh: Ints
+    """Against the plan."""
+    export_cap_wh: Ints
+    """What enforces that. MAX_WH where there is no cap."""
+
+    @classmethod
+    def none(cls, *shape: int) -> "SetPoints":
+        return cls._make((*np.zeros((3, *shape), np.int64), np.full(shape, MAX_WH)))
+
+
 @dataclass(frozen=True)
 class ContestClock:
     """How a period's time for clearing is shared out. GenomePool.sol is its twin.
@@ -112,3 +131,13 @@ class Transcript:
     flags: tuple[Flag, ...]
     winner: Entry | None
     """None if the safe setting was used."""
+
+
+@dataclass(frozen=True)
+class HeldContests:
+    """A period's contests, for whoever puts them on a ledger."""
+
+    rounds: int
+    newcomers: tuple[int, ...]
+    """The members that became islands."""
+    transcripts: tuple[Transcript, ...]

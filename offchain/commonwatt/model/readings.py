@@ -59,6 +59,10 @@ class Readings:
             lambda array: np.pad(array, rows, constant_values=present and array.dtype == np.bool_)
         )
 
+    def beyond_cap_wh(self, export_cap_wh: Ints, solar_wh: Ints) -> Ints:
+        """What an inverter cuts to keep a cap on the net export. It has only `solar_wh` to cut."""
+        return np.asarray(np.clip(-self.net_wh - export_cap_wh, 0, solar_wh))
+
     def with_load(self, load_wh: Ints) -> "Readings":
         """The readings with a device behind each meter: positive draws, negative feeds.
 

@@ -9,6 +9,8 @@ import numpy as np
 from commonwatt.model.units import Ints
 
 DAY_SECONDS = 86_400
+STAGE_SECONDS = 300
+"""The step of thermostats and of the weather."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,17 @@ class Timeline:
 
     def starts(self) -> Ints:
         return self.start + np.arange(self.slots, dtype=np.int64) * self.slot_seconds
+
+    def slot_at(self, time: int) -> int:
+        return (time - self.start) // self.slot_seconds
+
+    def overlapping(self, start: int, end: int) -> tuple[int, int]:
+        """The first slot that overlaps a stretch of time, and the one after the last."""
+        return self.slot_at(start), self.slot_at(end - 1) + 1
+
+    def edges(self) -> Ints:
+        """When each slot starts, and when the last ends."""
+        return np.append(self.starts(), self.end)
 
     def window(self, first: int, stop: int) -> "Timeline":
         return Timeline(self.time_of(first), self.slot_seconds, stop - first)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commonwatt.model.tariff import Tariff
-from commonwatt.model.units import Bools, Ints
+from commonwatt.model.units import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,14 @@ class Trades:
 
     def where(self, kept: Bools) -> "Trades":
         return Trades(*self.table()[kept].T)
+
+    def net_by_member(self, members: int, slots: int) -> tuple[Ints, Floats]:
+        """[member, slot]: the Wh bought less those sold, and their mean price."""
+        net_wh, paid_nano = np.zeros((members, slots), np.int64), np.zeros((members, slots))
+        for side, wh in ((self.buyer, self.wh), (self.seller, -self.wh)):
+            np.add.at(net_wh, (side, self.slot), wh)
+            np.add.at(paid_nano, (side, self.slot), wh * self.price_micro.astype(np.float64))
+        return net_wh, paid_nano / np.where(net_wh == 0, 1, net_wh)
 
     def shifted(self, slots: int) -> "Trades":
         return replace(self, slot=self.slot + slots)

@@ -12,6 +12,7 @@ from commonwatt.reports.charts import (
     GREY,
     INK,
     PURPLE,
+    TEAL,
     Series,
     bar_chart,
     line_chart,
@@ -128,7 +129,7 @@ def _outcome(comparison: Comparison) -> Section:
     ]
     names = [name for name in trial.cases if name != GRID_ONLY]
     savings = [trial.saving_nano(name) / 1e9 for name in names]
-    series = Series("Saving", savings, [_COLOURS[name] for name in names])
+    series = Series("Saving", savings, [_COLOURS.get(name, TEAL) for name in names])
     figure = bar_chart("The saving against the grid alone", currency, names, [series])
     return Section("What each market saves", paragraphs, [figure], [case_table(comparison)], facts)
 
@@ -160,7 +161,9 @@ def _gains_chart(gains: dict[str, dict[str, int]], currency: str) -> Figure:
     series = []
     for name, gain in gains.items():
         values = np.array([gain[member] / 1e9 for member in members])
-        series.append(Series(name, values if named else np.sort(values)[::-1], _COLOURS[name]))
+        series.append(
+            Series(name, values if named else np.sort(values)[::-1], _COLOURS.get(name, TEAL))
+        )
     if named:
         return bar_chart("Each member's saving", currency, members, series)
     figure = line_chart("Members' savings, ranked", currency, range(1, len(members) + 1), series)
@@ -170,7 +173,7 @@ def _gains_chart(gains: dict[str, dict[str, int]], currency: str) -> Figure:
 
 def _tie_line(trial: Trial) -> Section:
     series = [
-        Series(name, case.duration_kw, _COLOURS[name], dashed=name == OPTIMUM)
+        Series(name, case.duration_kw, _COLOURS.get(name, TEAL), dashed=name == OPTIMUM)
         for name, case in trial.cases.items()
     ]
     share = np.linspace(0, 100, len(trial.cases[GRID_ONLY].duration_kw))
@@ -195,7 +198,7 @@ def _sweep(comparison: Comparison) -> Section:
         Series(
             name,
             [_mean_saving(group, name) for group in groups.values()],
-            _COLOURS[name],
+            _COLOURS.get(name, TEAL),
             dashed=name == OPTIMUM,
         )
         for name in trials[0].cases

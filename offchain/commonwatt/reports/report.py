@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from commonwatt.audit.verdict import Verdict
 from commonwatt.model.chain_use import ChainUse
+from commonwatt.model.registry import MARKETS
 from commonwatt.model.results import Results
 from commonwatt.model.totals import MemberTotals, member_totals
 from commonwatt.reports import rule_text, wording
@@ -17,15 +18,6 @@ from commonwatt.reports.topics.prices import prices_section
 from commonwatt.reports.topics.savings import headline_facts, savings_section
 from commonwatt.reports.topics.verdict import alarm_section, verdict_section
 
-_MARKETS = {
-    "pool": "Nobody bid: all shared energy went through a common pool.",
-    "auction": "Members bid ahead in an auction, from forecasts. Whatever could still be shared "
-    "once the meters were read went through a common pool.",
-    "equilibrium": "Members negotiated their plans ahead, until none could do better alone. "
-    "Whatever could still be shared once the meters were read went through a common pool.",
-    "dispatch": "Generators bid for each slot, and the cheapest mix that the feeder can carry was "
-    "sought. Whatever could still be shared once the meters were read went through a common pool.",
-}
 _CHAINS = {
     "tester": "a private test chain (eth-tester)",
     "anvil": "a private test chain (anvil)",
@@ -82,12 +74,14 @@ def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict 
 
 
 def _method(results: Results) -> Section:
+    market = MARKETS[results.market]
+    pooled = " Whatever could still be shared once the meters were read went through a common pool."
     return Section(
         "How it works",
         points=[
             f"Meters are read in slots of {wording.duration(results.timeline.slot_seconds)}, and "
             f"each slot is billed by itself. Times are those of {results.zone.key}.",
-            f"The market was “{results.market}”. {_MARKETS[results.market]}",
+            f"The market was “{results.market}”. {market.description}{pooled * market.has_orders}",
             *rule_text.pool_points(results),
         ],
     )

@@ -1,7 +1,7 @@
 """One run, from a community to its folder of results."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -14,11 +14,11 @@ from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.results import Results
 from commonwatt.reports import run_folder
+from commonwatt.reports.parts import sections_on
 from commonwatt.reports.report import render_report
-from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.pipeline import results_of, simulate
+from commonwatt.simulation.outcome import Outcome
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
-from commonwatt.simulation.steps import Outcome, Stage
 
 
 @dataclass(frozen=True)
@@ -35,34 +35,30 @@ def run_to_folder(
     """`out` changes only if the whole run succeeds."""
     scenario = make_scenario(community, options)
     with staged(out, replaces=run_folder.FILES) as folder, ExitStack() as cleanup:
-        market, stages = assemble(scenario)
-        everyone = (market, *stages)
-        for stage in everyone:
-            cleanup.callback(stage.close)
-        ledger = None
+        simulation, periods, ledger = Simulation(scenario), len(scenario.periods), None
         if chain != "none":
             from commonwatt.simulation.chain.recording import recording
 
+            network = simulation.contests.flow.network if simulation.contests else None
             ledger = cleanup.enter_context(
-                recording(scenario, everyone, chain, folder / run_folder.LEDGER)
+                recording(scenario, network, chain, folder / run_folder.LEDGER)
             )
 
-        def outcomes() -> Iterator[Outcome]:
-            periods = len(scenario.periods)
-            for outcome in simulate(scenario, market, stages):
-                yield outcome
-                if ledger is not None:
-                    ledger.add(outcome)
-                progress("Running the market", outcome.period.index + 1, periods)
+        def on_period(outcome: Outcome) -> None:
+            if ledger is not None:
+                ledger.add(outcome)
+            progress("Running the market", outcome.period.index + 1, periods)
 
-        results = results_of(scenario, outcomes())
+        results = simulation.run(on_period)
         use, verdict = (ChainUse("none"), None) if ledger is None else ledger.finish()
         run = Run(results, use, verdict)
-        write_results(folder, run, options, everyone)
+        write_results(folder, run, options, simulation.parts())
     return run
 
 
-def write_results(folder: Path, run: Run, options: Options, stages: Sequence[Stage]) -> None:
+def write_results(
+    folder: Path, run: Run, options: Options, parts: Mapping[str, tuple[object, Any]]
+) -> None:
     """Every file of a run's folder but the ledger."""
     results = run.results
     summary: dict[str, Any] = {
@@ -77,9 +73,10 @@ def write_results(folder: Path, run: Run, options: Options, stages: Sequence[Sta
         **run_folder.summary_figures(results),
         "chain": asdict(run.chain),
     }
-    for stage in stages:
-        summary |= stage.summary()
-    sections = [section for stage in stages for section in stage.sections()]
+    sections = []
+    for name, (subject, figures) in parts.items():
+        summary[name] = figures
+        sections += sections_on(name, subject, figures, results)
     for name, lines in (
         (run_folder.SUMMARY, [json.dumps(summary, indent=2, ensure_ascii=False), "\n"]),
         (run_folder.TRADES, run_folder.trade_lines(results)),

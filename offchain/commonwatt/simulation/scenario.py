@@ -8,9 +8,11 @@ import numpy as np
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.roster import Roster, make_roster
 from commonwatt.inputs.settings.community import Settings
+from commonwatt.inputs.site import Site, read_site
 from commonwatt.model.choices import ForecastName, MarketName
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
+from commonwatt.model.registry import DEVICES
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
@@ -40,6 +42,7 @@ class Scenario:
     span: slice
     """The slots to run."""
     schedule: Schedule
+    site: Site
 
     @property
     def settings(self) -> Settings:
@@ -83,13 +86,14 @@ def make_scenario(community: Community, options: Options) -> Scenario:
     billable = community.settings.settlement.rule.billable(community.readings)
     metered = billable.with_members(unmetered, present=True)
     recorded = metered.only(roster.enrolled(timeline))
-    return Scenario(community, options, roster, recorded, span, schedule)
+    site = read_site(community, roster, timeline.window(span.start, span.stop))
+    return Scenario(community, options, roster, recorded, span, schedule, site)
 
 
 def _require_recorded_flows(community: Community) -> None:
     """The grid operator allocated what was metered, not what simulated devices make of it."""
     settings = community.settings
-    for table in ("batteries", "generators", "thermostats", "grid"):
+    for table in (*DEVICES, "grid"):
         if settings.settlement.key == "operator" and getattr(settings, table):
             raise InputError(
                 f'{community.path}: {table}: a run would change the readings that key = "operator" '

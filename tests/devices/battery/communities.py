@@ -7,9 +7,7 @@ import numpy as np
 
 from commonwatt.inputs.load import load_community
 from commonwatt.model.readings import Readings
-from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.batteries import Batteries
-from commonwatt.simulation.pipeline import results_of, simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
 
 MEMBERS = ("ana", "ben", "cal", "dee")
@@ -76,7 +74,7 @@ def with_net(community, net_wh, present=True):
 class Played:
     scenario: object
     market: object
-    batteries: Batteries | None
+    batteries: object
     outcomes: list
     results: object
 
@@ -87,8 +85,9 @@ class Played:
 
 def play(community, market="pool", forecast="history"):
     scenario = make_scenario(community, Options(market, forecast))
-    chosen, stages = assemble(scenario)
-    outcomes = list(simulate(scenario, chosen, stages))
-    chosen.close()
-    batteries = next((stage for stage in stages if isinstance(stage, Batteries)), None)
-    return Played(scenario, chosen, batteries, outcomes, results_of(scenario, outcomes))
+    simulation, outcomes = Simulation(scenario), []
+    results, batteries = (
+        simulation.run(outcomes.append),
+        simulation.context.simulators.get("batteries"),
+    )
+    return Played(scenario, simulation.market, batteries, outcomes, results)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from commonwatt.devices.battery.control import Controller, Flows, Post, take_turns
+from commonwatt.devices.battery.control import Controller, Flows, take_turns
 from commonwatt.devices.battery.model import Battery
 from commonwatt.devices.battery.owners import split_equally, with_shares
 from commonwatt.devices.battery.prices import Objective
@@ -49,33 +49,35 @@ def test_plan_wins_what_a_linear_programme_wins(seed, is_shared):
     # A private battery alone with the grid, and a shared one beside a member, face the same bill.
     tariff = Tariff(buy, sell, 0 * buy if is_shared else buy)
     flows = flows_of(tariff, 0 * net_wh, net_wh) if is_shared else flows_of(tariff, net_wh)
-    course = Controller(
-        Post(BATTERY, 0, Objective(is_shared, Rule())), flows, 0, trading=False, final=True
+    controller = Controller(
+        BATTERY, 0, Objective(is_shared, Rule()), flows, 0, trading=False, final=True
     )
 
     def cost(wh):
         return np.where(wh > 0, buy, sell) @ wh
 
     best_saving = cost(net_wh) - least_cost(net_wh, buy, sell)
-    assert 0.998 < (cost(net_wh) - cost(net_wh + course.load_wh)) / best_saving <= 1
+    assert 0.998 < (cost(net_wh) - cost(net_wh + controller.load_wh)) / best_saving <= 1
 
 
 def test_correcting_slot_by_slot_equals_correcting_at_once():
     rng = np.random.default_rng(1)
     tariff = Tariff.flat(24, 162_000, 50_000)
     expected, measured = rng.integers(-3000, 3000, (2, 2, 24))
-    course = Controller(
-        Post(BATTERY, 0, Objective(False, Rule())), flows_of(tariff, *expected), 500, trading=True
+    controller = Controller(
+        BATTERY, 0, Objective(False, Rule()), flows_of(tariff, *expected), 500, trading=True
     )
-    course.hold(Trades.of([(slot, 0, 1, 700, 150_000) for slot in range(12, 24)]), 0, 24)
+    controller.revalue(Trades.of([(slot, 0, 1, 700, 150_000) for slot in range(12, 24)]), 24)
 
     stored_wh, loads = 500, []
     for slot in range(24):
         one = slice(slot, slot + 1)
-        loads += [course.correct(slot, flows_of(tariff.at(one), *measured[:, one]), stored_wh)]
+        loads += [
+            controller.correct(tariff, slot, flows_of(tariff.at(one), *measured[:, one]), stored_wh)
+        ]
         stored_wh = BATTERY.charge_wh(stored_wh, loads[-1])[0]
 
-    at_once = course.correct(0, flows_of(tariff, *measured), 500)
+    at_once = controller.correct(tariff, 0, flows_of(tariff, *measured), 500)
     assert at_once.min() < 0 < at_once.max()
     assert np.concatenate(loads).tolist() == at_once.tolist()
 
@@ -84,10 +86,10 @@ def test_correcting_slot_by_slot_equals_correcting_at_once():
 def test_private_battery_feeds_neighbours_only_for_a_trade_that_pays(price, fed_wh):
     flows = flows_of(Tariff.flat(48, 162_000, 50_000), [300] * 48, [5000] * 48)
     flows = flows.with_load(1, np.where(np.arange(48) % 8 == 4, -20_000, 0))
-    course = Controller(Post(BATTERY, 0, Objective(False, Rule())), flows, 4000, trading=True)
-    course.hold(Trades.of([(0, 0, 1, 1000, price)] if price else []), 0, 24)
+    controller = Controller(BATTERY, 0, Objective(False, Rule()), flows, 4000, trading=True)
+    controller.revalue(Trades.of([(0, 0, 1, 1000, price)] if price else []), 24)
     now = flows_of(Tariff.flat(1, 162_000, 50_000), [300], [5000])
-    assert course.correct(0, now, 4000).tolist() == [-fed_wh]
+    assert controller.correct(flows.tariff, 0, now, 4000).tolist() == [-fed_wh]
 
 
 @given(st.lists(st.integers(-9000, 9000), min_size=1), st.floats(0, 8000))

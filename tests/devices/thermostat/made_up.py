@@ -14,10 +14,8 @@ from commonwatt.inputs.settings.thermostat import ThermostatSettings
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
-from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.pipeline import simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
-from commonwatt.simulation.thermostats import Thermostats
 from scripts.cases.thermostat_reference import Game, loads_without_trades
 
 START = int(datetime(2025, 1, 6, tzinfo=UTC).timestamp())
@@ -67,8 +65,12 @@ def community(folder, minutes=15, hours=48, thermal=(), **tables):
 
 @dataclass
 class Ran:
-    stage: Thermostats
+    simulation: Simulation
     outcomes: list
+
+    @property
+    def record(self):
+        return self.simulation.context.simulators["thermostats"]
 
     def joined(self, part):
         return np.concatenate([part(outcome) for outcome in self.outcomes], axis=-1)
@@ -87,9 +89,8 @@ def run(made, market="pool", forecast="history", period_slots=None):
     if period_slots:
         schedule = scenario.schedule.usual(START, made.timeline.slot_seconds, period_slots)
         scenario = replace(scenario, schedule=schedule)
-    clearer, stages = assemble(scenario)
-    stage = next(stage for stage in stages if isinstance(stage, Thermostats))
-    return Ran(stage, list(simulate(scenario, clearer, stages)))
+    simulation = Simulation(scenario)
+    return Ran(simulation, list(simulation))
 
 
 def random_units(rng, owners, mode):

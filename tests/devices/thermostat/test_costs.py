@@ -9,7 +9,7 @@ from commonwatt.devices.thermostat.costs import (
     stage_cost,
     state_at,
 )
-from commonwatt.devices.thermostat.stages import terms_of
+from commonwatt.devices.thermostat.stages import stage_costs
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
@@ -39,7 +39,7 @@ def settled_slot(seed):
 def test_the_communitys_cost_is_the_sum_of_the_settled_bills():
     for seed in range(200):
         rule, tariff, net_w, _, bills = settled_slot(seed)
-        cost = community_cost(terms_of("community", rule, tariff, SLOT, STAGE), net_w[:, None])
+        cost = community_cost(stage_costs("community", rule, tariff, SLOT, STAGE), net_w[:, None])
         assert cost / PER_HOUR == pytest.approx(bills.bill_nano.sum(), abs=10)
 
 
@@ -49,7 +49,7 @@ def test_the_communitys_cost_is_the_sum_of_the_settled_bills():
 def test_a_households_cost_is_its_settled_bill(objective, field):
     for seed in range(200):
         rule, tariff, net_w, traded_w, bills = settled_slot(seed)
-        terms = terms_of(objective, rule, tariff, SLOT, STAGE)
+        terms = stage_costs(objective, rule, tariff, SLOT, STAGE)
         pooled_w = np.maximum(list(map(left_to_pool_w, net_w[1:], traded_w[1:])), 0)
         others = net_w[1:].sum(), pooled_w.sum(), (pooled_w**rule.exponent).sum()
         rows = np.array([[net_w[0] - 400, traded_w[0], tariff.floor_micro[0], *others]])

@@ -33,8 +33,8 @@ def day(tmp_path_factory):
 
 def contests(outcomes):
     for outcome in outcomes:
-        for exchange in outcome.clearing.exchanges:
-            (transcript,) = exchange.transcripts
+        if held := outcome.clearing.contests:
+            (transcript,) = held.transcripts
             yield outcome, Task.from_bytes(transcript.task), transcript.winner
 
 

@@ -88,13 +88,13 @@ def test_the_meters_keep_the_bounds_on_the_grid_power(tmp_path, solver):
     played = play(make(tmp_path, tables), "equilibrium", "perfect")
     net_wh = played.results.readings.net_wh.sum(axis=0)
     assert -2000 <= net_wh.min() <= net_wh.max() <= 1500
-    assert played.market.summary()["equilibrium"]["slots_beyond_bounds"] == 0
+    assert played.market.summary()["slots_beyond_bounds"] == 0
 
 
 def test_storage_is_not_emptied_for_the_end_of_a_day(tmp_path):
     net_wh = sunny_wh() // [[1], [4], [4], [4]]
     played = play(make(tmp_path, shared(capacity_kwh=30), net_wh), "equilibrium", "perfect")
-    assert played.batteries.log.charge_wh[0, 24] > 3000
+    assert played.batteries.state[0, 24] > 3000
 
 
 @pytest.mark.parametrize("dense", [False, True])

@@ -7,18 +7,14 @@ import typer
 
 from commonwatt.cli import options
 from commonwatt.cli.console import progress_bar
+from commonwatt.model.registry import MARKETS
 
 if TYPE_CHECKING:
     from commonwatt.reports.section import Table
 
 
-class _Market(StrEnum):
-    """Typer takes a list of choices only as an enumeration."""
-
-    pool = "pool"
-    auction = "auction"
-    equilibrium = "equilibrium"
-    dispatch = "dispatch"
+# Typer takes a list of choices only as an enumeration.
+_Market = StrEnum("_Market", list(MARKETS))  # type: ignore[misc]
 
 
 def compare(

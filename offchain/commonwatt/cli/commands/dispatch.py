@@ -18,12 +18,13 @@ def dispatch(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Dispatch a network's controllable generators, and compare the cost with runopp's."""
-    from commonwatt.grid.net_file import read_net
+    from commonwatt.grid.net_file import parse_net
     from commonwatt.grid.opf_case import opf_case, reference_optimum
+    from commonwatt.inputs.grid_file import read_grid_file
     from commonwatt.markets.dispatch.standalone import OpfProblem, solve
     from commonwatt.reports.dispatch import dispatch_json, dispatch_text
 
-    case = opf_case(grid, read_net(grid))
+    case = opf_case(grid, parse_net(read_grid_file(grid)))
     solution = solve(OpfProblem(case), seed)
     show = dispatch_json if as_json else dispatch_text
     print(show(case, solution, reference_optimum(case)))

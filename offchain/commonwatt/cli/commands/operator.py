@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from commonwatt.cli import books as books
-from commonwatt.cli import daemons, options
+from commonwatt.cli import books, daemons, options
 
 _JOURNAL = "operator.sqlite"
 

@@ -2,8 +2,7 @@
 
 import typer
 
-from commonwatt.cli import books as books
-from commonwatt.cli import daemons, options
+from commonwatt.cli import books, daemons, options
 
 
 def plant(

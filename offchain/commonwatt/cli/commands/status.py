@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli import books as books
-from commonwatt.cli import options, source
+from commonwatt.cli import books, options, source
 
 if TYPE_CHECKING:
     from commonwatt.live.status import Status

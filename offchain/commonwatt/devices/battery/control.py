@@ -49,7 +49,8 @@ class Flows:
 
     @classmethod
     def of(cls, tariff: Tariff, available: Bools, net_wh: Floats | Ints) -> Self:
-        net = np.asarray(net_wh * available, np.float64)
+        """Where a meter is not `available`, its battery rests."""
+        net = np.asarray(net_wh, np.float64)
         import_wh = np.maximum(net, 0).sum(axis=0)
         return cls(tariff, available, net, import_wh, import_wh - net.sum(axis=0))
 
@@ -64,71 +65,76 @@ class Flows:
             export_wh=self.export_wh + added_wh - load_wh,
         )
 
-    def outlook(self, member: int, position: Position | None) -> Outlook:
+    def outlook(self, member: int, prices: Tariff, position: Position | None) -> Outlook:
         return Outlook(
             self.tariff,
             self.net_wh[member],
             self.import_wh - self.export_wh,
             np.minimum(self.import_wh, self.export_wh),
             self.available[member],
+            int(np.abs(prices.import_micro).max()),
             position,
         )
-
-
-@dataclass(frozen=True)
-class Post:
-    """A battery, the row of its meter in any `Flows`, and its objective."""
-
-    battery: Battery
-    member: int
-    objective: Objective
 
 
 class Controller:
     """Made at the gate, from flows that hold the period and about a day more.
 
-    `trading` says whether a market makes trades, and `final` that nothing follows the flows.
+    `member` is the row of its meter in any `Flows`. `trading` says whether the market makes trades,
+    and `final` that nothing follows the flows.
     """
 
     def __init__(
-        self, post: Post, flows: Flows, stored_wh: float, *, trading: bool, final: bool = False
+        self,
+        battery: Battery,
+        member: int,
+        objective: Objective,
+        flows: Flows,
+        stored_wh: float,
+        *,
+        trading: bool,
+        final: bool = False,
     ) -> None:
-        self._post, self._stored_wh, self._final = post, stored_wh, final
-        wanted = trading and not post.objective.shared
-        hoped = expected_position(flows.tariff, post.objective.rule) if wanted else None
-        self._outlook = flows.outlook(post.member, hoped)
-        self._held: Position | None = None
-        self._worth = value_storage(post.battery, post.objective, self._outlook, final=final)
-        self.load_wh = steer(post.battery, post.objective, self._worth, stored_wh, self._outlook)
+        self._battery, self._member, self._objective = battery, member, objective
+        self._stored_wh, self._final = stored_wh, final
+        trades = trading and not objective.shared
+        expected = expected_position(flows.tariff, objective.rule) if trades else None
+        self._outlook = flows.outlook(member, flows.tariff, expected)
+        self._cleared: Position | None = None
+        self._value = value_storage(battery, objective, self._outlook, final=final)
+        self.load_wh = steer(battery, objective, self._value, stored_wh, self._outlook)
         """The plan, over all of the flows' slots."""
 
     def limits(
         self, bidder: Bidder, pool: PoolPrices, night: Bools, own_limit_micro: Ints | None = None
     ) -> Ints:
         """The owner's usual limits for the period, tightened where the battery would lose."""
-        battery, period = self._post.battery, slice(len(night))
+        battery, period = self._battery, slice(len(night))
         tariff, load_wh = self._outlook.tariff.at(period), self.load_wh[period]
         net_wh = self._outlook.own_wh[period].astype(np.int64) + load_wh
         wh, usual = make_order(bidder, net_wh, tariff, pool, night, own_limit_micro=own_limit_micro)
-        worth_micro = self._worth.of_last_wh(battery.charge_wh(self._stored_wh, load_wh))
-        bid = np.floor(worth_micro * battery.efficiency) - tariff.fee_micro
-        ask = np.ceil(worth_micro / battery.efficiency)
+        value_micro = self._value.of_last_wh(battery.charge_wh(self._stored_wh, load_wh))
+        bid = np.floor(value_micro * battery.efficiency) - tariff.fee_micro
+        ask = np.ceil(value_micro / battery.efficiency)
         limit = np.where((wh > 0) & (load_wh > 0), np.minimum(usual, bid), usual)
         limit = np.where((wh < 0) & (load_wh < 0), np.maximum(usual, ask), limit)
         refusal = np.where(net_wh > 0, tariff.floor_micro - 1, tariff.ceiling_micro + 1)
         return np.where(wh == 0, refusal, limit).astype(np.int64)
 
-    def hold(self, trades: Trades, member: int, slots: int) -> None:
-        """Value the charge again, with the trades that `member` has won in place of its hopes."""
-        if hoped := self._outlook.position:
-            self._held = cleared_position(trades, member, slots)
-            outlook = replace(self._outlook, position=self._held.then(hoped))
-            self._worth = value_storage(
-                self._post.battery, self._post.objective, outlook, final=self._final
-            )
+    def revalue(self, trades: Trades, slots: int) -> None:
+        """Recompute the value of stored energy from the period's cleared trades, in place of the
+        expected ones. Only the first call does anything."""
+        if (expected := self._outlook.position) and self._cleared is None:
+            self._cleared = cleared_position(trades, self._member, slots)
+            outlook = replace(self._outlook, position=self._cleared.then(expected))
+            self._value = value_storage(self._battery, self._objective, outlook, final=self._final)
 
-    def correct(self, slot: int, now: Flows, stored_wh: float) -> Ints:
-        """The load from this slot of the period on, for as many slots as `now` holds."""
-        post, span = self._post, slice(slot, slot + len(now.import_wh))
-        outlook = now.outlook(post.member, self._held and self._held.at(span))
-        return steer(post.battery, post.objective, self._worth.from_slot(slot), stored_wh, outlook)
+    def correct(self, prices: Tariff, slot: int, now: Flows, stored_wh: float) -> Ints:
+        """The load from this slot of the period on, for as many slots as `now` holds.
+
+        `prices` are those of the whole period.
+        """
+        span = slice(slot, slot + len(now.import_wh))
+        outlook = now.outlook(self._member, prices, self._cleared and self._cleared.at(span))
+        value = self._value.from_slot(slot)
+        return steer(self._battery, self._objective, value, stored_wh, outlook)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numba import njit
 
+from commonwatt.inputs.household import HomeBattery
 from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.model.units import Floats, Ints
 
@@ -21,7 +23,7 @@ class Battery:
     """Each way."""
 
     @classmethod
-    def of(cls, settings: BatterySettings, slot_seconds: int) -> Self:
+    def of(cls, settings: BatterySettings | HomeBattery, slot_seconds: int) -> Self:
         power_wh = math.floor(round(settings.power_kw * slot_seconds / 3.6, 6))
         return cls(settings.capacity_kwh * 1000, power_wh, settings.efficiency)
 
@@ -39,11 +41,18 @@ class Battery:
 
     def follow(self, stored_wh: float, wanted_wh: Ints) -> Ints:
         """As much of each slot's wanted load as the power and the charge allow."""
-        load_wh = []
-        for wanted in wanted_wh.tolist():
-            room = math.floor(max(self.capacity_wh - stored_wh, 0) / self.efficiency)
-            left = math.floor(max(stored_wh, 0) * self.efficiency)
-            load = max(min(wanted, room, self.power_wh), -left, -self.power_wh)
-            stored_wh += load * self.efficiency if load > 0 else load / self.efficiency
-            load_wh.append(load)
-        return np.array(load_wh, np.int64)
+        sizes = float(self.capacity_wh), self.power_wh, float(self.efficiency)
+        return _follow(*sizes, float(stored_wh), np.ascontiguousarray(wanted_wh, np.int64))
+
+
+@njit(cache=True)
+def _follow(
+    capacity_wh: float, power_wh: int, efficiency: float, stored_wh: float, wanted_wh: Ints
+) -> Ints:
+    load_wh = np.empty_like(wanted_wh)
+    for slot, wanted in enumerate(wanted_wh):
+        room = np.floor(max(capacity_wh - stored_wh, 0) / efficiency)
+        left = np.floor(max(stored_wh, 0) * efficiency)
+        load = load_wh[slot] = max(min(wanted, room, power_wh), -left, -power_wh)
+        stored_wh += load * efficiency if load > 0 else load / efficiency
+    return load_wh

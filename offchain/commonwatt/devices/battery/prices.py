@@ -45,6 +45,8 @@ class Outlook:
     matched_wh: Floats
     """What the community shares: the lesser of its import and its export."""
     available: Bools
+    dearest_micro: int
+    """The largest import price of the period, of which these slots may be only one."""
     position: Position | None = None
 
 
@@ -79,7 +81,7 @@ def price_steps(objective: Objective, outlook: Outlook, power_wh: int) -> PriceS
         objective, outlook, load_wh, tie_line_wh
     )
     if np.isfinite(objective.grid_min_wh) or np.isfinite(objective.grid_max_wh):
-        penalty = _BOUND_PENALTY * np.abs(outlook.tariff.import_micro).max()
+        penalty = _BOUND_PENALTY * outlook.dearest_micro
         price += penalty * np.sign(
             tie_line_wh - tie_line_wh.clip(objective.grid_min_wh, objective.grid_max_wh)
         )

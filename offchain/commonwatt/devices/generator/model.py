@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from commonwatt.inputs.settings.grid import GeneratorSettings
 from commonwatt.model.dispatch import Bid, CostCurve
-from commonwatt.model.units import NANO, Ints, to_micro
+from commonwatt.model.units import NANO, to_micro
 
 
 @dataclass(frozen=True)
@@ -64,14 +62,6 @@ class Generator:
         if self.cost.quadratic_pico == 0:
             return self.max_wh
         return min(500 * margin_micro // self.cost.quadratic_pico, self.max_wh)
-
-
-def curtailable_wh(forecast_wh: Ints, generated_wh: Ints | int, net_wh: Ints) -> Ints:
-    """The part of a plan's export that comes from generation.
-
-    What a battery feeds in cannot be curtailed: it would leave the battery all the same.
-    """
-    return np.asarray(np.clip(-net_wh, 0, np.maximum(-forecast_wh, 0) + generated_wh))
 
 
 def _last_paid_wh(asked: CostCurve, paid_wh: int, end_wh: int, ceiling_micro: int) -> int:

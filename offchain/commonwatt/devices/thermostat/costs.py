@@ -53,15 +53,15 @@ STATE_FIELDS = 6
 
 
 @njit(cache=True)
-def state_at(terms: StageCosts, rows: Floats, stage: int) -> StageState:
+def state_at(costs: StageCosts, rows: Floats, stage: int) -> StageState:
     return StageState(
-        terms.objective,
-        terms.import_micro[stage],
-        terms.export_micro[stage],
-        terms.fee_micro[stage],
-        terms.tie_line_per_w2,
-        terms.seller_share,
-        terms.exponent,
+        costs.objective,
+        costs.import_micro[stage],
+        costs.export_micro[stage],
+        costs.fee_micro[stage],
+        costs.tie_line_per_w2,
+        costs.seller_share,
+        costs.exponent,
         rows[stage, 0],
         rows[stage, 1],
         rows[stage, 2],
@@ -127,15 +127,15 @@ def _matched_w(state: StageState, demand_w: float, supply_w: float) -> float:
 
 
 @njit(cache=True)
-def schedule_cost(terms: StageCosts, rows: Floats, power_w: Floats) -> float:
+def schedule_cost(costs: StageCosts, rows: Floats, power_w: Floats) -> float:
     cost = 0.0
     for stage in range(len(power_w)):
-        cost += stage_cost(state_at(terms, rows, stage), power_w[stage])
+        cost += stage_cost(state_at(costs, rows, stage), power_w[stage])
     return cost
 
 
-def community_cost(terms: StageCosts, net_w: Floats) -> float:
+def community_cost(costs: StageCosts, net_w: Floats) -> float:
     """The sum of all bills over the stages, from every household's [member, stage] net import."""
     rows = np.zeros((net_w.shape[1], STATE_FIELDS))
     rows[:, 3], rows[:, 4] = net_w.sum(axis=0), np.maximum(net_w, 0).sum(axis=0)
-    return schedule_cost(terms._replace(objective=COMMUNITY), rows, np.zeros(len(rows)))
+    return schedule_cost(costs._replace(objective=COMMUNITY), rows, np.zeros(len(rows)))

@@ -1,7 +1,7 @@
 """Households take turns at their best response until nobody changes.
 
-A simulation plays a round for all households at once. A daemon plays it for its own household
-alone, with the others as it last heard them. Both come to the same schedules.
+`play` has all households in one process. `turns.py` has them in several, and comes to the same
+schedules.
 """
 
 from dataclasses import dataclass
@@ -54,6 +54,27 @@ class Loads(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """What households expect of a run of stages."""
+
+    costs: StageCosts
+    loads: Loads
+    outdoor_c: Floats
+
+    def window(self, first: int, stop: int) -> "Outlook":
+        costs, span = self.costs, slice(first, stop)
+        return Outlook(
+            costs._replace(
+                import_micro=costs.import_micro[span],
+                export_micro=costs.export_micro[span],
+                fee_micro=costs.fee_micro[span],
+            ),
+            Loads(*(np.ascontiguousarray(table[:, span]) for table in self.loads)),
+            self.outdoor_c[span],
+        )
+
+
+@dataclass(frozen=True)
 class Result:
     power_w: Floats
     """[room, stage]"""
@@ -69,8 +90,8 @@ class Result:
 class StoppingRule:
     """Ends a game from what was announced, so all who heard the same end it the same way."""
 
-    def __init__(self, terms: StageCosts) -> None:
-        self._terms = terms
+    def __init__(self, costs: StageCosts) -> None:
+        self._stage_costs = costs
         self._positions: list[bytes] = []
         self._schedules: list[Floats] = []
         self._costs: list[float] = []
@@ -81,7 +102,7 @@ class StoppingRule:
         earlier = self._positions.copy()
         self._positions.append(loads)
         self._schedules.append(power_w.copy())
-        self._costs.append(community_cost(self._terms, net_w))
+        self._costs.append(community_cost(self._stage_costs, net_w))
         if earlier[-1:] == [loads]:
             return Result(self._schedules[-1], "equilibrium", tuple(self._costs))
         if loads in earlier:
@@ -96,12 +117,12 @@ class StoppingRule:
         return Result(self._schedules[cheapest], ending, tuple(self._costs))
 
 
-def play(terms: StageCosts, homes: Homes, loads: Loads, start_w: Floats) -> Result:
+def play(costs: StageCosts, homes: Homes, loads: Loads, start_w: Floats) -> Result:
     """Play from some [room, stage] schedules, which need not be feasible."""
     power_w = feasible_w(homes, start_w)
-    stopping = StoppingRule(terms)
+    stopping = StoppingRule(costs)
     while not (result := stopping.judge(announced_w(homes, loads, power_w), power_w)):
-        play_round(terms, homes, loads, power_w)
+        play_round(costs, homes, loads, power_w)
     return result
 
 
@@ -127,60 +148,60 @@ def announced_w(homes: Homes, loads: Loads, power_w: Floats) -> Floats:
 
 
 @njit(cache=True)
-def play_round(terms: StageCosts, homes: Homes, loads: Loads, power_w: Floats) -> None:
+def play_round(costs: StageCosts, homes: Homes, loads: Loads, power_w: Floats) -> None:
     """Give every room one turn, in order. `power_w` is changed in place."""
     stages = power_w.shape[1]
     net_w = announced_w(homes, loads, power_w)
     rows = np.zeros((stages, STATE_FIELDS))
     for member in range(len(net_w)):
-        _count(terms, loads, net_w, member, rows, 1.0)
+        _count(costs, loads, net_w, member, rows, 1.0)
     dearest_micro = 1.0
     for stage in range(stages):
-        dearest_micro = max(dearest_micro, abs(terms.import_micro[stage]))
+        dearest_micro = max(dearest_micro, abs(costs.import_micro[stage]))
 
     for room in range(len(power_w)):
         member, schedule_w = homes.owner[room], power_w[room]
-        _count(terms, loads, net_w, member, rows, -1.0)
+        _count(costs, loads, net_w, member, rows, -1.0)
         for stage in range(stages):
             rows[stage, 0] = net_w[member, stage] - np.rint(abs(schedule_w[stage]))
-            rows[stage, 1] = _traded_w(terms, loads, member, stage)
+            rows[stage, 1] = _traded_w(costs, loads, member, stage)
             rows[stage, 2] = loads.traded_micro[member, stage]
         start_c, target_c = homes.start_c[room], homes.target_c[room]
         corridor = corridor_of(homes.rooms, room, start_c, target_c, homes.outdoor_c)
-        best_w = best_response_w(corridor, terms, rows, homes.step_c)
+        best_w = best_response_w(corridor, costs, rows, homes.step_c)
         least_gain = LEAST_GAIN * max(corridor.most_w, -corridor.least_w) * dearest_micro * stages
-        if _gains(terms, rows, schedule_w, best_w, least_gain):
+        if _gains(costs, rows, schedule_w, best_w, least_gain):
             for stage in range(stages):
                 schedule_w[stage] = best_w[stage]
                 net_w[member, stage] = rows[stage, 0] + np.rint(abs(best_w[stage]))
-        _count(terms, loads, net_w, member, rows, 1.0)
+        _count(costs, loads, net_w, member, rows, 1.0)
 
 
 @njit(cache=True)
 def _gains(
-    terms: StageCosts, rows: Floats, old_w: Floats, new_w: Floats, least_gain: float
+    costs: StageCosts, rows: Floats, old_w: Floats, new_w: Floats, least_gain: float
 ) -> bool:
     """Both in fact and in the whole watts that are announced, so that rounding moves nobody."""
-    exact = schedule_cost(terms, rows, old_w) - schedule_cost(terms, rows, new_w)
+    exact = schedule_cost(costs, rows, old_w) - schedule_cost(costs, rows, new_w)
     return exact > least_gain and (
-        schedule_cost(terms, rows, np.rint(old_w)) > schedule_cost(terms, rows, np.rint(new_w))
+        schedule_cost(costs, rows, np.rint(old_w)) > schedule_cost(costs, rows, np.rint(new_w))
     )
 
 
 @njit(cache=True)
 def _count(
-    terms: StageCosts, loads: Loads, net_w: Floats, member: int, rows: Floats, sign: float
+    costs: StageCosts, loads: Loads, net_w: Floats, member: int, rows: Floats, sign: float
 ) -> None:
     """Add a household to the sums over the others, or take it out."""
     for stage in range(len(rows)):
-        traded_w = _traded_w(terms, loads, member, stage)
+        traded_w = _traded_w(costs, loads, member, stage)
         pooled_w = max(left_to_pool_w(net_w[member, stage], traded_w), 0.0)
         rows[stage, 3] += sign * net_w[member, stage]
         rows[stage, 4] += sign * pooled_w
-        rows[stage, 5] = max(rows[stage, 5] + sign * pooled_w**terms.exponent, 0.0)
+        rows[stage, 5] = max(rows[stage, 5] + sign * pooled_w**costs.exponent, 0.0)
 
 
 @njit(cache=True)
-def _traded_w(terms: StageCosts, loads: Loads, member: int, stage: int) -> float:
+def _traded_w(costs: StageCosts, loads: Loads, member: int, stage: int) -> float:
     """Trades matter only to a household's own bill."""
-    return float(loads.traded_w[member, stage]) if terms.objective == OWN_BILL else 0.0
+    return float(loads.traded_w[member, stage]) if costs.objective == OWN_BILL else 0.0

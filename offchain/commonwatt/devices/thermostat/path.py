@@ -98,18 +98,18 @@ def keep_within(corridor: Corridor, power_w: Floats) -> None:
 
 
 @njit(cache=True)
-def best_response_w(corridor: Corridor, terms: StageCosts, rows: Floats, step_c: float) -> Floats:
+def best_response_w(corridor: Corridor, costs: StageCosts, rows: Floats, step_c: float) -> Floats:
     """The cheapest power for each stage. `state_at` reads each stage from `rows`.
 
     The shortest path is searched again close to itself, where the same effort buys closer nodes.
     """
     reach_c = corridor.gain_c_per_w * max(corridor.most_w, -corridor.least_w)
     step_c *= min(reach_c / _LIGHT_ROOM_C, 1.0)
-    power_w = _shortest_path(corridor, terms, rows, step_c)
+    power_w = _shortest_path(corridor, costs, rows, step_c)
     for _ in range(_REFINEMENTS):
-        near = _around(corridor, power_w, _effort(terms) * step_c)
+        near = _around(corridor, power_w, _effort(costs) * step_c)
         step_c /= _CLOSER
-        power_w = _shortest_path(near, terms, rows, step_c)
+        power_w = _shortest_path(near, costs, rows, step_c)
     return power_w
 
 
@@ -127,16 +127,16 @@ def _around(corridor: Corridor, power_w: Floats, within_c: float) -> Corridor:
 
 
 @njit(cache=True)
-def _shortest_path(corridor: Corridor, terms: StageCosts, rows: Floats, step_c: float) -> Floats:
+def _shortest_path(corridor: Corridor, costs: StageCosts, rows: Floats, step_c: float) -> Floats:
     stages = len(corridor.outdoor_c)
-    node_levels, path_levels = _NODE_LEVELS * _effort(terms), _PATH_LEVELS * _effort(terms)
+    node_levels, path_levels = _NODE_LEVELS * _effort(costs), _PATH_LEVELS * _effort(costs)
     widest = 1
     for stage in range(stages):
         widest = max(widest, _ahead(corridor, stage, step_c).gaps)
     # remaining[stage, node]: the least cost from a node at the end of that stage.
     remaining = np.zeros((stages, widest + 1))
     for stage in range(stages - 1, 0, -1):
-        state, after = state_at(terms, rows, stage), remaining[stage]
+        state, after = state_at(costs, rows, stage), remaining[stage]
         here, ahead = _ahead(corridor, stage - 1, step_c), _ahead(corridor, stage, step_c)
         for node in range(here.gaps + 1):
             room_c = here.low_c + (here.high_c - here.low_c) * node / here.gaps
@@ -146,7 +146,7 @@ def _shortest_path(corridor: Corridor, terms: StageCosts, rows: Floats, step_c: 
     power_w = np.empty(stages)
     room_c = corridor.low_c[0]
     for stage in range(stages):
-        state, ahead = state_at(terms, rows, stage), _ahead(corridor, stage, step_c)
+        state, ahead = state_at(costs, rows, stage), _ahead(corridor, stage, step_c)
         drifted_c = _drifted_c(corridor.retention, room_c, corridor.outdoor_c[stage])
         power_w[stage] = _best_edge(ahead, remaining[stage], state, drifted_c, path_levels)[1]
         room_c = drifted_c + corridor.gain_c_per_w * power_w[stage]
@@ -192,9 +192,9 @@ def _best_edge(
 
 
 @njit(cache=True)
-def _effort(terms: StageCosts) -> int:
+def _effort(costs: StageCosts) -> int:
     """An own bill bends far more sharply than the other costs, and is not convex."""
-    return 2 if terms.objective == OWN_BILL else 1
+    return 2 if costs.objective == OWN_BILL else 1
 
 
 @njit(cache=True)

@@ -6,8 +6,6 @@ import numpy as np
 
 from commonwatt.model.units import Floats, Ints
 
-STAGE_SECONDS = 300
-
 
 class Rooms(NamedTuple):
     """Arrays of [room]. These are tuples, not dataclasses, so that numba can read them.

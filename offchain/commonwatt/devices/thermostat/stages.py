@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from commonwatt.devices.thermostat.costs import COMMUNITY, GRID_TARIFF, OWN_BILL, StageCosts
-from commonwatt.devices.thermostat.rooms import STAGE_SECONDS, Rooms
-from commonwatt.household.forecast import usual_day
+from commonwatt.devices.thermostat.rooms import Rooms
+from commonwatt.household.forecast import MEMORY_DAYS, usual_day
+from commonwatt.household.simulator import EnergyCounter
 from commonwatt.inputs.settings.thermostat import Objective, ThermostatSettings
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
-from commonwatt.model.timeline import DAY_SECONDS, Timeline
+from commonwatt.model.timeline import DAY_SECONDS, STAGE_SECONDS, Timeline
 from commonwatt.model.units import Floats, Ints
 
 STAGES_PER_DAY = DAY_SECONDS // STAGE_SECONDS
@@ -40,28 +41,18 @@ def stage_means(by_slot: Ints | Floats, slots: Timeline, stages: Timeline) -> Fl
     return np.ascontiguousarray(by_minute.mean(axis=-1), np.float64)
 
 
-def stage_power_w(energy_wh: Ints, slots: Timeline, stages: Timeline) -> Floats:
+def stage_power_w(energy_wh: Ints | Floats, slots: Timeline, stages: Timeline) -> Floats:
     """Each stage's mean power in whole watts, from [..., slot] energy."""
     return np.rint(stage_means(energy_wh, slots, stages) / slots.slot_hours)
 
 
-def slot_energy_wh(
-    power_w: Ints | Floats, stages: Timeline, slots: Timeline, earlier_w: Ints | int = 0
-) -> Ints:
-    """[room, slot]: what each device draws. The stages must cover the slots.
-
-    Fractions of a Wh carry over, as they do in a meter's register. `earlier_w` brings those of the
-    stages before these: it is the sum of each device's unsigned power in them.
-    """
-    minutes = STAGE_SECONDS // 60
-    by_minute = np.repeat(np.rint(np.abs(power_w)).astype(np.int64), minutes, axis=1)
-    register = np.zeros((len(by_minute), by_minute.shape[1] + 1), np.int64)
-    register[:, 0], register[:, 1:] = earlier_w * minutes, by_minute
-    edges = np.arange(slots.start, slots.end + 1, slots.slot_seconds) - stages.start
-    return np.asarray(np.diff(register.cumsum(axis=1)[:, edges // 60] // 60), np.int64)
+def slot_energy_wh(power_w: Ints | Floats, stages: Timeline, slots: Timeline) -> Ints:
+    """[room, slot]: what each device draws at whole watts. The stages must cover the slots."""
+    edges = np.append(stages.start, slots.edges())
+    return EnergyCounter().count(np.rint(np.abs(power_w)), stages, edges)[:, 1:]
 
 
-def terms_of(
+def stage_costs(
     objective: Objective, rule: Rule, tariff: Tariff, slots: Timeline, stages: Timeline
 ) -> StageCosts:
     """`tariff` runs over `slots`. Rooms that hold their set point play no game, on any terms."""
@@ -83,6 +74,7 @@ def forecast_outdoor_c(past_c: Floats, stages: int) -> Floats:
 
     `past_c` holds one temperature for each stage, and ends with the latest.
     """
+    past_c = past_c[-MEMORY_DAYS * STAGES_PER_DAY - 1 :]
     latest = len(past_c) - 1
     past_mc = np.rint(past_c[None, :latest] * 1000).astype(np.int64)
     seen = np.ones_like(past_mc, np.bool_)

@@ -30,3 +30,13 @@ def as_list(value: object) -> object:
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class DeviceSettings(Section):
+    """One device behind a member's meter. A subclass also states its `power_kw`."""
+
+    member: str
+
+    @property
+    def meter(self) -> str:
+        return self.member

@@ -21,6 +21,14 @@ class BatterySettings(Section):
     efficiency: Annotated[float, Field(gt=0, le=1)] = 0.95
     """Each way."""
 
+    @property
+    def shared(self) -> bool:
+        return self.name is not None
+
+    @property
+    def meter(self) -> str:
+        return self.name or self.member or ""
+
     @model_validator(mode="after")
     def _is_private_or_shared(self) -> Self:
         if (self.member is None) == (self.name is None):

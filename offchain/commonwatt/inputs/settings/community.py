@@ -1,7 +1,8 @@
 """The top level of community.toml."""
 
+from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
@@ -16,6 +17,7 @@ from commonwatt.inputs.settings.sources import MeterSettings, TariffSettings
 from commonwatt.inputs.settings.thermostat import ThermalSettings, ThermostatSettings
 from commonwatt.model.choices import MarketName
 from commonwatt.model.errors import InputError
+from commonwatt.model.registry import DEVICES, MARKETS
 
 
 class Settings(Section):
@@ -102,13 +104,18 @@ class Settings(Section):
             )
         return market
 
+    @property
+    def devices(self) -> dict[str, Sequence[Any]]:
+        """The entries of each kind of device that the community has."""
+        return {name: units for name in DEVICES if (units := getattr(self, name))}
+
     def has_genomes(self, market: str) -> bool:
         """Whether the genetic algorithm may run: to clear the market, or to relieve the feeder."""
-        return market == "dispatch" or self.grid is not None
+        return MARKETS[market].has_contests or self.grid is not None
 
     def period_slots(self, market: str) -> int:
         """A single slot for real-time dispatch; else a day, or a week under a week-ahead gate."""
-        if market == "dispatch":
+        if MARKETS[market].has_contests:
             return 1
         days = 7 if market == "auction" and self.auction.gate == "week-ahead" else 1
         return days * 1440 // self.interval_minutes

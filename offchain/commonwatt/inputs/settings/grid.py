@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field, StrictInt, StrictStr
 
-from commonwatt.inputs.settings.base import Price, Section
+from commonwatt.inputs.settings.base import DeviceSettings, Price, Section
 from commonwatt.model.dispatch import MAX_ROUNDS
 
 # An hour of it still fits a reading.
@@ -37,10 +37,9 @@ class DispatchSettings(Section):
     experimentation: Annotated[float, Field(gt=0, lt=1)] = 0.1
 
 
-class GeneratorSettings(Section):
+class GeneratorSettings(DeviceSettings):
     """An hour at `p` kW costs `cost_fixed + cost_linear × p + cost_quadratic × p²`, if `p > 0`."""
 
-    member: str
     power_kw: Annotated[Decimal, Field(gt=0, le=_MAX_UNIT_KW, decimal_places=3)]
     reactive_kvar: Annotated[Decimal, Field(ge=0, le=_MAX_UNIT_KW, decimal_places=3)] = Decimal(0)
     """The most that it can feed or draw."""

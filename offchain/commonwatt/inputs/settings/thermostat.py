@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from commonwatt.inputs.settings.base import Section, Text
+from commonwatt.inputs.settings.base import DeviceSettings, Section, Text
 from commonwatt.inputs.settings.sources import TableSettings
 
 Objective = Literal["community", "own-bill", "grid-tariff", "setpoint"]
@@ -12,10 +12,9 @@ Objective = Literal["community", "own-bill", "grid-tariff", "setpoint"]
 _LEAST_TIME_CONSTANT_HOURS = 0.25
 
 
-class ThermostatSettings(Section):
+class ThermostatSettings(DeviceSettings):
     """A heat pump or air conditioner with its room, simulated behind a member's meter."""
 
-    member: str
     mode: Literal["heat", "cool", "both"]
     power_kw: Annotated[float, Field(ge=0.01, le=10_000)]
     """The most electric power that it draws."""

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from commonwatt.household.messages import RULES
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.toml_file import read_toml
 from commonwatt.ledger.chain.keys import Key
@@ -15,7 +16,7 @@ from commonwatt.ledger.files.keystore import load_key
 from commonwatt.ledger.state.period import Settling
 from commonwatt.ledger.state.terms import Meter
 from commonwatt.live.agent.bills import Bookkeeper
-from commonwatt.live.agent.devices import connect_devices
+from commonwatt.live.agent.context import AgentContext
 from commonwatt.live.agent.home import Home
 from commonwatt.live.agent.home_assistant import Announcer
 from commonwatt.live.agent.kernels import prepare_kernels
@@ -29,13 +30,13 @@ from commonwatt.live.meters.files import read_slots
 from commonwatt.live.meters.sensors import MqttMeter, Wiring
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health, serving
-from commonwatt.live.runtime.messages import RULES
 from commonwatt.live.runtime.outbox import Job
-from commonwatt.live.runtime.peers import Peers
 from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS, Pace, Services
 from commonwatt.live.runtime.settling import Settler
 from commonwatt.live.topics import HomeTopics
+from commonwatt.markets.market import Market, Settled
 from commonwatt.model.errors import InputError
+from commonwatt.model.registry import market_class
 from commonwatt.model.rule import Bills
 from commonwatt.model.units import MICRO, NANO, Ints
 
@@ -56,20 +57,24 @@ class Agent:
         topics = HomeTopics(settings.topic) if settings.topic else HomeTopics.usual(home.number)
         self.metering = Metering(home)
         self.announcer = Announcer(home, wiring.broker, topics)
-        self._devices = devices = connect_devices(home, memory, wiring)
+        self._context = context = AgentContext(home, memory, wiring, self.announcer)
+        self._market: Market = market_class(home.view.mirror.description.market)()
         self._books = books = Bookkeeper(home, memory, self._learn)
-        self._planner = Planner(home, memory, self.metering, devices, lambda: books.sums.bill_nano)
+        self._planner = Planner(
+            home, context, self._market, memory, self.metering, lambda: books.sums.bill_nano
+        )
         self._trader = Trader(home)
-        self._steering = Steering(home, memory, self.metering, devices, self.announcer)
+        self._steering = Steering(home, context, memory, self.metering, self.announcer)
         self._poster = meter_key and Poster(home, self.metering, meter_key)
         delay_seconds = _SETTLING_DELAY_SECONDS + _SETTLING_TURN_SECONDS * home.number
         self._settler = Settler(home.view, services.relay, delay_seconds)
-        self._islander: IslandPlayer | None = None
-        if _is_island(settings, services):
+        self._island: IslandPlayer | None = None
+        if home.is_island:
             from commonwatt.live.agent import island
 
-            self._islander = island.IslandPlayer(home)
-        home.peers.listen(RULES)
+            self._island = island.IslandPlayer(home)
+        for stream in (RULES, *self._market.streams):
+            home.peers.listen(stream)
 
     def observe(self) -> None:
         if self._home.is_admitted:
@@ -79,7 +84,7 @@ class Agent:
         self._home.services.health.report("the keys", self._key_problem())
         if not self._home.is_admitted:
             return
-        for part in (self.metering, self._steering, self._planner, self._trader, self._islander):
+        for part in (self.metering, self._steering, self._planner, self._island):
             if part:
                 part.act()
         books, prices = self._books, self._steering.prices_micro
@@ -94,13 +99,14 @@ class Agent:
         )
 
     def jobs(self) -> Iterator[Job]:
-        for part in (self._trader, self._islander, self._poster, self._settler):
+        for part in (self._trader, self._island, self._poster, self._settler):
             if part and self._home.is_admitted:
                 yield from part.jobs()
 
     def _learn(self, settled: Settling, bills: Bills) -> None:
-        if generator := self._devices.generator:
-            generator.learn(settled, bills)
+        if plan := self._context.plan_of(settled.period):
+            outcome = Settled(settled.period, settled.readings(), settled.trades, bills)
+            self._market.learn(self._context, plan, outcome)
 
     def _key_problem(self) -> str | None:
         if not self._home.is_admitted:
@@ -141,15 +147,14 @@ def run_agent(path: Path) -> None:
             Pace(settings.poll_seconds, settings.patience_seconds),
         )
         services = Services.open(cleanup, deployment, key, folder / settings.journal, health, pace)
-        searches = services.view.mirror.description.market == "equilibrium"
-        prepare_kernels(settings, searches, _is_island(settings, services))
+        market = services.view.mirror.description.market
+        prepare_kernels(settings, market, deployment.has_genome_pool)
         cleanup.enter_context(serving(health, settings.listen, f"{path}: listen"))
         name = f"commonwatt-{deployment.address[2:10]}-{number}"
         brokers = [Broker(settings.broker, folder, name, health)]
         if settings.home_broker:
             brokers.append(Broker(settings.home_broker, folder, f"{name}h", health))
-        peers = Peers(services.view, brokers[0], health, (number, key), services.loop.wake)
-        home = Home(settings, services, peers)
+        home = Home(settings, services, services.peers(brokers[0], number))
         wiring = Wiring(brokers[-1], services.view, health, services.loop.wake)
         agent = Agent(home, wiring, meter_key)
         _log.info("acting for %r, member %d", deployed.labels.member(number).id, number)
@@ -166,10 +171,6 @@ def run_agent(path: Path) -> None:
 
 def role_of(number: int) -> str:
     return f"agent {number}"
-
-
-def _is_island(settings: HouseholdSettings, services: Services) -> bool:
-    return services.view.deployment.has_genome_pool and bool(settings.generator or settings.curtail)
 
 
 def _number_of(deployment: Deployment, key: Key, meter_key: Key | None, path: Path) -> int:

@@ -1,6 +1,7 @@
 """What an agent tells its home and Home Assistant: set-points, prices and its books."""
 
 import json
+import re
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -29,6 +30,8 @@ class Announcer:
     def __init__(self, home: Home, broker: Broker, topics: HomeTopics) -> None:
         """Before the broker is connected."""
         self._home, self._broker, self._topics = home, broker, topics
+        self.devices: list[str] = []
+        """The names in the set-points' topics."""
         self._state: Fields = {}
         self._set_points: dict[str, tuple[int, str]] = {}
         """By topic: when it expires, and the message."""
@@ -104,16 +107,14 @@ class Announcer:
         alarm = {"device_class": "problem"}
         yield _Entity("alarm", "Wrong bill", state, "alarm", alarm, "binary_sensor")
 
-        settings = self._home.settings
         power: dict[str, int | str] = {
             "unit_of_measurement": "W",
             "device_class": "power",
             "expire_after": 3 * _REPEAT_SECONDS,
         }
-        devices = [("battery", "Battery set-point")] * bool(settings.battery)
-        devices += [("generator", "Generator set-point")] * bool(settings.generator)
-        devices += [("export", "Export limit")] * settings.curtail
-        for room in range(1, len(settings.thermostats) + 1):
-            devices.append((f"room{room}", f"Room {room} set-point"))
+        devices = [
+            (one, re.sub(r"(\d+)", r" \1", f"{one} set-point").capitalize()) for one in self.devices
+        ]
+        devices += [("export", "Export limit")] * self._home.settings.curtail
         for device, name in devices:
             yield _Entity(device, name, self._topics.set_point(device), "power_w", power)

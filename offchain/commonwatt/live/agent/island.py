@@ -9,8 +9,8 @@ from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
 from commonwatt.ledger.state.genomes import Opened
 from commonwatt.live.agent.home import Home
 from commonwatt.live.runtime.contests import problem_of
+from commonwatt.live.runtime.loop import pause
 from commonwatt.live.runtime.outbox import Job
-from commonwatt.live.runtime.peers import Task
 from commonwatt.markets.dispatch.island import Island, Search
 from commonwatt.model.dispatch import Entry, Flag
 
@@ -28,18 +28,18 @@ class IslandPlayer:
         self._is_playing = False
 
     def act(self) -> None:
-        period, contests, round_ = self._stage()
+        period, contests, round_ = self._due()
         self._islands = {on: kept for on, kept in self._islands.items() if on.period == period}
         due = [one for one in contests if round_ > self._islands.get(one.opened, (None, -1))[1]]
         if due and not self._is_playing:
             self._home.services.loop.start("the contest", self._play(period, due, round_))
 
     def jobs(self) -> Iterator[Job]:
-        period, _, round_ = self._stage()
+        period, _, round_ = self._due()
         if calls := self._moves.get((period, round_)):
             yield Job(f"play round {round_} of period {period}", partial(self._send, calls))
 
-    def _stage(self) -> tuple[int, list[Contest], int]:
+    def _due(self) -> tuple[int, list[Contest], int]:
         """The coming period, the contests that it may play in now, and their round."""
         period, book = self._view.period + 1, GenomeMirror(self._view.mirror)
         contests = list(book.contests(period).values())
@@ -49,14 +49,14 @@ class IslandPlayer:
         enrolled = self._home.enrolled(period)
         return period, [one for one in contests if enrolled[one.opened.slot]], round_
 
-    def _play(self, period: int, contests: list[Contest], round_: int) -> Task[None]:
+    async def _play(self, period: int, contests: list[Contest], round_: int) -> None:
         flags: list[tuple[Opened, Flag]] = []
         entries: list[tuple[Opened, Entry]] = []
         self._is_playing = True
         try:
             for contest in contests:
                 opened = contest.opened
-                island, played = self._islands.get(opened) or (self._found(contest), 0)
+                island, played = self._islands.get(opened) or (self._new_island(contest), 0)
                 self._islands[opened] = (island, round_)
                 news = [entry for entry in contest.entries if played <= entry.round < round_]
                 flags += [(opened, flag) for flag in island.review(news)]
@@ -64,14 +64,14 @@ class IslandPlayer:
                     entries.append((opened, entry))
                 # A day may have many contests, and the devices must be steered meanwhile.
                 self._home.services.loop.wake()
-                yield
+                await pause()
         finally:
             self._is_playing = False
         # A genome is late once its round is over, and a flag is not.
         calls = self._pool.post(entries) + self._pool.flag(flags)
         self._moves = {(period, round_): self._moves.get((period, round_), []) + calls}
 
-    def _found(self, contest: Contest) -> Island:
+    def _new_island(self, contest: Contest) -> Island:
         book = GenomeMirror(self._view.mirror)
         search = Search(self._home.rules.dispatch, len(book.islands()))
         seed = int.from_bytes(contest.opened.digest[:8])

@@ -1,23 +1,35 @@
 """A household's recent past, from its journal, and what it expects of the future."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
+from commonwatt.household.plan import Period
 from commonwatt.household.pool_prices import PoolPriceHistory, PoolPrices
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.live.runtime.view import View
+from commonwatt.model.registry import BATTERIES
 from commonwatt.model.rule import Bills
 from commonwatt.model.tariff import Tariff
-from commonwatt.model.timeline import DAY_SECONDS
-from commonwatt.model.units import Bools, Ints
+from commonwatt.model.timeline import DAY_SECONDS, STAGE_SECONDS
+from commonwatt.model.units import Bools, Floats, Ints
+
+CURTAILMENT = "curtailment"
+"""Among the devices' loads: what an inverter was expected to cut."""
 
 # What the meter would have shown with every device at rest. Metered slots overrule the history.
 _UNDISTURBED = """
     SELECT slot, net_wh FROM history WHERE slot >= ?1 AND slot < ?2
         AND slot NOT IN (SELECT slot FROM slots WHERE slot >= ?1)
     UNION ALL
-    SELECT slot, import_wh - export_wh - coalesce(battery_wh + generator_wh + rooms_wh, 0)
-    FROM slots LEFT JOIN loads USING (slot) WHERE slot >= ?1 AND slot < ?2
+    SELECT slot, import_wh - export_wh - coalesce(sum(wh), 0)
+    FROM slots LEFT JOIN loads USING (slot) WHERE slot >= ?1 AND slot < ?2 GROUP BY slot
+"""
+_WITHOUT = """
+    SELECT import_wh - export_wh
+        - (SELECT coalesce(sum(wh), 0) FROM loads WHERE slot = ?1 AND device IN (?2, ?3))
+    FROM slots WHERE slot = ?1
 """
 _PRICES = "SELECT * FROM prices WHERE slot >= ? AND slot < ?"
 
@@ -41,12 +53,9 @@ class Memory:
             forecast_wh(past_wh[:, known], seen[None, known], slots - first, self.day)[0]
         )
 
-    def without_battery_wh(self, slot: int) -> int | None:
-        query = (
-            "SELECT import_wh - export_wh - coalesce(battery_wh, 0)"
-            " FROM slots LEFT JOIN loads USING (slot) WHERE slot = ?"
-        )
-        return next(iter(self._journal.column(query, slot)), None)
+    def before_battery_wh(self, slot: int) -> int | None:
+        """What the meter would have shown with no battery and no export cap."""
+        return next(iter(self._journal.column(_WITHOUT, slot, BATTERIES, CURTAILMENT)), None)
 
     def pool_prices(self, period: int, tariff: Tariff) -> PoolPrices:
         """At a gate the period before is still being delivered, so its prices are not known."""
@@ -61,22 +70,32 @@ class Memory:
         first = self._depth + terms.period_slots
         return memory.expect(self._depth, slice(first, first + terms.period_slots), tariff)
 
-    def tariff_ahead(self, first: int, slots: int) -> Tariff:
-        """The first slot must have a published tariff. One that has none yet is priced as at that
-        time of the day before, or else as the last that has."""
-        origin, period_slots = first - self.day, self._view.terms.period_slots
-        columns, known = self._table(_PRICES, origin, first + slots, columns=5)
-        prices = columns[:3]
-        for period, state in self._view.mirror.periods.items():
-            if tariff := state.tariff:
-                places = period * period_slots - origin + np.arange(period_slots)
-                inside = (places >= 0) & (places < len(known))
-                published = np.stack((tariff.import_micro, tariff.export_micro, tariff.fee_micro))
-                prices[:, places[inside]], known[places[inside]] = published[:, inside], True
-        for place in self.day + np.flatnonzero(~known[self.day :]):
-            like = place - self.day if known[place - self.day] else place - 1
-            prices[:, place], known[place] = prices[:, like], True
-        return Tariff(*prices[:, self.day :])
+    def tariff(self, slots: Ints, period: Period) -> Tariff:
+        """Of slots up to the end of `period`. One that is not known is priced as the nearest of the
+        period's own."""
+        tariff, first = period.tariff.at(period.columns(slots)), int(slots.min())
+        prices = (tariff.import_micro, tariff.export_micro, tariff.fee_micro)
+        if first < period.span.start:
+            settled, known = self._table(_PRICES, first, period.span.stop, columns=5)
+            for column, kept in zip(prices, settled, strict=False):
+                np.copyto(column, kept[slots - first], where=known[slots - first])
+        periods, places = np.divmod(slots, period.timeline.slots)
+        for index, state in self._view.mirror.periods.items():
+            if state.tariff and index < period.index:
+                for name, column in vars(tariff).items():
+                    np.copyto(column, getattr(state.tariff, name)[places], where=periods == index)
+        return tariff
+
+    def outdoor_c(self, latest_c: float) -> Floats:
+        """Keep the temperature of this stage, and return those of the last days up to it."""
+        journal, now = self._journal, self._view.now // STAGE_SECONDS
+        oldest = now - MEMORY_DAYS * DAY_SECONDS // STAGE_SECONDS
+        with journal.atomically():
+            keep_outdoor(journal, [(now, latest_c)])
+            journal.run("DELETE FROM outdoor WHERE stage < ?", oldest)
+        query = "SELECT stage, millidegrees / 1000.0 FROM outdoor WHERE stage < ? ORDER BY stage"
+        known, known_c = np.array([*journal.run(query, now), (now, latest_c)]).T
+        return np.interp(np.arange(known[0], now + 1), known, known_c)
 
     def keep_prices(self, period: int, tariff: Tariff, bills: Bills) -> None:
         slots = period * self._view.terms.period_slots + np.arange(len(tariff.fee_micro))
@@ -84,20 +103,10 @@ class Memory:
         rows = np.column_stack((slots, *prices, bills.pool_buy_micro, bills.pool_sell_micro))
         self._journal.run_each("REPLACE INTO prices VALUES (?, ?, ?, ?, ?, ?)", rows.tolist())
 
-    def keep_loads(self, slot: int, battery_wh: int, generator_wh: int) -> None:
-        """What devices were told to add to a slot. Curtailment counts as a generator's load."""
-        self._journal.run(
-            "INSERT INTO loads VALUES (?1, ?2, ?3, 0)"
-            " ON CONFLICT (slot) DO UPDATE SET battery_wh = ?2, generator_wh = ?3",
-            *(slot, battery_wh, generator_wh),
-        )
-
-    def add_rooms_load(self, first: int, load_wh: Ints) -> None:
-        self._journal.run_each(
-            "INSERT INTO loads VALUES (?1, 0, 0, ?2)"
-            " ON CONFLICT (slot) DO UPDATE SET rooms_wh = rooms_wh + ?2",
-            enumerate(load_wh.tolist(), first),
-        )
+    def keep_load(self, device: str, start: int, first: int, load_wh: Ints) -> None:
+        """What the set-point for the time `start` adds to the slots from `first` on."""
+        rows = ((slot, device, start, wh) for slot, wh in enumerate(load_wh.tolist(), first))
+        self._journal.run_each("REPLACE INTO loads VALUES (?, ?, ?, ?)", rows)
 
     def drop_old(self) -> None:
         oldest = self._view.slot - self._depth - 2 * self._view.terms.period_slots
@@ -117,3 +126,9 @@ def keep_history(journal: Journal, rows: Ints) -> None:
     """Rows of slot, import and export that were measured before the agent's time."""
     net_wh = np.column_stack((rows[:, 0], rows[:, 1] - rows[:, 2]))
     journal.run_each("REPLACE INTO history VALUES (?, ?)", net_wh.tolist())
+
+
+def keep_outdoor(journal: Journal, temperatures_c: Iterable[tuple[int, float]]) -> None:
+    """By stage, counted from the start of Unix time. The first for a stage stands."""
+    rows = ((stage, round(1000 * celsius)) for stage, celsius in temperatures_c)
+    journal.run_each("INSERT OR IGNORE INTO outdoor VALUES (?, ?)", rows)

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 
 from commonwatt.live.agent.home import Home
 from commonwatt.live.meters.registers import Counter, Sample, Slicer
-from commonwatt.live.runtime.peers import Limit, Task, wait_until
 from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import MAX_WH, Ints
 
@@ -74,10 +73,10 @@ class Metering:
             return self._view.now >= moment
         return self._heard_until >= moment or self._is_silent
 
-    def wait_for(self, moment: int, limit: Limit) -> Task[None]:
+    async def wait_for(self, moment: int, deadline: int) -> None:
         """Give a meter that is keeping up a moment to close the slot that ends at `moment`."""
         if self._heard_until >= moment - self._view.terms.slot_seconds:
-            yield from wait_until(self._view, lambda: self.is_through(moment), limit.times(0.5))
+            await self._home.services.wait(lambda: self.is_through(moment), deadline)
 
     @property
     def _heard_until(self) -> int:

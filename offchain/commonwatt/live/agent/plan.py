@@ -1,21 +1,19 @@
 """A period's plan and its sealed order, as the journal keeps them."""
 
-import numpy as np
-from pydantic import BaseModel, ConfigDict
+from typing import Any, Self
 
+import numpy as np
+from pydantic import BaseModel
+
+from commonwatt.household.plan import Plan
 from commonwatt.ledger.state.fields import Blob
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.model.dispatch import Bid
-from commonwatt.model.units import Ints
 
 _NOTE = "plan"
 
 
-class Kept(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class Order(Kept):
+class Order(BaseModel):
     """Without its salt a commitment cannot be opened, and its member sits out a period."""
 
     row: Blob
@@ -23,39 +21,38 @@ class Order(Kept):
     buys: bool
 
 
-class Bidding(Kept):
-    own_wh: int
-    strategy: int
-    bid: Bid | None
-
-
-class RoomsPlan(Kept):
-    start: int
-    room_c: list[list[float]]
-    """[room, stage]: where each room is meant to be as the stage ends."""
-
-
-class Plan(Kept):
-    """Lists run over the period's slots. A positive load is drawn."""
-
+class StoredPlan(BaseModel):
     forecast_wh: list[int]
-    generator_wh: list[int]
-    rooms_wh: list[int]
-    battery_wh: list[int]
-    pool_buy_micro: list[int]
-    pool_sell_micro: list[int]
-    rooms: RoomsPlan | None
-    bidding: Bidding | None
+    device_wh: dict[str, list[int]]
+    notes: dict[str, Any]
+    bid: Bid | None
+    is_firm: bool
     order: Order | None
 
+    @classmethod
+    def of(cls, plan: Plan, order: Order | None) -> Self:
+        return cls(
+            forecast_wh=plan.forecast_wh[0].tolist(),
+            device_wh={name: load_wh[0].tolist() for name, load_wh in plan.device_wh.items()},
+            notes={name: note.tolist() for name, note in plan.notes.items()},
+            bid=next(iter(plan.bids), None),
+            is_firm=plan.is_firm,
+            order=order,
+        )
+
     @property
-    def net_wh(self) -> Ints:
-        loads = (self.forecast_wh, self.generator_wh, self.rooms_wh, self.battery_wh)
-        return np.asarray(np.sum(loads, axis=0), np.int64)
+    def plan(self) -> Plan:
+        return Plan(
+            np.array([self.forecast_wh]),
+            {name: np.array([load_wh]) for name, load_wh in self.device_wh.items()},
+            notes={name: np.array(note) for name, note in self.notes.items()},
+            bids=(self.bid,) if self.bid else (),
+            is_firm=self.is_firm,
+        )
 
     def keep(self, journal: Journal, period: int) -> None:
         journal.keep(_NOTE, self, period)
 
 
-def plan_of(journal: Journal, period: int) -> Plan | None:
-    return journal.note(_NOTE, Plan, period) if period >= 0 else None
+def stored_plan(journal: Journal, period: int) -> StoredPlan | None:
+    return journal.note(_NOTE, StoredPlan, period) if period >= 0 else None

@@ -6,26 +6,25 @@ would break a limit of the feeder.
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from commonwatt.grid.network import Network
+from commonwatt.household.messages import INTENT, Turn
 from commonwatt.ledger.contracts.genome_pool import GenomePool
 from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
-from commonwatt.ledger.state.mirror import Mirror
-from commonwatt.live.operator.clearing import Clearing
+from commonwatt.live.operator.clearing import book_of
 from commonwatt.live.runtime.contests import decided, flow_of, problem_of
-from commonwatt.live.runtime.messages import INTENT
 from commonwatt.live.runtime.outbox import Job
-from commonwatt.live.runtime.peers import Peers, Turn
+from commonwatt.live.runtime.peers import Peers
 from commonwatt.live.runtime.services import Services
 from commonwatt.markets.dispatch.contest import Confirm, decide
-from commonwatt.markets.dispatch.task import SetPoints, Task
-from commonwatt.markets.dispatch.trading import make_trades, market_task
+from commonwatt.markets.dispatch.relief import broken_slots, relief_task
+from commonwatt.markets.dispatch.task import Decided, Task
+from commonwatt.markets.market import Market
 from commonwatt.model.dispatch import ContestClock, Entry
-from commonwatt.model.tariff import Tariff
+from commonwatt.model.registry import MARKETS
 from commonwatt.model.units import Ints
 
 _log = logging.getLogger(__name__)
@@ -33,11 +32,12 @@ _log = logging.getLogger(__name__)
 
 class ContestHost:
     def __init__(
-        self, services: Services, peers: Peers, network: Network, confirm: Confirm, rounds: int
+        self, services: Services, peers: Peers, market: Market, network: Network, confirm: Confirm
     ) -> None:
         self._services, self._view, self._peers = services, services.view, peers
         self._network, self._members = network.to_bytes(), len(network.connection_node)
-        self._confirm, self._rounds = confirm, rounds
+        self._market, self._confirm = market, confirm
+        self._rounds = market.operator.settings.dispatch.rounds
         self._pool = GenomePool(services.view.deployment)
         self._tasks: tuple[object, dict[int, Task]] = (None, {})
         # Both are compiled or warmed at their first use, which must not fall inside a round.
@@ -61,23 +61,18 @@ class ContestHost:
         else:
             yield from self._openings(book, view.period + 1)
 
-    def dispatch(self, mirror: Mirror, period: int, tariff: Tariff) -> Clearing | None:
-        """The market's mechanism. A period with a bid is cleared only through its contest."""
-        book, orders = GenomeMirror(mirror), mirror.orders(period)
+    def may_clear(self, period: int) -> bool:
+        """Where contests clear the market, a period with a task is cleared only through its own."""
         if self._view.now < ContestClock(self._view.schedule, period).bids_by:
-            return None
-        if contest := book.contests(period).get(0):
-            if not contest.closed:
-                return None
-            result = decided(book, contest, contest.winner)
-            task, set_points = result.task, result.set_points
-        elif not self._knows_everyone() or self._tasks_of(period):
-            return None
-        else:
-            task = market_task(mirror.terms.slot_seconds, tariff, orders, book.bids(period))
-            set_points = SetPoints.none(self._members)
-        start = self._view.schedule.start(period)
-        return partial(make_trades, start, tariff, orders, task, set_points)
+            return False
+        if contest := GenomeMirror(self._view.mirror).contests(period).get(0):
+            return bool(contest.closed)
+        return self._knows_everyone() and not self._tasks_of(period)
+
+    def result(self, period: int) -> Decided | None:
+        book = GenomeMirror(self._view.mirror)
+        contest = book.contests(period).get(0)
+        return decided(book, contest, contest.winner) if contest else None
 
     def _openings(self, book: GenomeMirror, period: int) -> Iterator[Job]:
         clock = ContestClock(self._view.schedule, period, self._rounds)
@@ -102,32 +97,32 @@ class ContestHost:
     def _make_tasks(self, period: int) -> dict[int, Task]:
         mirror, seconds = self._view.mirror, self._view.terms.slot_seconds
         net_wh, curtailable_wh = self._intents(period)
-        flow = flow_of(self._network)
-        flows = flow.solve(flow.metered_va(net_wh.T, np.zeros_like(net_wh.T), seconds))
-        breaks = ~flow.within_limits(flows)
-        if breaks.any():
-            _log.info("period %d: plans break a feeder limit in %d slots", period, breaks.sum())
-        curtailable_wh *= breaks
-        tariff = mirror.period(period).tariff
-        if mirror.description.market == "dispatch" and tariff:
-            bids = GenomeMirror(mirror).bids(period)
-            task = market_task(seconds, tariff, mirror.orders(period), bids, net_wh[:, 0])
-            task = replace(task, curtailable_wh=np.clip(-task.net_wh, 0, curtailable_wh[:, 0]))
-            return {0: task} if task.owners else {}
-        return {
-            slot: Task.curtailment(seconds, net_wh[:, slot], curtailable_wh[:, slot])
-            for slot in np.flatnonzero(curtailable_wh.any(axis=0)).tolist()
-        }
+        flow, tariff = flow_of(self._network), mirror.period(period).tariff
+        broken = broken_slots(flow, net_wh, seconds)
+        if broken.any():
+            _log.info("period %d: plans break a feeder limit in %d slots", period, broken.sum())
+        curtailable_wh *= broken
+        if MARKETS[mirror.description.market].has_contests and tariff:
+            book = book_of(mirror, period, tariff)
+            tasks = {0: self._market.contest(book, net_wh[:, 0], curtailable_wh[:, 0])}
+        else:
+            tasks = {
+                slot: relief_task(flow, seconds, net_wh[:, slot], curtailable_wh[:, slot])
+                for slot in np.flatnonzero(broken).tolist()
+            }
+        return {slot: task for slot, task in tasks.items() if task}
 
     def _intents(self, period: int) -> tuple[Ints, Ints]:
         """[member, slot] of planned and of curtailable Wh. A silent member counts by its order."""
-        mirror, turn = self._view.mirror, Turn(self._view.schedule.start(period))
+        mirror, start = self._view.mirror, self._view.schedule.start(period)
         net_wh = mirror.orders(period).wh
         curtailable_wh = np.zeros_like(net_wh)
         for bid in GenomeMirror(mirror).bids(period):
             net_wh[bid.member] += bid.max_wh * (net_wh[bid.member] < 0)
         for number, member in enumerate(mirror.members):
-            said = self._peers.heard(INTENT, turn, number)
+            # Round 1 is the plan as revised after clearing.
+            first, revised = (self._peers.heard(INTENT, Turn(start, at), number) for at in (0, 1))
+            said = revised or first
             if said and len(said.net_wh) == len(said.curtailable_wh) == net_wh.shape[1]:
                 most_wh = member.meter.capacity_wh
                 net_wh[number] = np.clip(said.net_wh, -most_wh, most_wh)

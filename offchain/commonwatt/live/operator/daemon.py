@@ -1,35 +1,43 @@
 """The operator: publishes tariffs, clears and settles."""
 
 import logging
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pydantic import BaseModel
+
 from commonwatt.admin.specification import require_as_deployed
+from commonwatt.household.messages import OPERATOR, RULES, Rules, Turn
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.load import load_settings
-from commonwatt.inputs.settings.community import Settings
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.keystore import load_key
 from commonwatt.ledger.files.labels import Labels
-from commonwatt.live.operator import clearing
+from commonwatt.live.operator.clearing import book_of, needs_trades, trade_jobs
 from commonwatt.live.operator.tariffs import Tariffs
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health, serving
-from commonwatt.live.runtime.messages import RULES, Rules
 from commonwatt.live.runtime.outbox import Job
-from commonwatt.live.runtime.peers import OPERATOR, Peers, Turn
+from commonwatt.live.runtime.peers import Peers
 from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS, Pace, Services
 from commonwatt.live.runtime.settling import Settler
-from commonwatt.markets.equilibrium.game import Link
+from commonwatt.live.runtime.timing import plan_by, plan_from
+from commonwatt.markets.market import Market, Operator
 from commonwatt.model.errors import InputError
+from commonwatt.model.registry import MARKETS, market_class
 
 if TYPE_CHECKING:
     from commonwatt.live.operator.contests import ContestHost
-    from commonwatt.live.operator.coordination import Coordination
+    from commonwatt.markets.auction.jobs import Jobs, Outcomes, Solver
+    from commonwatt.workers.pool import WorkerPool
+
+_NOTE = "search"
+# A worker that hangs must leave time to clear without it.
+_WORKER_SECONDS = 10
 
 _log = logging.getLogger(__name__)
 
@@ -47,94 +55,109 @@ class OperatorOptions:
     pace: Pace
 
 
-class Operator:
+class _Coordinated(BaseModel):
+    """It is done once for a period: a second time would repeat the rounds that were signed."""
+
+
+class OperatorDaemon:
     def __init__(
         self, services: Services, peers: Peers, options: OperatorOptions, labels: Labels
     ) -> None:
-        self._services, self._peers, self._path = services, peers, options.community
-        self._settings = load_settings(options.community)
-        require_as_deployed(options.community, self._settings, services.view.mirror)
-        self._members = [label.id for label in labels.members]
-        self._tariffs = Tariffs(services, options.community, options.deployment)
+        self._services, self._view, self._peers = services, services.view, peers
+        path, description = options.community, services.view.mirror.description
+        settings = load_settings(path)
+        require_as_deployed(path, settings, services.view.mirror)
+        # The audit replays the auction as it was deployed.
+        settings = settings.model_copy(update={"auction": description.auction})
+        members = tuple(label.id for label in labels.members)
+        self._operator = Operator(path, settings, members, _auction_solver(options))
+        self._kind = MARKETS[description.market]
+        self._market: Market = market_class(description.market)(self._operator)
+        for stream in self._market.operator_streams:
+            peers.listen(stream)
+        self._tariffs = Tariffs(services, path, options.deployment)
         self._settler = Settler(services.view, services.relay, delay_seconds=0)
-        self._coordination: Coordination | None = None
-        self._contest_host = self._make_contest_host(labels)
-        self._mechanism = self._make_mechanism(options.workers)
+        self._contests = self._host_contests(labels)
 
     def announce_rules(self) -> None:
-        view = self._services.view
-        rules = _rules_of(self._settings, view.terms.slot_seconds / 3600)
-        self._peers.say(RULES, Turn(view.now), rules, retain=True)
+        self._peers.say(RULES, Turn(self._view.now), Rules.of(self._operator.settings), retain=True)
 
     def observe(self) -> None:
         """It keeps no books of its own."""
 
     def act(self) -> None:
-        holds = self._services.view.mirror.roles.operator == self._services.key.address
+        view, journal, period = self._view, self._services.journal, self._view.period + 1
+        holds = view.mirror.roles.operator == self._services.key.address
         problem = "the operator's role has passed to another key: restart with that one"
         self._services.health.report("the role", None if holds else problem)
-        if self._coordination:
-            self._coordination.act()
+
+        tariff, deadline = view.mirror.period(period).tariff, plan_by(view.schedule, period)
+        is_time = (
+            self._market.operator_streams
+            and plan_from(view.schedule, period) <= view.now < deadline
+        )
+        if tariff and is_time and not journal.note(_NOTE, _Coordinated, period):
+            journal.keep(_NOTE, _Coordinated(), period)
+            book, members = book_of(view.mirror, period, tariff), view.members_in(period)
+            task = self._market.coordinate(self._peers, book, members, deadline)
+            self._services.loop.start("coordinating", task)
 
     def jobs(self) -> Iterator[Job]:
-        if self._contest_host:
-            yield from self._contest_host.jobs()
-        yield from clearing.trade_jobs(self._services, self._mechanism)
+        period, contests = self._view.period + 1, self._contests
+        if contests:
+            yield from contests.jobs()
+        if self._kind.has_orders and needs_trades(self._services, period):
+            if not self._kind.has_contests:
+                yield from trade_jobs(self._services, self._market, period, None)
+            elif contests and contests.may_clear(period):
+                yield from trade_jobs(self._services, self._market, period, contests.result(period))
         yield from self._tariffs.jobs()
         yield from self._settler.jobs()
 
-    def _make_mechanism(self, workers: Sequence[str]) -> clearing.Mechanism:
-        match self._services.view.mirror.description.market:
-            case "pool":
-                return clearing.pool
-            case "auction":
-                return clearing.auction(workers)
-            case "equilibrium":
-                from commonwatt.live.operator.coordination import Coordination
-
-                links, settings = self._links(), self._settings.equilibrium
-                self._coordination = Coordination(self._services, self._peers, settings, links)
-                return clearing.equilibrium(links)
-            case "dispatch":
-                if self._contest_host is None:
-                    raise InputError(
-                        "this deployment has no genome pool, which dispatch needs: deploy again"
-                    )
-                return self._contest_host.dispatch
-
-    def _make_contest_host(self, labels: Labels) -> "ContestHost | None":
-        grid = self._settings.grid
-        if not self._services.view.deployment.has_genome_pool:
+    def _host_contests(self, labels: Labels) -> "ContestHost | None":
+        path, members, grid = (
+            self._operator.path,
+            self._operator.members,
+            self._operator.settings.grid,
+        )
+        if not self._view.deployment.has_genome_pool:
+            if self._kind.has_contests:
+                raise InputError(
+                    "this deployment has no genome pool, which its market needs: deploy again"
+                )
             if grid:
-                _log.warning("%s: [grid] is not checked: it was deployed without one", self._path)
+                _log.warning("%s: [grid] is not checked: it was deployed without one", path)
             return None
-        if not self._members:
+        if not members:
             raise InputError("the deployment has no member: admit one with `commonwatt member add`")
         from commonwatt.grid.network import Network
         from commonwatt.live.operator.contests import ContestHost
 
-        rounds = self._settings.dispatch.rounds
+        host = partial(ContestHost, self._services, self._peers, self._market)
         if grid is None:
-            plate = Network.copper_plate(len(self._members))
-            return ContestHost(self._services, self._peers, plate, lambda load_va: True, rounds)
+            return host(Network.copper_plate(len(members)), lambda load_va: True)
         from commonwatt.grid.feeder import open_feeder
 
         shared = [label.id for label in labels.members if label.owners]
-        feeder = open_feeder(grid, self._path, self._members, shared)
-        return ContestHost(self._services, self._peers, feeder.network, feeder.confirm, rounds)
+        feeder = open_feeder(grid, path, members, shared)
+        return host(feeder.network, feeder.confirm)
 
-    def _links(self) -> list[Link]:
-        from commonwatt.markets.equilibrium.participant import stated_links
 
-        def number_of(member: str) -> int:
-            if member not in self._members:
-                raise InputError(
-                    f"{self._path}: equilibrium.links: no member is called {member!r}: correct it"
-                )
-            return self._members.index(member)
+def _auction_solver(options: OperatorOptions) -> "Solver":
+    def open_pool() -> "WorkerPool":
+        from commonwatt.workers.pool import WorkerPool
 
-        slot_hours = self._services.view.terms.slot_seconds / 3600
-        return stated_links(self._settings.equilibrium, slot_hours, number_of)
+        return WorkerPool(options.workers, _WORKER_SECONDS)
+
+    def solve(jobs: "Jobs") -> "Outcomes":
+        # A new pool for each period gives a worker that was dropped another chance.
+        with open_pool() as pool:
+            return pool.solve(jobs)
+
+    if options.workers:
+        # A wrong address is refused now, and not at the first gate.
+        open_pool().close()
+    return solve
 
 
 def run_operator(options: OperatorOptions) -> None:
@@ -148,22 +171,12 @@ def run_operator(options: OperatorOptions) -> None:
         cleanup.enter_context(serving(health, options.listen, "--listen"))
         services = Services.open(cleanup, deployment, key, options.journal, health, options.pace)
         broker = Broker(options.broker, Path(), f"commonwatt-{deployment.address[2:10]}-op", health)
-        peers = Peers(services.view, broker, health, (OPERATOR, key), services.loop.wake)
-        operator = Operator(services, peers, options, deployed.labels)
+        operator = OperatorDaemon(
+            services, services.peers(broker, OPERATOR), options, deployed.labels
+        )
         broker.on_connect(operator.announce_rules)
         services.loop.catch_up(operator)
         broker.connect()
         cleanup.callback(broker.close)
         _log.info("operating %r at %s", deployed.labels.name, deployment.address)
         services.loop.run(operator)
-
-
-def _rules_of(settings: Settings, slot_hours: float) -> Rules:
-    least_wh, most_wh = settings.equilibrium.grid_range_wh(slot_hours)
-    shared = {"objective", "horizon_minutes", "step_c"}
-    return Rules(
-        **(settings.thermal.model_dump(include=shared) if settings.thermal else {}),
-        dispatch=settings.dispatch,
-        grid_min_wh=least_wh if math.isfinite(least_wh) else None,
-        grid_max_wh=most_wh if math.isfinite(most_wh) else None,
-    )

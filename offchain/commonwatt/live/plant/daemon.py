@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -13,25 +13,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import ValidationError
 
-from commonwatt.devices.battery.model import Battery
+from commonwatt.household.simulator import Simulator
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.load import load_community
 from commonwatt.ledger.contracts.deployment import Deployment
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.labels import Labels
-from commonwatt.live.plant.devices import SetPoint, SimulatedHome
+from commonwatt.live.plant.set_points import Inbox, SetPoint
 from commonwatt.live.runtime.broker import Broker, Delivery
 from commonwatt.live.runtime.health import Health, Position, serving
 from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS
 from commonwatt.live.topics import FEEDER_TOPIC, HomeTopics
 from commonwatt.model.errors import InputError, ServiceError
-from commonwatt.model.readings import Readings
-from commonwatt.model.units import Bools, Ints
-from commonwatt.simulation.generators import generators_of
+from commonwatt.model.registry import THERMOSTATS
+from commonwatt.model.units import MAX_WH, Bools, Ints
+from commonwatt.simulation.context import RunContext
 from commonwatt.simulation.scenario import Options, Scenario, make_scenario
 
 if TYPE_CHECKING:
-    from commonwatt.inputs.weather import Weather
     from commonwatt.live.plant.feeder import SimulatedFeeder
 
 _log = logging.getLogger(__name__)
@@ -48,46 +47,93 @@ class PlantOptions:
 
 
 class Plant:
-    """Lists run over the roster's members."""
+    """Lists and arrays run over the roster's members. Devices rest until the market begins."""
 
     def __init__(
-        self, scenario: Scenario, labels: Labels, broker: Broker, health: Health, now: int
+        self,
+        scenario: Scenario,
+        labels: Labels,
+        broker: Broker,
+        health: Health,
+        deployment: Deployment,
     ) -> None:
         self._scenario, self._timeline = scenario, scenario.timeline
-        self._broker, self._health = broker, health
-        self._homes = _homes_of(scenario)
-        self._topics = _topics_of(scenario, labels)
-        self._weather, self._feeder = _weather_of(scenario), _feeder_of(scenario)
-        self._time = now - (now - self._timeline.start) % self._timeline.slot_seconds
+        self._broker, self._health, self._genesis = broker, health, deployment.terms.genesis
+        self._simulators = list(RunContext(scenario).simulators.values())
+        self._topics, self._feeder = _topics_of(scenario, labels), _feeder_of(scenario)
+        self._time = self._timeline.time_of(self._timeline.slot_at(deployment.time()))
         """Everything has been simulated up to here."""
+        self._shift = self._shift_at(self._time)
+        """Add it to the market's time for that of the meter files."""
+        self._last_step: dict[Simulator, int] = {}
+        self._registers_wh = np.zeros((2, len(self._topics)), np.int64)
         self._voltage_pu: list[float] = []
-        for home, topics in zip(self._homes, self._topics, strict=True):
-            broker.subscribe(topics.set_point("+"), partial(_obey, home))
+        self._inboxes = [{"export": Inbox()} for _ in self._topics]
+        for simulator in self._simulators:
+            for row, topic in _units_of(simulator):
+                if topic in self._inboxes[row]:
+                    raise InputError(
+                        f"{scenario.community.path}: {simulator.device.name}: "
+                        f"{scenario.roster.members[row]!r} has two, and an agent steers one: "
+                        "describe them as one"
+                    )
+                self._inboxes[row][topic] = Inbox()
+        for inboxes, topics in zip(self._inboxes, self._topics, strict=True):
+            broker.subscribe(topics.set_point("+"), partial(_receive, inboxes))
 
     def begin(self) -> None:
         self._publish_sensors()
-        self._publish_meters(np.ones(len(self._homes), np.bool_))
+        self._publish_meters(np.ones(len(self._topics), np.bool_))
 
     def advance(self, now: int) -> None:
-        timeline, heated = self._timeline, [home for home in self._homes if home.room_names]
         while self._time + 60 <= now:
-            for home in heated:
-                home.run_minute(self._time, self._outdoor_c())
-            self._time += 60
-            slots, into_slot = divmod(self._time - timeline.start, timeline.slot_seconds)
-            if not into_slot:
-                self._close_slot(slots - 1)
+            minute, self._time = self._time, self._time + 60
+            ends_slot = (self._time - self._timeline.start) % self._timeline.slot_seconds == 0
+            running = self._simulators if minute >= self._genesis else []
+            for simulator in running:
+                start = (
+                    minute
+                    - (minute + self._shift - simulator.steps.start) % simulator.steps.slot_seconds
+                )
+                # A step that outlasts its slot runs on what it has been told by then.
+                is_due = ends_slot or self._time == start + simulator.steps.slot_seconds
+                if is_due and self._last_step.get(simulator) != start:
+                    self._run_step(simulator, start)
+            if ends_slot:
+                self._close_slot(self._time - self._timeline.slot_seconds, running)
             elif self._time + 60 > now:
                 self._publish_sensors()
 
-    def _close_slot(self, slot: int) -> None:
-        timeline, replayed = self._timeline, self._replayed(slot)
-        recorded = self._scenario.recorded.window(replayed, replayed + 1)
-        flows = [
-            home.close_slot(timeline.window(slot, slot + 1), _row_of(recorded, row))
-            for row, home in enumerate(self._homes)
+    def _run_step(self, simulator: Simulator, start: int) -> None:
+        inboxes = (self._inboxes[row][topic] for row, topic in _units_of(simulator))
+        power_w = np.array([[inbox.mean("power_w", start, self._time)] for inbox in inboxes])
+        simulator.obey(start + self._shift, power_w)
+        self._last_step[simulator] = start
+
+    def _close_slot(self, start: int, simulators: Sequence[Simulator]) -> None:
+        slot, end = self._timeline.slot_at(start + self._shift), self._time
+        slots, hours = self._timeline.window(slot, slot + 1), self._timeline.slot_hours
+        readings = recorded = self._scenario.recorded.window(slot, slot + 1)
+        for simulator in simulators:
+            readings = simulator.meter(slots, readings)
+        cap_w = np.array(
+            [[home["export"].mean("power_w", end - 60, end)] for home in self._inboxes]
+        )
+        cap_wh = np.rint(np.nan_to_num(cap_w * hours, nan=MAX_WH)).astype(np.int64)
+        readings = readings.with_load(readings.beyond_cap_wh(cap_wh, recorded.export_wh))
+        self._registers_wh += np.hstack((readings.import_wh, readings.export_wh)).T
+        fed_var = [
+            np.nansum([one.mean("reactive_var", start, end) for one in home.values()])
+            for home in self._inboxes
         ]
-        self._solve_feeder(*np.array(flows, np.int64).T)
+        self._solve_feeder(
+            readings.net_wh[:, 0], np.rint(np.multiply(fed_var, hours)).astype(np.int64)
+        )
+
+        shift = self._shift_at(end)
+        for simulator in self._simulators:
+            simulator.jump(end + self._shift, end + shift)
+        self._shift = shift
         self._publish_sensors()
         self._publish_meters(recorded.present[:, 0])
         self._health.count("slots", "simulated")
@@ -107,35 +153,34 @@ class Plant:
 
     def _publish_meters(self, present: Bools) -> None:
         for row in np.flatnonzero(present).tolist():
-            home = self._homes[row]
-            fields: dict[str, float] = {"import_wh": home.import_wh, "export_wh": home.export_wh}
+            import_wh, export_wh = self._registers_wh[:, row].tolist()
+            fields: dict[str, float] = {"import_wh": import_wh, "export_wh": export_wh}
             if self._voltage_pu:
                 fields["voltage_pu"] = round(self._voltage_pu[row], 5)
             self._publish(self._topics[row].measured("meter"), fields)
 
     def _publish_sensors(self) -> None:
-        for home, topics in zip(self._homes, self._topics, strict=True):
-            if (percent := home.charge_percent) is not None:
-                self._publish(topics.measured("battery"), {"charge_percent": percent})
-            if home.room_names:
-                self._publish(topics.measured("outdoor"), {"temperature_c": self._outdoor_c()})
-            for name, room_c in zip(home.room_names, home.room_c.tolist(), strict=True):
-                self._publish(topics.measured(name), {"temperature_c": room_c})
+        time, site = self._time + self._shift, self._scenario.site
+        for simulator in self._simulators:
+            if sensor := simulator.device.sensor:
+                values = simulator.device.sensed(simulator.measure(time)).tolist()
+                for (row, topic), value in zip(_units_of(simulator), values, strict=True):
+                    self._publish(self._topics[row].measured(topic), {sensor.field: value})
+        if site.weather:
+            outdoor = {"temperature_c": site.weather.at(np.array([time])).item()}
+            for row in {row for row, _ in site.devices[THERMOSTATS]}:
+                self._publish(self._topics[row].measured("outdoor"), outdoor)
 
     def _publish(self, topic: str, fields: Mapping[str, float]) -> None:
         message = json.dumps({"time": self._time, **fields})
         self._broker.publish(topic, message, retain=True, durable=True)
 
-    def _outdoor_c(self) -> float:
-        assert self._weather is not None
-        slot, seconds = divmod(self._time - self._timeline.start, self._timeline.slot_seconds)
-        time = self._timeline.time_of(self._replayed(slot)) + seconds
-        return float(self._weather.at(np.array([time]))[0])
-
-    def _replayed(self, slot: int) -> int:
+    def _shift_at(self, time: int) -> int:
         """Beyond the meter files, their whole days repeat."""
-        slots, day = self._timeline.slots, self._timeline.slots_per_day
-        return slot if 0 <= slot < slots else slot % (slots // day * day or slots)
+        timeline, slot = self._timeline, self._timeline.slot_at(time)
+        slots, day = timeline.slots, timeline.slots_per_day
+        replayed = slot if 0 <= slot < slots else slot % (slots // day * day or slots)
+        return (replayed - slot) * timeline.slot_seconds
 
 
 def run_plant(options: PlantOptions) -> None:
@@ -147,7 +192,7 @@ def run_plant(options: PlantOptions) -> None:
         cleanup.enter_context(serving(health, options.listen, "--listen"))
         name = f"commonwatt-{deployment.address[2:10]}-plant"
         broker = Broker(options.broker, Path(), name, health)
-        plant = Plant(scenario, deployed.labels, broker, health, deployment.time())
+        plant = Plant(scenario, deployed.labels, broker, health, deployment)
         broker.connect()
         cleanup.callback(broker.close)
         plant.begin()
@@ -171,40 +216,17 @@ def _follow(deployment: Deployment, plant: Plant, health: Health) -> None:
     health.position = Position(block.number, now, is_idle=True)
 
 
-def _obey(home: SimulatedHome, delivery: Delivery) -> None:
+def _receive(inboxes: Mapping[str, Inbox], delivery: Delivery) -> None:
     try:
-        home.order(
-            delivery.topic.rpartition("/")[2], SetPoint.model_validate_json(delivery.payload)
-        )
+        if inbox := inboxes.get(delivery.topic.rpartition("/")[2]):
+            inbox.take(SetPoint.model_validate_json(delivery.payload))
     except ValidationError:
         _log.warning("passed over a message on %r that is no set-point", delivery.topic)
 
 
-def _row_of(readings: Readings, row: int) -> Readings:
-    kept = np.s_[row : row + 1]
-    return Readings(readings.import_wh[kept], readings.export_wh[kept], readings.present[kept])
-
-
-def _homes_of(scenario: Scenario) -> list[SimulatedHome]:
-    settings, roster = scenario.settings, scenario.roster
-    generators = {unit.member: unit for unit in generators_of(scenario)}
-    batteries: dict[int, Battery] = {}
-    for entry in settings.batteries:
-        row = roster.index_of(entry.member or entry.name or "", "batteries")
-        if row in batteries:
-            raise InputError(
-                f"{roster.path}: batteries: {roster.members[row]!r} has two, and an agent steers "
-                "one: describe them as one"
-            )
-        batteries[row] = Battery.of(entry, scenario.timeline.slot_seconds)
-    return [
-        SimulatedHome(
-            batteries.get(row),
-            generators.get(row),
-            [unit for unit in settings.thermostats if unit.member == member],
-        )
-        for row, member in enumerate(roster.members)
-    ]
+def _units_of(simulator: Simulator) -> Iterator[tuple[int, str]]:
+    """Each unit's row, and its name in that home's topics."""
+    return zip(simulator.device.rows.tolist(), simulator.device.topics, strict=True)
 
 
 def _topics_of(scenario: Scenario, labels: Labels) -> list[HomeTopics]:
@@ -218,20 +240,9 @@ def _topics_of(scenario: Scenario, labels: Labels) -> list[HomeTopics]:
     return [HomeTopics.usual(numbers[member]) for member in scenario.roster.members]
 
 
-def _weather_of(scenario: Scenario) -> "Weather | None":
-    if not scenario.settings.thermostats:
-        return None
-    from commonwatt.simulation.thermostat_model import site_of
-
-    return site_of(scenario).weather
-
-
 def _feeder_of(scenario: Scenario) -> "SimulatedFeeder | None":
     if scenario.settings.grid is None:
         return None
     from commonwatt.live.plant.feeder import SimulatedFeeder
 
-    members, metered = scenario.roster.members, len(scenario.community.members)
-    return SimulatedFeeder(
-        scenario.settings.grid, scenario.community.path, members, members[metered:]
-    )
+    return SimulatedFeeder(scenario)

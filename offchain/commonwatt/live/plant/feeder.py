@@ -1,15 +1,14 @@
 """The plant's feeder, solved by pandapower for every slot."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from commonwatt.grid.confirmation import RATED_TABLES, Confirmation
-from commonwatt.grid.feeder import open_feeder
+from commonwatt.grid.feeder import feeder_of
 from commonwatt.grid.power_flow import PowerFlow
-from commonwatt.inputs.settings.grid import GridSettings
 from commonwatt.model.units import Ints
+from commonwatt.simulation.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -23,10 +22,8 @@ class FeederState:
 
 
 class SimulatedFeeder:
-    def __init__(
-        self, settings: GridSettings, path: Path, members: tuple[str, ...], shared: tuple[str, ...]
-    ) -> None:
-        model = open_feeder(settings, path, members, shared)
+    def __init__(self, scenario: Scenario) -> None:
+        model = feeder_of(scenario.community, scenario.site)
         self._buses = list(model.buses)
         self._flow = PowerFlow(model.network)
         self._solver = Confirmation(model.net, model.buses)

@@ -55,7 +55,7 @@ def run_demo(village: Community, program: str, out: Path, say: Callable[[str], N
         say(f"Started {rig.broker.name} at {rig.broker.url}, a plant, an operator and the agents.")
         say(f"To watch it in a browser: commonwatt dashboard {rig.deployment_file}\n")
         auditor = NodeAudit(rig.deployment, rig.labels)
-        _conduct(rig, auditor, say)
+        _run_day(rig, auditor, say)
         rig.stop()
         say("")
 
@@ -63,11 +63,11 @@ def run_demo(village: Community, program: str, out: Path, say: Callable[[str], N
         assert audit.ledger is not None
         run = Run(audit.ledger.results(range(1)), _use(rig, program, set_up_blocks), audit.verdict)
         _write_ledger(rig, results / run_folder.LEDGER)
-        write_results(results, run, rig.scenario.options, ())
+        write_results(results, run, rig.scenario.options, {})
     return run
 
 
-def _conduct(rig: Rig, auditor: NodeAudit, say: Callable[[str], None]) -> None:
+def _run_day(rig: Rig, auditor: NodeAudit, say: Callable[[str], None]) -> None:
     schedule, zone = rig.deployment.terms.schedule, rig.scenario.settings.timezone
     clock = FastClock(rig)
     with closing(DemoLog(rig, auditor)) as demo_log:

@@ -8,12 +8,13 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
 from commonwatt.live.rig.processes import Daemon
 from commonwatt.live.rig.rig import Rig
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.model.dispatch import ContestClock
 from commonwatt.model.errors import ServiceError
+from commonwatt.model.registry import MARKETS
+from commonwatt.model.timeline import STAGE_SECONDS
 
 _PAUSE_SECONDS = 0.02
 
@@ -44,7 +45,7 @@ class FastClock:
         period = schedule.period_at(now) + 1
         moments = [now + schedule.slot_seconds - (now - schedule.genesis) % schedule.slot_seconds]
         moments += [plan_from(schedule, period), schedule.commit_by(period)]
-        if self._rig.layout.market != "dispatch":
+        if not MARKETS[self._rig.layout.market].has_contests:
             moments.append(schedule.reveal_by(period))
         if settings.has_genomes(self._rig.layout.market):
             clock = ContestClock(schedule, period, settings.dispatch.rounds)

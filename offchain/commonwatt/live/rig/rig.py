@@ -1,9 +1,9 @@
 """Deploys a community with fresh keys, and runs its broker, plant, operator and agents."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -18,14 +18,15 @@ from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.node import Node
 from commonwatt.ledger.files.keystore import write_keystore
 from commonwatt.live.agent.daemon import role_of
-from commonwatt.live.agent.memory import keep_history
+from commonwatt.live.agent.memory import keep_history, keep_outdoor
 from commonwatt.live.rig.brokers import LocalBroker
 from commonwatt.live.rig.households import household_text
 from commonwatt.live.rig.processes import Daemon, stop_all
 from commonwatt.live.runtime.services import Pace, open_journal
 from commonwatt.live.runtime.timing import plan_from
-from commonwatt.live.topics import HomeTopics
 from commonwatt.model.choices import MarketName
+from commonwatt.model.timeline import STAGE_SECONDS
+from commonwatt.simulation.context import RunContext
 from commonwatt.simulation.scenario import Options, make_scenario
 
 STILL = Fraction(1, 1000)
@@ -46,6 +47,8 @@ class Layout:
     lead_seconds: int = 0
     """How long the clock has to go, at first, until period 0 is planned."""
     pace: Pace = _RIG_PACE
+    terms: Mapping[str, int] = field(default_factory=dict)
+    """Changes to the usual ones."""
 
 
 class Rig:
@@ -55,6 +58,7 @@ class Rig:
         self.layout, self.folder, self._logs = layout, folder, logs
         self.scenario = make_scenario(load_community(layout.community), Options(layout.market))
         self.members = self.scenario.roster.members
+        self._devices = RunContext(self.scenario).devices.values()
         self.deployment_file = folder / "deployment.json"
         self.broker = LocalBroker(folder, logs / "broker.log")
         self._passphrase = secrets.token_hex()
@@ -102,7 +106,9 @@ class Rig:
             fund(node, own.address)
             addresses[member] = MemberAddresses(member=own.address, meter=meter.address)
         spec = specify(self.layout.community, self.layout.market, addresses=addresses)
-        return replace(spec, terms=spec.terms.changed(genesis=self.layout.genesis))
+        return replace(
+            spec, terms=spec.terms.changed(genesis=self.layout.genesis, **self.layout.terms)
+        )
 
     def _new_key(self, path: Path) -> Key:
         key = Key.random()
@@ -135,7 +141,7 @@ class Rig:
             "curtail": bool(settings.grid and recorded.export_wh[number].any()),
             "broker": {"url": self.broker.url},
         }
-        text = household_text(settings, member, HomeTopics.usual(number), head)
+        text = household_text(number, self.scenario.roster.settings[number], self._devices, head)
         path.write_text(text, encoding="utf-8")
 
         # What `history` in household.toml would do, without a reader's start-up for each member.
@@ -144,6 +150,13 @@ class Rig:
         journal = open_journal(path.with_name("journal.sqlite"), role_of(number), self.deployment)
         with closing(journal):
             keep_history(journal, rows[recorded.present[number] & (slot < 0)])
+            if weather := self.scenario.site.weather:
+                stages = (
+                    np.arange(weather.times[0], self.layout.genesis, STAGE_SECONDS) // STAGE_SECONDS
+                )
+                keep_outdoor(
+                    journal, zip(stages.tolist(), weather.at(stages * STAGE_SECONDS), strict=True)
+                )
         log = self._logs / f"agent-{number}.log"
         return Daemon(f"the agent of {member!r}", ("agent", path), log, self.passphrase_file)
 

@@ -1,20 +1,13 @@
 """The problems and the results of the contests on the ledger."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
-from commonwatt.markets.dispatch.task import SetPoints, SlotProblem, Task
+from commonwatt.markets.dispatch.task import Decided, SlotProblem, Task
 from commonwatt.model.dispatch import Entry
 from commonwatt.model.errors import ServiceError
-
-
-@dataclass(frozen=True)
-class Decided:
-    task: Task
-    set_points: SetPoints
 
 
 def problem_of(book: GenomeMirror, contest: Contest) -> SlotProblem:

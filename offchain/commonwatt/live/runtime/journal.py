@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from commonwatt.live.runtime.journal_upgrade import LOADS, upgrade_to_2
 from commonwatt.model.errors import CommonwattError, InputError, ServiceError
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"CWat")
 
 # Slots count from the deployment's first. Money is text, since it may exceed 64 bits.
@@ -25,7 +26,7 @@ _TABLES = (
     # `posted` is the block at which the chain was seen to hold the reading.
     "slots (slot INTEGER PRIMARY KEY, import_wh INTEGER, export_wh INTEGER, posted INTEGER)",
     "history (slot INTEGER PRIMARY KEY, net_wh INTEGER)",
-    "loads (slot INTEGER PRIMARY KEY, battery_wh INTEGER, generator_wh INTEGER, rooms_wh INTEGER)",
+    LOADS,
     "outdoor (stage INTEGER PRIMARY KEY, millidegrees INTEGER)",
     "prices (slot INTEGER PRIMARY KEY, import_micro INTEGER, export_micro INTEGER,"
     " fee_micro INTEGER, pool_buy_micro INTEGER, pool_sell_micro INTEGER)",
@@ -127,7 +128,7 @@ class Journal:
         is_new = not self.run("SELECT name FROM sqlite_master")
         if not is_new and application != _APPLICATION:
             raise InputError(f"{path}: this is another program's database: name another")
-        if not is_new and found != FORMAT:
+        if found > FORMAT:
             raise InputError(f"{path}: this journal has format {found}: upgrade commonwatt")
         self.run("PRAGMA journal_mode = WAL")
         self.run("PRAGMA synchronous = FULL")
@@ -135,8 +136,10 @@ class Journal:
             if is_new:
                 self._create(owner)
             (holder,) = self.column("SELECT name FROM owner")
-        if holder != owner:
-            raise InputError(f"{path}: this is the journal of {holder}: name another")
+            if holder != owner:
+                raise InputError(f"{path}: this is the journal of {holder}: name another")
+            if found == 1:
+                upgrade_to_2(self._db)
 
     def _create(self, owner: str) -> None:
         for table in _TABLES:

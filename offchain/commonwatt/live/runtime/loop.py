@@ -3,18 +3,37 @@
 import logging
 import threading
 import time
-from collections.abc import Iterable
-from typing import Protocol
+from collections.abc import Callable, Coroutine, Generator, Iterable
+from types import coroutine
+from typing import Any, Protocol
 
 from commonwatt.live.runtime.health import Health, Position
 from commonwatt.live.runtime.outbox import Job, Outbox
-from commonwatt.live.runtime.peers import Task
 from commonwatt.live.runtime.view import View
 from commonwatt.model.errors import ServiceError
 
 _STALLED_SECONDS = 300
 
 _log = logging.getLogger(__name__)
+
+
+Task = Coroutine[Any, Any, None]
+"""Work that the loop steps on, from one `pause` to the next."""
+
+
+@coroutine
+def pause() -> Generator[None, None, None]:
+    """Let the loop go on with its other work."""
+    yield
+
+
+async def wait_until(
+    view: View, is_done: Callable[[], object], deadline: int, seconds: float
+) -> None:
+    """At most until the market's clock shows `deadline`, and for so many real seconds."""
+    gives_up_at = time.monotonic() + seconds
+    while not is_done() and view.now < deadline and time.monotonic() < gives_up_at:
+        await pause()
 
 
 class Role(Protocol):
@@ -32,7 +51,7 @@ class Loop:
     def __init__(self, view: View, health: Health, poll_seconds: float) -> None:
         self._view, self._health, self._poll_seconds = view, health, poll_seconds
         self._outbox = Outbox(health, self._look_soon)
-        self._tasks: dict[str, Task[None]] = {}
+        self._tasks: dict[str, Task] = {}
         self._news = threading.Event()
         self._look_at = 0.0
         self._moved_at = time.monotonic()
@@ -41,8 +60,10 @@ class Loop:
         """From any thread: something has come that a task may be waiting for."""
         self._news.set()
 
-    def start(self, name: str, task: Task[None]) -> None:
+    def start(self, name: str, task: Task) -> None:
         """It ends any earlier task of that name."""
+        if earlier := self._tasks.pop(name, None):
+            earlier.close()
         self._tasks[name] = task
 
     def catch_up(self, role: Role) -> None:
@@ -107,7 +128,7 @@ class Loop:
         ended = []
         for name, task in self._tasks.items():
             try:
-                next(task)
+                task.send(None)
             except StopIteration:
                 ended.append(name)
                 self._health.report(name, None)

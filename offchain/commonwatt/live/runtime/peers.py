@@ -4,23 +4,20 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Generator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
 from functools import partial
-from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from commonwatt.household.messages import OPERATOR, Messenger, Said, Stream, Turn
 from commonwatt.ledger.chain.hashing import keccak
 from commonwatt.ledger.chain.keys import Key, signer_of
 from commonwatt.ledger.state.messages import Domain
 from commonwatt.live.runtime.broker import Broker, Delivery
 from commonwatt.live.runtime.health import Health
-from commonwatt.live.runtime.messages import Said, Stream
+from commonwatt.live.runtime.loop import wait_until
 from commonwatt.live.runtime.view import View
-
-OPERATOR = -1
-"""The operator's number as a sender."""
 
 _MESSAGE = "Message(bytes text)"
 _SIGNATURE_DIGITS = 128
@@ -28,19 +25,7 @@ _SIGNATURE_DIGITS = 128
 _KEPT = 3
 _ECHO_SECONDS = 60
 
-_Result = TypeVar("_Result")
-Task = Generator[None, None, _Result]
-"""Work that yields to the daemon's loop whenever it must wait."""
-
 _log = logging.getLogger(__name__)
-
-
-class Turn(NamedTuple):
-    """What a message is tied to."""
-
-    moment: int
-    """When the period, slot or stage starts that it is about."""
-    round: int = 0
 
 
 class Envelope(BaseModel, Generic[Said]):
@@ -54,30 +39,13 @@ class Envelope(BaseModel, Generic[Said]):
     body: Said
 
 
-@dataclass(frozen=True)
-class Limit:
-    """How long to wait for others: until the market's clock shows a time, or patience ends."""
-
-    market_time: int
-    patience_seconds: float
-
-    def times(self, factor: float) -> "Limit":
-        return replace(self, patience_seconds=self.patience_seconds * factor)
-
-
-def wait_until(view: View, is_done: Callable[[], object], limit: Limit) -> Task[None]:
-    gives_up_at = time.monotonic() + limit.patience_seconds
-    while not is_done() and view.now < limit.market_time and time.monotonic() < gives_up_at:
-        yield
-
-
 def seal(domain: Domain, key: Key, envelope: Envelope[Any]) -> bytes:
     """The signature in hexadecimal digits, a space, and the JSON that it covers."""
     text = envelope.model_dump_json().encode()
     return key.sign(domain.digest(_MESSAGE, keccak(text))).hex().encode() + b" " + text
 
 
-class Peers:
+class Peers(Messenger):
     def __init__(
         self,
         view: View,
@@ -85,9 +53,11 @@ class Peers:
         health: Health,
         identity: tuple[int, Key],
         on_news: Callable[[], None],
+        patience_seconds: float,
     ) -> None:
         self._view, self._broker, self._health, self._on_news = view, broker, health, on_news
         self.number, self._key = identity
+        self._patience_seconds = patience_seconds
         self._domain = Domain(view.deployment.node.chain_id, view.deployment.address)
         self._root = f"commonwatt/{view.deployment.address}"
         self._lock = threading.Lock()
@@ -151,20 +121,24 @@ class Peers:
             kept = self._heard.get((stream.name, sender))
             return kept[-1].body if kept else None
 
-    def gather(
-        self, stream: Stream[Said], turn: Turn, senders: Collection[int], limit: Limit
-    ) -> Task[dict[int, Said]]:
-        """What the others among `senders` say in time. One that does not is waited for no more,
-        until it is heard again."""
+    async def gather(
+        self,
+        stream: Stream[Said],
+        turn: Turn,
+        senders: Collection[int],
+        deadline: int,
+        patience: float = 1,
+    ) -> dict[int, Said]:
         others = [sender for sender in senders if sender != self.number]
 
         def awaited() -> list[int]:
             expected = (sender for sender in others if sender not in self._silent)
             return [sender for sender in expected if self.heard(stream, turn, sender) is None]
 
-        yield from wait_until(
-            self._view, lambda: not (awaited() and self._broker.is_connected), limit
-        )
+        def is_done() -> bool:
+            return not (awaited() and self._broker.is_connected)
+
+        await wait_until(self._view, is_done, deadline, patience * self._patience_seconds)
         if late := awaited():
             names = ("the operator" if one == OPERATOR else f"member {one}" for one in late)
             _log.warning("going on without %s: no %s came", ", ".join(names), stream.name)
@@ -174,7 +148,6 @@ class Peers:
         return {sender: body for sender, body in bodies.items() if body is not None}
 
     def expect_everyone(self) -> None:
-        """Wait for the silent again, where a place that is missed cannot be taken later."""
         self._silent.clear()
 
     def _take(self, stream: Stream[Any], delivery: Delivery) -> None:

@@ -1,6 +1,6 @@
 """What an agent and the operator both consist of, and how it is put together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +11,11 @@ from commonwatt.ledger.chain.abi import Call
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.contracts.deployment import Deployment
 from commonwatt.ledger.contracts.relay import Relay
+from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.journal import Journal
-from commonwatt.live.runtime.loop import Loop
-from commonwatt.live.runtime.peers import Limit
+from commonwatt.live.runtime.loop import Loop, wait_until
+from commonwatt.live.runtime.peers import Peers
 from commonwatt.live.runtime.sender import InsistentSender
 from commonwatt.live.runtime.view import View
 
@@ -56,8 +57,15 @@ class Services:
         loop = Loop(view, health, pace.poll_seconds)
         return cls(key, journal, view, Relay(deployment, sender), health, loop, pace)
 
-    def until(self, market_time: int) -> Limit:
-        return Limit(market_time, self.pace.patience_seconds)
+    async def wait(
+        self, is_done: Callable[[], object], deadline: int, patience: float = 0.5
+    ) -> None:
+        """By default for half as long as neighbours will wait for us."""
+        await wait_until(self.view, is_done, deadline, patience * self.pace.patience_seconds)
+
+    def peers(self, broker: Broker, number: int) -> Peers:
+        identity, seconds = (number, self.key), self.pace.patience_seconds
+        return Peers(self.view, broker, self.health, identity, self.loop.wake, seconds)
 
     def send(self, calls: Sequence[Call]) -> None:
         for call in calls:

@@ -48,7 +48,7 @@ class Learner:
     def __init__(
         self, settings: DispatchSettings, rng: np.random.Generator, memory: Memory | None = None
     ) -> None:
-        self._settings, self._rng = settings, rng
+        self.settings, self._rng = settings, rng
         self.memory = memory or Memory()
 
     def choose(self) -> int:
@@ -60,8 +60,8 @@ class Learner:
         # Counted in the best profit so far, a small unit learns as fast as a large one.
         best_nano = max(self.memory.best_profit_nano, profit_nano)
         reward = max(profit_nano, 0) / best_nano
-        experimentation = self._settings.experimentation
+        experimentation = self.settings.experimentation
         gain = np.full(STRATEGIES, reward * experimentation / (STRATEGIES - 1))
         gain[strategy] = reward * (1 - experimentation)
-        faded = (1 - self._settings.recency) * np.array(self.memory.propensities)
+        faded = (1 - self.settings.recency) * np.array(self.memory.propensities)
         self.memory = Memory(tuple(np.maximum(faded + gain, _LEAST_PROPENSITY).tolist()), best_nano)

@@ -9,7 +9,7 @@ import numpy as np
 from commonwatt.grid.network import Complexes
 from commonwatt.grid.power_flow import Flows, PowerFlow
 from commonwatt.markets.dispatch.problem import Assessment, Genes, Problem
-from commonwatt.model.dispatch import Bid, CostCurve
+from commonwatt.model.dispatch import Bid, CostCurve, SetPoints
 from commonwatt.model.units import MAX_WH, MICRO, Floats, Ints
 
 _FORMAT = 1
@@ -49,7 +49,7 @@ class Task:
         """[unit]"""
         return [*(bid.member for bid in self.bids), *self.curtailable_members.tolist()]
 
-    def set_points(self, genes: Ints) -> "SetPoints":
+    def set_points(self, genes: Ints) -> SetPoints:
         bidders = [bid.member for bid in self.bids]
         active, reactive = genes.reshape(2, -1)
         generated_wh, reactive_varh, allowed_wh = np.zeros((3, len(self.net_wh)), np.int64)
@@ -95,21 +95,11 @@ class Task:
 
 
 @dataclass(frozen=True)
-class SetPoints:
-    """A genome by member."""
+class Decided:
+    """A contest's task, and what its winner makes of it."""
 
-    generated_wh: Ints
-    """Under the member's bid."""
-    reactive_varh: Ints
-    curtailed_wh: Ints
-    """Against the plan."""
-    export_cap_wh: Ints
-    """What enforces that. MAX_WH where there is no cap."""
-
-    @classmethod
-    def none(cls, members: int) -> Self:
-        nothing = np.zeros(members, np.int64)
-        return cls(nothing, nothing, nothing, np.full(members, MAX_WH))
+    task: Task
+    set_points: SetPoints
 
 
 class SlotProblem(Problem):
@@ -157,14 +147,6 @@ class SlotProblem(Problem):
         )
         unsold = (dear_wh - task.demand_wh - 0.5) / min(task.demand_wh + 1000, 100_000)
         return Assessment(pieces, unsold[:, None])
-
-
-def curtailing_can_help(flow: PowerFlow, task: Task) -> bool:
-    """False where a first small cut eases no broken limit, as when demand is the cause."""
-    net_wh = task.net_wh + np.outer((0, 0.01), task.curtailable_wh)
-    before, after = flow.excess(flow.solve(flow.metered_va(net_wh, 0, task.slot_seconds)))
-    eased = np.isnan(before) | ((before > 0) & (after < before))
-    return bool(task.curtailable_wh.any() and eased.any())
 
 
 def _genes(task: Task) -> Genes:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commonwatt.markets.dispatch.task import SetPoints, Task
-from commonwatt.model.dispatch import Bid
+from commonwatt.markets.dispatch.task import Task
+from commonwatt.model.dispatch import Bid, SetPoints
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trade, Trades
 from commonwatt.model.units import Ints

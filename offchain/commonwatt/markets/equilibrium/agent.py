@@ -42,23 +42,23 @@ _NO_STORAGE = BatteryLimits(0, 0, 1, 0, 0)
 class Agent:
     """Each round: `propose` on the coordinator's call, then `hear` the neighbours' offers."""
 
-    def __init__(self, terms: GameRules, prosumer: Prosumer, links: Sequence[Link]) -> None:
+    def __init__(self, rules: GameRules, prosumer: Prosumer, links: Sequence[Link]) -> None:
         own_links = links_of(prosumer.member, links)
         self.member = prosumer.member
-        self._terms, self._prosumer = terms, prosumer
+        self._rules, self._prosumer = rules, prosumer
         self._rows = {link.other(self.member): row for row, link in enumerate(own_links)}
         sizes = map(float, astuple(prosumer.storage or _NO_STORAGE))
-        self._store = BatteryStep._make((*sizes, 0.0, np.zeros(terms.slots)))
+        self._store = BatteryStep._make((*sizes, 0.0, np.zeros(rules.slots)))
         self._call: Call | None = None
-        slots = terms.slots
+        slots = rules.slots
 
         self._most_kwh = np.zeros((FIRST_LINK + len(own_links), slots))
         self._most_kwh[IMPORT] = np.inf
         self._most_kwh[GENERATOR] = prosumer.generation.max_kwh
         self._link_price = np.empty((len(own_links), slots))
-        middle = (terms.import_price - terms.fee + terms.export_price) / 2
+        middle = (rules.import_price - rules.fee + rules.export_price) / 2
         for row, link in enumerate(own_links):
-            self._most_kwh[FIRST_LINK + row] = np.where(terms.is_open, link.limit_kwh, 0)
+            self._most_kwh[FIRST_LINK + row] = np.where(rules.is_open, link.limit_kwh, 0)
             self._link_price[row] = middle if link.price is None else link.price
         self._least_kwh = -self._most_kwh
         self._least_kwh[:FIRST_LINK] = 0
@@ -69,7 +69,7 @@ class Agent:
         self._grid_kwh = self._last_grid_kwh = prosumer.load_kwh
         self._gap_kwh = np.zeros_like(self._link_price)
         self._unrest = 0.0
-        self._bound_price = np.zeros((2 * terms.is_bounded, slots))
+        self._bound_price = np.zeros((2 * rules.is_bounded, slots))
         # Kept link by link, so that the sum over all households stays zero when one is closed.
         self._bound_shift_kwh = np.zeros((len(own_links), *self._bound_price.shape))
 
@@ -142,29 +142,29 @@ class Agent:
         """For each source, what it pays for changing its mind: `weight / 2 × change²`."""
         weight = np.full(len(self._supply_kwh), call.stiffness)
         # All answer the price of the aggregate load at once, so each must take a smaller step.
-        crowding = self._terms.tie_line * (len(call.members) + 1) / 2
+        crowding = self._rules.tie_line * (len(call.members) + 1) / 2
         weight[IMPORT] = weight[EXPORT] = _GRID * call.stiffness + crowding
         weight[GENERATOR] = _DEVICE * call.stiffness
         return weight
 
     def _ramps(self, call: Call, weight: Floats) -> Ramps:
-        terms, unit = self._terms, self._prosumer.generation
-        felt_kwh = call.aggregate_kwh if terms.wardrop else call.aggregate_kwh + self._grid_kwh
-        surcharge = terms.tie_line * felt_kwh - weight[IMPORT] * self._grid_kwh
+        rules, unit = self._rules, self._prosumer.generation
+        felt_kwh = call.aggregate_kwh if rules.wardrop else call.aggregate_kwh + self._grid_kwh
+        surcharge = rules.tie_line * felt_kwh - weight[IMPORT] * self._grid_kwh
         if len(self._bound_price):
             surcharge += self._bound_price[0] - self._bound_price[1]
         start = self._supply_kwh * -weight[:, None]
-        start[IMPORT] = terms.import_price + surcharge
-        start[EXPORT] = terms.export_price + surcharge
+        start[IMPORT] = rules.import_price + surcharge
+        start[EXPORT] = rules.export_price + surcharge
         start[GENERATOR] += unit.linear
         start[FIRST_LINK:] += self._link_price
         slope = 1 / weight
         slope[GENERATOR] = 1 / (weight[GENERATOR] + 2 * unit.quadratic)
-        return Ramps(start, slope, self._least_kwh, self._most_kwh, terms.fee)
+        return Ramps(start, slope, self._least_kwh, self._most_kwh, rules.fee)
 
     def _stop_waste(self, gain_kwh: Floats) -> None:
         """Once nearly at rest, hold each wasteful slot to one side. That stirs it up again."""
-        storage, calm = self._prosumer.storage, _CALM * self._terms.price_scale
+        storage, calm = self._prosumer.storage, _CALM * self._rules.price_scale
         if storage and self._unrest < calm:
             sides = storage.sides(self._stored_kwh, gain_kwh)
             if sides.any():
@@ -180,7 +180,7 @@ class Agent:
 
     def _move_bound_price(self, call: Call, offers: Iterable[Offer]) -> None:
         """Price its part of the bounds, and yield some to neighbours who price them higher."""
-        terms, own = self._terms, self._bound_price
+        rules, own = self._rules, self._bound_price
         apart = np.zeros_like(self._bound_shift_kwh)
         for offer in offers:
             apart[self._rows[offer.sender]] = own - offer.bound_price
@@ -189,7 +189,7 @@ class Agent:
         relief_kwh = (self._bound_shift_kwh + 2 * shift_kwh).sum(axis=0)
         self._bound_shift_kwh += shift_kwh
         grid_kwh = 2 * self._grid_kwh - self._last_grid_kwh
-        part_kwh = np.array([[terms.grid_max_kwh], [-terms.grid_min_kwh]]) / len(call.members)
+        part_kwh = np.array([[rules.grid_max_kwh], [-rules.grid_min_kwh]]) / len(call.members)
         excess_kwh = np.array([grid_kwh, -grid_kwh]) - (part_kwh - BOUND_MARGIN_KWH) - relief_kwh
         self._bound_price = np.maximum(own + step * excess_kwh, 0)
         moved = np.abs(self._bound_price - own).max(initial=np.abs(apart).max(initial=0))

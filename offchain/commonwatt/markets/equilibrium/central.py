@@ -28,17 +28,17 @@ class _Choices:
 
 
 def solve_centrally(
-    terms: GameRules, prosumers: Sequence[Prosumer], links: Sequence[Link] | None
+    rules: GameRules, prosumers: Sequence[Prosumer], links: Sequence[Link] | None
 ) -> list[Strategy] | None:
     """None if the bounds on the grid power cannot be kept.
 
     Without `links` the trades are pooled, and each strategy has one row of trades, with the pool.
     """
-    programme, zeros = Programme(), np.zeros(terms.slots)
-    choices = [_add_household(programme, terms, prosumer) for prosumer in prosumers]
+    programme, zeros = Programme(), np.zeros(rules.slots)
+    choices = [_add_household(programme, rules, prosumer) for prosumer in prosumers]
     margin_kwh = BOUND_MARGIN_KWH * len(prosumers)
-    bounds = (terms.grid_min_kwh + margin_kwh, terms.grid_max_kwh - margin_kwh)
-    aggregate = programme.variables(terms.slots, bounds, quadratic=terms.tie_line / 2)
+    bounds = (rules.grid_min_kwh + margin_kwh, rules.grid_max_kwh - margin_kwh)
+    aggregate = programme.variables(rules.slots, bounds, quadratic=rules.tie_line / 2)
     programme.equal([(-1, aggregate), *((1, own.grid) for own in choices)], zeros)
 
     if links is None:
@@ -52,7 +52,7 @@ def solve_centrally(
         prosumer.member: programme.equal([(-1, own.bought)], zeros)
         for prosumer, own in zip(prosumers, choices, strict=True)
     }
-    limit_kwh = np.where(terms.is_open, np.reshape([link.limit_kwh for link in links], (-1, 1)), 0)
+    limit_kwh = np.where(rules.is_open, np.reshape([link.limit_kwh for link in links], (-1, 1)), 0)
     flows = programme.variables(limit_kwh.shape, (-limit_kwh, limit_kwh))
     for link, flow in zip(links, flows, strict=True):
         programme.add_to(nodes[link.ends[0]], 1, flow)
@@ -61,7 +61,7 @@ def solve_centrally(
         return None
     ends = np.array([link.ends for link in links], np.int64).reshape(-1, 2)
     at_ends = np.array([[nodes[end] for end in link.ends] for link in links], np.int64)
-    prices = found.shadow_prices[at_ends.reshape(-1, 2, terms.slots)].mean(axis=1)
+    prices = found.shadow_prices[at_ends.reshape(-1, 2, rules.slots)].mean(axis=1)
     strategies = []
     for prosumer, own in zip(prosumers, choices, strict=True):
         rows, side = np.nonzero(ends == prosumer.member)
@@ -87,13 +87,13 @@ def _solve_without_waste(
     return found
 
 
-def _add_household(programme: Programme, terms: GameRules, prosumer: Prosumer) -> _Choices:
-    slots, zeros = terms.slots, np.zeros(terms.slots)
-    own_square = 0 if terms.wardrop else terms.tie_line / 2
-    grid = programme.variables(slots, linear=terms.export_price, quadratic=own_square)
-    reach = np.where(terms.is_open, np.inf, 0)
+def _add_household(programme: Programme, rules: GameRules, prosumer: Prosumer) -> _Choices:
+    slots, zeros = rules.slots, np.zeros(rules.slots)
+    own_square = 0 if rules.wardrop else rules.tie_line / 2
+    grid = programme.variables(slots, linear=rules.export_price, quadratic=own_square)
+    reach = np.where(rules.is_open, np.inf, 0)
     bought = programme.variables(slots, (-reach, reach))
-    for flow, surcharge in ((grid, terms.import_price - terms.export_price), (bought, terms.fee)):
+    for flow, surcharge in ((grid, rules.import_price - rules.export_price), (bought, rules.fee)):
         due = surcharge > 0
         inflow = programme.variables(int(due.sum()), (0, np.inf), surcharge[due])
         programme.at_most([(1, flow[due]), (-1, inflow)], zeros[due])

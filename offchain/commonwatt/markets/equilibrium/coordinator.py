@@ -24,10 +24,10 @@ _GAP_WEIGHT = 15
 class Coordinator:
     """It sees each household's grid power and two residuals, and nothing of their devices."""
 
-    def __init__(self, terms: GameRules, members: Sequence[int], max_rounds: int) -> None:
-        self._terms, self._max_rounds = terms, max_rounds
-        self._price, self._least_stiffness = terms.price_scale, 0.0
-        self.call = Call(0, np.zeros(terms.slots), tuple(members), (), 0.0, "searching")
+    def __init__(self, rules: GameRules, members: Sequence[int], max_rounds: int) -> None:
+        self._rules, self._max_rounds = rules, max_rounds
+        self._price, self._least_stiffness = rules.price_scale, 0.0
+        self.call = Call(0, np.zeros(rules.slots), tuple(members), (), 0.0, "searching")
         """Opens the round whose reports it waits for. Round 0 needs no call."""
 
     def collect(self, reports: Iterable[Report]) -> Call:
@@ -58,7 +58,7 @@ class Coordinator:
     def _stiffness(self, reports: Sequence[Report], aggregate_kwh: Floats) -> float:
         """Stiffer steps move prices faster and energy slower: favour whichever lags."""
         if self.call.round == 0:
-            self._price += self._terms.tie_line * float(np.abs(aggregate_kwh).mean())
+            self._price += self._rules.tie_line * float(np.abs(aggregate_kwh).mean())
             size_kwh = float(np.abs([report.grid_kwh for report in reports]).mean())
             first = self._price / 2 / max(size_kwh, _LEAST_SIZE_KWH)
             self._least_stiffness = first * _LEAST_RETUNED
@@ -73,9 +73,9 @@ class Coordinator:
         # Closing the gaps, and rounding to whole Wh, must still leave the bounds kept.
         spare_kwh = sum(report.gap_kwh + BOUND_MARGIN_KWH / 2 for report in reports)
         return bool(
-            max(_residuals(reports, self._terms.price_scale)) <= 1
-            and aggregate_kwh.min() - spare_kwh >= self._terms.grid_min_kwh
-            and aggregate_kwh.max() + spare_kwh <= self._terms.grid_max_kwh
+            max(_residuals(reports, self._rules.price_scale)) <= 1
+            and aggregate_kwh.min() - spare_kwh >= self._rules.grid_min_kwh
+            and aggregate_kwh.max() + spare_kwh <= self._rules.grid_max_kwh
         )
 
 

@@ -18,10 +18,10 @@ class Search:
 
 
 def search(
-    terms: GameRules, prosumers: Sequence[Prosumer], links: Sequence[Link], max_rounds: int
+    rules: GameRules, prosumers: Sequence[Prosumer], links: Sequence[Link], max_rounds: int
 ) -> Search:
-    agents = [Agent(terms, prosumer, links) for prosumer in prosumers]
-    coordinator = Coordinator(terms, [agent.member for agent in agents], max_rounds)
+    agents = [Agent(rules, prosumer, links) for prosumer in prosumers]
+    coordinator = Coordinator(rules, [agent.member for agent in agents], max_rounds)
     call = coordinator.collect(agent.introduce() for agent in agents)
     while call.verdict == "searching":
         inboxes: defaultdict[int, list[Offer]] = defaultdict(list)

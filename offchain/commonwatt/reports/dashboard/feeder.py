@@ -14,7 +14,7 @@ from commonwatt.markets.dispatch.task import SlotProblem, Task
 from commonwatt.model.results import Results
 from commonwatt.model.units import Ints
 from commonwatt.reports import wording
-from commonwatt.reports.feeder import FeederRun, feeder_section
+from commonwatt.reports.parts.grid import FeederRun, feeder_section
 from commonwatt.reports.section import Section
 
 _TITLE = "The feeder"

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from commonwatt.audit.audited_ledger import AuditedLedger
+from commonwatt.model.registry import MARKETS
 from commonwatt.model.trading import Trades
 from commonwatt.model.units import round_div, total
 from commonwatt.reports import wording
@@ -35,7 +36,7 @@ def market_section(ledger: AuditedLedger, is_live: bool) -> Section:
     # The book opens for a period as the one before is cleared, shortly before that one starts.
     booking = max(schedule.period_at(now + schedule.clear_lead) + 1, 0)
     facts = [_delivery(ledger, current)]
-    if ledger.mirror.description.market != "pool":
+    if MARKETS[ledger.mirror.description.market].has_orders:
         facts.append(_book(ledger, booking))
     facts += [*_tariff(ledger, current), audit]
     shown = sorted({*settled, *range(max(current - _ROWS_BEHIND // 2, 0), booking + 1)})
@@ -90,7 +91,7 @@ def _tariff(ledger: AuditedLedger, period: int) -> list[Fact]:
 def _periods(ledger: AuditedLedger, periods: list[int]) -> Table:
     currency = ledger.mirror.description.currency
     header = ["Period", "State", "Starts", "Readings in"]
-    if has_orders := ledger.mirror.description.market != "pool":
+    if has_orders := MARKETS[ledger.mirror.description.market].has_orders:
         header += ["Orders sealed", "Revealed", "Traded (kWh)", f"Price ({currency} per kWh)"]
     rows = []
     for period in reversed(periods):
@@ -114,7 +115,7 @@ def _state(ledger: AuditedLedger, period: int) -> str:
     if state.tariff is None:
         return "No tariff yet"
     phase = mirror.terms.schedule.phase(period, now)
-    if mirror.description.market == "pool" and phase not in ("delivery", "past"):
+    if not MARKETS[mirror.description.market].has_orders and phase not in ("delivery", "past"):
         return "Not begun"
     return _STATES[phase]
 

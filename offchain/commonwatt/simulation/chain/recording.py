@@ -1,24 +1,28 @@
 """Settles a run on a chain while it is simulated, and writes and audits the chain's records."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from commonwatt.audit.auditor import Auditor
 from commonwatt.audit.sources import FILE_LIMITS
 from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.chain.dev_nodes import chain_kind, open_chain
+from commonwatt.ledger.contracts.genome_pool import GenomePool
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.files.ledger_file import Header, LedgerWriter
 from commonwatt.ledger.state.records import Record, Settled
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.units import total
 from commonwatt.simulation.chain.replay import Replay
+from commonwatt.simulation.outcome import Outcome
 from commonwatt.simulation.scenario import Scenario
-from commonwatt.simulation.steps import Outcome, Stage
+
+if TYPE_CHECKING:
+    from commonwatt.grid.network import Network
 
 _PERIODS_AHEAD = 2
 
@@ -90,12 +94,13 @@ class Recording:
 
 @contextmanager
 def recording(
-    scenario: Scenario, stages: Sequence[Stage], chain: str, path: Path
+    scenario: Scenario, network: "Network | None", chain: str, path: Path
 ) -> Iterator[Recording]:
     with open_chain(chain) as node, path.open("wb") as file:
         replay = Replay(scenario, node)
-        for stage in stages:
-            stage.set_up(replay)
+        if network:
+            for call in GenomePool(replay.deployment).publish_network(network.to_bytes()):
+                replay.send(call)
         labels = Labels.of(scenario.settings, scenario.roster.members)
         thread = ThreadPoolExecutor(max_workers=1)
         try:

@@ -20,12 +20,14 @@ from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.period import Settling
 from commonwatt.ledger.state.records import Founded
 from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
+from commonwatt.model.dispatch import HeldContests
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders
+from commonwatt.simulation.chain.genome_replay import post_contests
+from commonwatt.simulation.outcome import Outcome
 from commonwatt.simulation.scenario import Scenario
-from commonwatt.simulation.steps import Exchange, Outcome
 
 # A node's clock also runs by itself, and eth-tester's by a second for each block. So the market's
 # clock is slowed until its shortest phase lasts this long on the chain.
@@ -40,7 +42,7 @@ class SignedPeriod:
 
     orders: list[SealedOrder]
     order_rows: list[bytes]
-    exchanges: tuple[Exchange, ...]
+    contests: HeldContests | None
     readings: list[SignedReading]
     settling: Settling
 
@@ -110,7 +112,7 @@ class Replay:
         order_rows = cells.pack_orders(self._padded(orders))
         sealed = [
             signing.seal_order(
-                self.member_keys[m], period.index, m, order_rows[m], period.salts[m], buying[m]
+                self.member_keys[m], period.index, m, order_rows[m], clearing.salts[m], buying[m]
             )
             for m in np.flatnonzero(bidding).tolist()
         ]
@@ -129,7 +131,7 @@ class Replay:
         settling = Settling(
             period.index, tariff, posted, clearing.trades, tuple(metered.items()), shares=shares
         )
-        return SignedPeriod(sealed, order_rows, clearing.exchanges, readings, settling)
+        return SignedPeriod(sealed, order_rows, clearing.contests, readings, settling)
 
     def play(self, signed: SignedPeriod) -> None:
         """Trade a period. Then, as it starts, meter and settle the one before."""
@@ -155,10 +157,10 @@ class Replay:
             self.relay.commit(period, signed.orders)
             self.advance_to(schedule.commit_by(period))
             self.relay.reveal(period, signed.orders)
-        if signed.orders or signed.exchanges:
+        if signed.orders or signed.contests:
             self.advance_to(schedule.reveal_by(period))
-        for exchange in signed.exchanges:
-            exchange.post(self, period)
+        if held := signed.contests:
+            post_contests(self.deployment, self, self.member_keys, self.advance_to, period, held)
         if signed.orders:
             self.relay.post_trades(period, tariff, signed.order_rows, signed.settling.trades)
 

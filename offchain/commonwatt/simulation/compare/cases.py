@@ -3,22 +3,19 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any, cast
 
 import numpy as np
 
 from commonwatt.devices.battery.owners import with_shares
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.model.choices import MarketName
 from commonwatt.model.tariff import Tariff
-from commonwatt.model.units import Ints, total
+from commonwatt.model.units import Ints
 from commonwatt.reports.comparison_figures import GRID_ONLY, OPTIMUM, Case
-from commonwatt.simulation.assembly import assemble
-from commonwatt.simulation.pipeline import simulate
+from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, Scenario, make_scenario
 
 _DURATION_POINTS = 201
@@ -41,7 +38,7 @@ def run_case(community: Community, job: Job) -> Case | None:
         community = _under_the_dynamic_key(community)
     if job.name == OPTIMUM:
         return _optimum_case(make_scenario(community, job.options))
-    market = cast("MarketName", job.name)
+    market = job.name
     if job.name == GRID_ONLY:
         community, market = without_sharing(community), "pool"
     with _warnings_kept() as warnings:
@@ -77,19 +74,11 @@ def without_sharing(community: Community) -> Community:
 
 
 def _market_case(scenario: Scenario) -> Case:
-    members = scenario.roster.members
-    bills_nano, net_wh, from_grid_wh = np.zeros(len(members), object), [], 0
-    summary: dict[str, Any] = {}
-    with ExitStack() as cleanup:
-        market, stages = assemble(scenario)
-        for stage in (market, *stages):
-            cleanup.callback(stage.close)
-        for outcome in simulate(scenario, market, stages):
-            bills_nano += total(outcome.bills.bill_nano, axis=1)
-            net_wh.append(outcome.readings.net_wh.sum(axis=0))
-            from_grid_wh += int(outcome.readings.import_wh.sum() - outcome.bills.shared_wh.sum())
-        for stage in stages:
-            summary |= stage.summary()
+    simulation, members, net_wh, from_grid_wh = Simulation(scenario), scenario.roster.members, [], 0
+    for outcome in simulation:
+        net_wh.append(outcome.readings.net_wh.sum(axis=0))
+        from_grid_wh += int(outcome.readings.import_wh.sum() - outcome.bills.shared_wh.sum())
+    summary, bills_nano = simulation.summary(), simulation.bill_nano
 
     fuel = {
         owner: unit["running_cost_nano"] for owner, unit in summary.get("generators", {}).items()

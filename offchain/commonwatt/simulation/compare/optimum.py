@@ -1,27 +1,20 @@
 """A scenario's devices as the central programme sees them."""
 
-from dataclasses import replace
-
-from commonwatt.devices.thermostat.rooms import STAGE_SECONDS
-from commonwatt.markets.optimum import (
-    BatteryBounds,
-    Devices,
-    GeneratorBounds,
-    Optimum,
-    Rooms,
-    optimum,
-)
-from commonwatt.model.timeline import Timeline
-from commonwatt.simulation.battery_fleet import make_fleet
-from commonwatt.simulation.generators import generators_of
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.generator.model import Generator
+from commonwatt.devices.thermostat.linear import LinearRooms, linear_rooms
+from commonwatt.markets.optimum import BatteryBounds, Devices, GeneratorBounds, Optimum, optimum
+from commonwatt.model.registry import BATTERIES, GENERATORS, THERMOSTATS
+from commonwatt.model.timeline import STAGE_SECONDS, Timeline
 from commonwatt.simulation.scenario import Scenario
 
 
 def optimum_of(scenario: Scenario) -> Optimum | None:
+    devices, seconds = scenario.site.devices, scenario.timeline.slot_seconds
     batteries = [
-        BatteryBounds(unit.member, battery.capacity_wh, battery.power_wh, battery.efficiency)
-        for unit in make_fleet(scenario)
-        if (battery := unit.battery).capacity_wh and battery.power_wh
+        BatteryBounds(row, battery.capacity_wh, battery.power_wh, battery.efficiency)
+        for row, settings in devices.get(BATTERIES, ())
+        if (battery := Battery.of(settings, seconds)).capacity_wh and battery.power_wh
     ]
     # A fixed cost spread over the full output is never more than the real one.
     generators = [
@@ -31,8 +24,8 @@ def optimum_of(scenario: Scenario) -> Optimum | None:
             unit.cost.linear_micro + unit.cost.fixed_nano / unit.max_wh,
             unit.cost.quadratic_pico,
         )
-        for unit in generators_of(scenario)
-        if unit.max_wh
+        for row, settings in devices.get(GENERATORS, ())
+        if (unit := Generator.of(settings, row, seconds)).max_wh
     ]
     span = scenario.span
     return optimum(
@@ -43,28 +36,23 @@ def optimum_of(scenario: Scenario) -> Optimum | None:
     )
 
 
-def _rooms(scenario: Scenario) -> tuple[Rooms | None, int]:
+def _rooms(scenario: Scenario) -> tuple[LinearRooms | None, int]:
     """The rooms in the thermostats' own stages, where those fit the slots, and how many do."""
     if not scenario.settings.thermostats:
         return None, 1
-    from commonwatt.simulation.thermostat_model import linear_rooms
-
-    timeline, span = scenario.timeline, scenario.span
-    steps = 1 if timeline.slot_seconds % STAGE_SECONDS else timeline.slot_seconds // STAGE_SECONDS
-    stages = Timeline(timeline.start, timeline.slot_seconds // steps, timeline.slots * steps)
-    in_stages = replace(
-        scenario,
-        community=replace(scenario.community, timeline=stages),
-        span=slice(span.start * steps, span.stop * steps),
-    )
-    return linear_rooms(in_stages), steps
+    slots = scenario.site.slots
+    steps = 1 if slots.slot_seconds % STAGE_SECONDS else slots.slot_seconds // STAGE_SECONDS
+    stages = Timeline(slots.start, slots.slot_seconds // steps, slots.slots * steps)
+    return linear_rooms(scenario.site, stages), steps
 
 
 def optimum_notes(scenario: Scenario, best: Optimum) -> tuple[str, ...]:
     """What the optimum leaves out."""
     settings, tariff = scenario.settings, scenario.tariff.at(scenario.span)
-    has_devices = bool(settings.batteries or settings.generators or settings.thermostats)
+    has_devices = bool(settings.devices)
+    unknown = " and ".join(settings.devices.keys() - {BATTERIES, GENERATORS, THERMOSTATS})
     notes = {
+        f"The optimum leaves out the {unknown}, so it is no bound here.": bool(unknown),
         "The optimum leaves out the feeder: it keeps no limits, and curtails nothing.": (
             settings.grid is not None
         ),

@@ -158,7 +158,7 @@ def _notes(variants: Sequence[Community], trials: Sequence[Trial]) -> list[str]:
             "The pool is billed by the settings' key and prices. The optimum shares all that it "
             "can wherever that saves money, as the dynamic key does."
         )
-    elif not any(one.batteries or one.generators or one.thermostats for one in settings):
+    elif not any(one.devices for one in settings):
         notes.append(
             "No device is flexible here, so every market saves the same: the shared energy times "
             "the tariff spread. The markets differ only in who gets it."

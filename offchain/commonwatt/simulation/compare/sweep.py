@@ -14,6 +14,7 @@ from commonwatt.inputs.files import decode
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.errors import InputError
+from commonwatt.model.registry import DEVICES
 
 # Every case replays the same readings, so nothing that decides how they are read can change.
 _FIXED = (
@@ -93,5 +94,5 @@ def _set(table: Any, steps: Sequence[str], value: Any, key: str) -> None:
     elif len(steps) == 1:
         table[steps[0]] = deepcopy(value)
     else:
-        listed = steps[0] in ("batteries", "generators", "thermostats", "members", "links")
+        listed = steps[0] in (*DEVICES, "members", "links")
         _set(table.setdefault(steps[0], [] if listed else {}), steps[1:], value, key)

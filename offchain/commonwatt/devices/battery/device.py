@@ -1,0 +1,283 @@
+"""Batteries: each plans at the gate, again after clearing, and corrects itself every slot.
+
+The batteries of a community decide in turn, each knowing the loads of those before it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from commonwatt.devices.battery.control import Controller, Flows, take_turns
+from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.battery.prices import Objective
+from commonwatt.devices.battery.simulator import SimulatedBatteries
+from commonwatt.household.bidding import night_slots
+from commonwatt.household.context import Context, Expectation
+from commonwatt.household.device import Device, Sensor
+from commonwatt.household.messages import (
+    ROOMS_LOAD,
+    BatterySize,
+    Load,
+    Neighbour,
+    Stream,
+    Turn,
+    as_message,
+)
+from commonwatt.household.plan import Delivery, Period, Plan
+from commonwatt.inputs.site import Site
+from commonwatt.model.rule import Rule
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.trading import Trades
+from commonwatt.model.units import MAX_WH, Floats, Ints
+
+BATTERY_PLAN = Stream("battery-plan", Load)
+BATTERY_SLOT = Stream("battery-slot", Load)
+
+# A battery waits for the whole of the thermostats' game.
+_GAME_PATIENCE = 2
+
+_Decide = Callable[[int, float, Flows], Ints]
+"""A unit's load, from its share of the tie-line and the flows that those before it have left."""
+
+
+class Batteries(Device):
+    """A plan's notes hold each unit's load, and the charge that it expects to start with."""
+
+    topic = "battery"
+    # A battery's own count of its charge may stray a little beyond its ends.
+    sensor = Sensor("charge", "charge_percent", (-5, 105))
+    needs_neighbours = True
+    streams = (ROOMS_LOAD, BATTERY_PLAN, BATTERY_SLOT)
+
+    def __init__(self, name: str, context: Context, units: Sequence[tuple[int, Any]]) -> None:
+        batteries = [Battery.of(settings, context.timeline.slot_seconds) for _, settings in units]
+        sizes = [
+            (settings.shared, battery.power_wh, battery.slots_to_fill)
+            for (_, settings), battery in zip(units, batteries, strict=True)
+        ]
+        order = [place for place, _ in take_turns(sizes)]
+        super().__init__(name, context, [units[place] for place in order])
+        self.batteries = [batteries[place] for place in order]
+        self._sizes = [sizes[place] for place in order]
+        self._capacity_wh = np.array([battery.capacity_wh for battery in self.batteries])
+        self._planned: dict[int, tuple[list[Controller], Expectation]] = {}
+        """By period, with the community as it was expected without batteries."""
+
+    async def plan(self, period: Period, plan: Plan) -> Plan:
+        context, slots = self.context, period.timeline.slots
+        ahead, controllers = self._slots_ahead(period), []
+        expected = await self._expect(period, plan, ahead)
+        stored_wh = await self._charge_at_start_wh(period)
+
+        def decide(unit: int, share: float, flows: Flows) -> Ints:
+            if stored_wh is None:
+                return np.zeros(len(ahead), np.int64)
+            controllers.append(self._controller(period, unit, share, flows, stored_wh[unit]))
+            return controllers[unit].load_wh
+
+        turn, tariff = Turn(period.timeline.start), context.tariff_ahead(ahead, period, 0)
+        load_wh = await self._in_turn(BATTERY_PLAN, turn, period, tariff, expected, decide)
+        if stored_wh is None:
+            return plan
+        self._remember(period, controllers, expected)
+
+        limits, night = dict(plan.own_limit_micro), night_slots(period.timeline, context.zone)
+        for row, settings, controller in zip(self.rows, self.settings, controllers, strict=True):
+            if context.market.has_orders and not settings.shared:
+                bidder = context.bidders[row]
+                limits[row] = controller.limits(bidder, period.pool, night, limits.get(row))
+        plan = replace(plan, own_limit_micro=limits).with_notes(battery_start_wh=stored_wh)
+        return self.with_loads(plan, load_wh[:, :slots])
+
+    async def replan(self, period: Period, plan: Plan, trades: Trades) -> Plan:
+        if plan.is_firm or not self.context.market.has_orders or period.index not in self._planned:
+            return plan
+        (controllers, expected), slots = self._planned[period.index], period.timeline.slots
+        net_wh = expected.net_wh[:, :slots].copy()
+        net_wh[self.context.members] = plan.net_wh - plan.load_of(self.name)
+        expected = replace(expected, net_wh=net_wh, available=expected.available[:, :slots])
+        decide = _correcting(controllers, period, trades, 0, plan.notes["battery_start_wh"])
+        turn = Turn(period.timeline.start, 1)
+        load_wh = await self._in_turn(BATTERY_PLAN, turn, period, period.tariff, expected, decide)
+        return self.with_loads(plan, load_wh)
+
+    async def deliver(self, delivery: Delivery) -> None:
+        context, period, span = self.context, delivery.period, delivery.slots
+        seen = await context.nowcast(delivery)
+        stored_wh = await context.measure(self, delivery.start, period.deadline)
+        turn, tariff = Turn(delivery.start), period.tariff.at(span)
+        if stored_wh is None:
+            context.messenger.say(BATTERY_SLOT, turn, Load(load_wh=[0]))
+            return
+        if context.has_foresight and delivery.plan.is_firm:
+            # A market or the feeder relies on this plan, and nothing unforeseen has happened.
+            load_wh = delivery.plan.notes["battery_wh"][:, span] * seen.available[self.members]
+        else:
+            if period.index not in self._planned:
+                self._plan_alone(period, seen, stored_wh)
+            controllers = self._planned[period.index][0]
+            decide = _correcting(controllers, period, delivery.trades, span.start, stored_wh)
+            load_wh = await self._in_turn(BATTERY_SLOT, turn, period, tariff, seen, decide)
+        context.command(self, delivery.start, load_wh / context.timeline.slot_hours)
+
+    def with_loads(self, plan: Plan, load_wh: Ints) -> Plan:
+        """The plan with these loads, [unit, slot]."""
+        return plan.with_device(self.name, self.by_household(load_wh)).with_notes(
+            battery_wh=load_wh
+        )
+
+    def simulator(self, site: Site) -> SimulatedBatteries:
+        return SimulatedBatteries(self, site)
+
+    def state_of(self, sensed: Floats) -> Floats:
+        return np.asarray(np.clip(sensed / 100, 0, 1) * self._capacity_wh)
+
+    def sensed(self, state: Floats) -> Floats:
+        return np.asarray(100 * state / np.maximum(self._capacity_wh, 1))
+
+    def introduction(self) -> dict[str, Any]:
+        shared, power_wh, slots = self._sizes[0]
+        size = BatterySize(shared=shared, power_wh=min(power_wh, MAX_WH), slots_to_fill=slots)
+        return {"battery": size}
+
+    @staticmethod
+    def warm_up() -> None:
+        battery, ones = Battery(1000.0, 500, 0.9), np.ones((1, 4), np.int64)
+        flows = Flows.of(Tariff.flat(4, 300_000, 50_000), ones > 0, ones)
+        Controller(battery, 0, Objective(False, Rule()), flows, 0.0, trading=True)
+        battery.follow(0.0, ones[0])
+
+    def _slots_ahead(self, period: Period) -> Ints:
+        """The period and the day after it, so that no battery is emptied because a period ends."""
+        context, stop = self.context, period.span.stop + self.context.timeline.slots_per_day
+        return np.arange(
+            period.span.start, min(stop, context.span.stop) if context.has_foresight else stop
+        )
+
+    async def _expect(self, period: Period, plan: Plan, ahead: Ints) -> Expectation:
+        """The community without its batteries. The other devices repeat the period's last day."""
+        context, slots = self.context, period.timeline.slots
+        forecast, load_wh = await context.forecast(period, plan, ahead)
+        heating = [member for member, said in forecast.neighbours.items() if said.has_rooms]
+        heard = await context.messenger.gather(
+            ROOMS_LOAD, Turn(period.timeline.start), heating, period.deadline, _GAME_PATIENCE
+        )
+        for member, said in heard.items():
+            if len(said.load_wh) == slots:
+                load_wh[member] += said.load_wh
+        net_wh, day, later = (
+            forecast.net_wh.copy(),
+            context.timeline.slots_per_day,
+            len(ahead) - slots,
+        )
+        net_wh[:, :slots] += load_wh
+        if slots >= day:
+            net_wh[:, slots:] += load_wh[:, -day:][:, :later]
+        available = forecast.available[:, period.columns(ahead)]
+        return Expectation(net_wh * available, available, forecast.neighbours)
+
+    async def _charge_at_start_wh(self, period: Period) -> Floats | None:
+        """The charge expected as the period starts: the last measured, and the plan since."""
+        context = self.context
+        known = period.span.start if context.has_foresight else period.measured
+        stored_wh = await context.measure(self, context.timeline.time_of(known), period.deadline)
+        before = context.plan_of(period.index - 1)
+        if stored_wh is None or before is None or known == period.span.start:
+            return stored_wh
+        planned_wh = before.notes.get("battery_wh", ())
+        for unit, (battery, load_wh) in enumerate(zip(self.batteries, planned_wh, strict=False)):
+            load_wh = battery.follow(stored_wh[unit], load_wh[known - period.span.start :])
+            stored_wh[unit] += battery.gain_wh(load_wh).sum()
+        return stored_wh
+
+    def _plan_alone(self, period: Period, seen: Expectation, stored_wh: Floats) -> None:
+        """After a restart, the neighbours' forecasts for the running period are gone."""
+        context, ahead = self.context, self._slots_ahead(period)
+        net_wh = np.zeros((len(seen.net_wh), len(ahead)), np.int64)
+        net_wh[context.members] = context.forecast_wh(period.span.start, ahead)
+        alone = Expectation(net_wh, np.ones(net_wh.shape, np.bool_))
+        flows = Flows.of(context.tariff_ahead(ahead, period, 0), alone.available, net_wh)
+        controllers = [
+            self._controller(period, unit, share, flows, stored_wh[unit])
+            for _, unit, share in self._turns(seen.neighbours)
+            if unit is not None
+        ]
+        self._remember(period, controllers, alone)
+
+    def _remember(self, period: Period, controllers: list[Controller], on: Expectation) -> None:
+        self._planned.pop(period.index - 2, None)
+        self._planned[period.index] = controllers, on
+
+    def _controller(
+        self, period: Period, unit: int, share: float, flows: Flows, stored_wh: float
+    ) -> Controller:
+        context = self.context
+        objective = Objective(self.settings[unit].shared, context.rule, share)
+        if context.market.has_grid_bounds:
+            least_wh, most_wh = context.rules.grid_range_wh
+            objective = replace(objective, grid_min_wh=least_wh, grid_max_wh=most_wh)
+        sees_the_end = period.span.stop + context.timeline.slots_per_day >= context.span.stop
+        return Controller(
+            self.batteries[unit],
+            int(self.members[unit]),
+            objective,
+            flows,
+            float(stored_wh),
+            trading=context.market.has_orders,
+            final=context.has_foresight and sees_the_end,
+        )
+
+    def _turns(self, neighbours: Mapping[int, Neighbour]) -> list[tuple[int, int | None, float]]:
+        """In the order of deciding: each battery's member, its place among the own units, if it
+        is one, and its share of the tie-line."""
+        fleet: list[tuple[int, int | None, tuple[bool, int, float]]] = [
+            (member, unit, self._sizes[unit]) for unit, member in enumerate(self.members.tolist())
+        ]
+        for member, said in neighbours.items():
+            if size := said.battery:
+                fleet.append((member, None, (size.shared, size.power_wh, size.slots_to_fill)))
+        if neighbours:
+            # Every process must break ties in the same way.
+            fleet.sort(key=lambda battery: battery[0])
+        shares = take_turns([size for _, _, size in fleet])
+        return [(*fleet[place][:2], share) for place, share in shares]
+
+    async def _in_turn(
+        self,
+        stream: Stream[Load],
+        turn: Turn,
+        period: Period,
+        tariff: Tariff,
+        expected: Expectation,
+        decide: _Decide,
+    ) -> Ints:
+        """The own units' loads, [unit, slot]."""
+        messenger, loads_wh = self.context.messenger, list[Ints]()
+        flows = Flows.of(tariff, expected.available, expected.net_wh)
+        for member, unit, share in self._turns(expected.neighbours):
+            if unit is None:
+                said = (await messenger.gather(stream, turn, [member], period.deadline)).get(member)
+                if said and len(said.load_wh) == len(flows.import_wh):
+                    flows = flows.with_load(member, np.array(said.load_wh, np.int64))
+                continue
+            loads_wh.append(decide(unit, share, flows))
+            if expected.neighbours:
+                messenger.say(stream, turn, Load(load_wh=as_message(loads_wh[-1])))
+            if len(loads_wh) == len(self.batteries):
+                break
+            flows = flows.with_load(member, loads_wh[-1])
+        return np.array(loads_wh)
+
+
+def _correcting(
+    controllers: Sequence[Controller], period: Period, trades: Trades, slot: int, stored_wh: Floats
+) -> _Decide:
+    """How planned units decide from a slot of the period on, once its trades are known."""
+
+    def decide(unit: int, share: float, flows: Flows) -> Ints:
+        controllers[unit].revalue(trades, period.timeline.slots)
+        return controllers[unit].correct(period.tariff, slot, flows, stored_wh[unit])
+
+    return decide

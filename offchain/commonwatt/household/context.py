@@ -1,0 +1,161 @@
+"""All that devices and markets see of the world.
+
+A run backs it with arrays, and acts for every household at once. An agent backs it with its
+journal and its broker, and acts for one. What may have to wait for a neighbour or a sensor is a
+coroutine, which in a run never waits.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import BaseModel
+
+from commonwatt.household.messages import Messenger, Neighbour, Rules
+from commonwatt.household.plan import Delivery, Period, Plan
+from commonwatt.model.registry import THERMOSTATS, MarketKind, device_class
+from commonwatt.model.rule import Rule
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.timeline import Timeline
+from commonwatt.model.trading import Trades
+from commonwatt.model.units import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from commonwatt.household.bidding import Bidder
+    from commonwatt.household.device import Device
+
+Note = TypeVar("Note", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What the whole community's meters are expected to record. Arrays are [member, slot]."""
+
+    net_wh: Ints | Floats
+    available: Bools
+    """Where a member belongs to the community, and in a nowcast has a meter that works."""
+    neighbours: Mapping[int, Neighbour] = field(default_factory=dict)
+    """The members in other processes that were heard. The silent count as zeros."""
+
+
+@dataclass(eq=False)
+class Context(ABC):
+    """Slots count along `timeline`. "Own" households are those that this process acts for."""
+
+    members: Sequence[int]
+    """The own households' numbers, by row."""
+    market: MarketKind
+    rule: Rule
+    zone: ZoneInfo
+    timeline: Timeline
+    span: slice
+    """The slots in which the market runs."""
+    has_foresight: bool
+    """Forecasts are perfect, and the future may be asked for."""
+    messenger: Messenger
+    devices: dict[str, "Device"] = field(default_factory=dict)
+    """In the order in which they decide."""
+
+    def install(self, units: Mapping[str, Sequence[tuple[int, Any]]]) -> None:
+        """For each kind of device: each unit's row, and its settings."""
+        devices = [device_class(name)(name, self, own) for name, own in units.items()]
+        devices.sort(key=lambda device: device.needs_neighbours)
+        self.devices = {device.name: device for device in devices}
+
+    async def plan(self, period: Period) -> Plan:
+        """Forecast the period, and let each kind of device add its load."""
+        slots = np.arange(period.span.start, period.span.stop)
+        plan = Plan(self.forecast_wh(period.measured, slots) * period.enrolled)
+        for device in self.devices.values():
+            if not device.needs_neighbours:
+                plan = await device.plan(period, plan)
+        self._announce(period, plan)
+        for device in self.devices.values():
+            if device.needs_neighbours:
+                plan = await device.plan(period, plan)
+        return plan
+
+    async def replan(self, period: Period, plan: Plan, trades: Trades) -> Plan:
+        """After clearing, and before the feeder is checked."""
+        for device in self.devices.values():
+            plan = await device.replan(period, plan, trades)
+        return plan
+
+    @property
+    @abstractmethod
+    def rules(self) -> Rules: ...
+
+    @property
+    @abstractmethod
+    def bidders(self) -> Sequence["Bidder"]:
+        """By row."""
+
+    @abstractmethod
+    def plan_of(self, period: int) -> Plan | None:
+        """Of the period before the one that is being planned, if there was one."""
+
+    @abstractmethod
+    def forecast_wh(self, measured: int, slots: Ints) -> Ints:
+        """The own meters with every device at rest, from the slots before `measured`."""
+
+    @abstractmethod
+    async def forecast(self, period: Period, plan: Plan, slots: Ints) -> tuple[Expectation, Ints]:
+        """Before a gate: everyone's meter with every device at rest, and the loads that are
+        planned so far, [member, slot of the period]."""
+
+    @abstractmethod
+    async def expect(self, delivery: Delivery, slots: Ints) -> Expectation:
+        """As the first of `slots` begins: everyone's meter with all loads but the thermostats'."""
+
+    @abstractmethod
+    async def nowcast(self, delivery: Delivery) -> Expectation:
+        """Everyone's meter without the batteries, each slot as foreseen from the one before."""
+
+    def tariff_ahead(self, slots: Ints, period: Period, first_day_like: int) -> Tariff:
+        """A slot after the period is priced as at that time of the last day that is published.
+
+        Where there was no such day, it is priced as the slot `first_day_like`.
+        """
+        if not self.has_foresight:
+            day = self.timeline.slots_per_day
+            slots = slots - np.maximum((slots - period.span.stop) // day + 1, 0) * day
+            slots = np.where(slots < 0, first_day_like, slots)
+        return self._tariff(slots, period)
+
+    @abstractmethod
+    async def measure(self, device: "Device", moment: int, deadline: int) -> Floats | None:
+        """Each unit's state. None if a sensor has failed."""
+
+    @abstractmethod
+    async def outdoor_c(self, moment: int, deadline: int) -> Floats | None:
+        """The outdoor temperature of each five minutes up to `moment`. None without a sensor."""
+
+    @abstractmethod
+    def command(self, device: "Device", start: int, power_w: Floats, **more: Floats) -> None:
+        """Give set-points, [unit, step], for the device's steps from `start` on."""
+
+    @abstractmethod
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A new stream that nobody else can foresee."""
+
+    def recall(self, name: str, model: type[Note]) -> Note | None:
+        """What was kept before a restart. A run has no restarts."""
+        return None
+
+    def keep(self, name: str, note: BaseModel) -> None:  # noqa: B027
+        """Keep something that must outlast a restart."""
+
+    def _announce(self, period: Period, plan: Plan) -> None:  # noqa: B027
+        """Tell the members in other processes what their `forecast` needs."""
+
+    @abstractmethod
+    def _tariff(self, slots: Ints, period: Period) -> Tariff: ...
+
+    def _own_expected_wh(self, delivery: Delivery, slots: Ints) -> Ints:
+        """The own rows of `expect`. Beyond the period, devices go on as they end it."""
+        plan, columns = delivery.plan, delivery.period.columns(slots)
+        others: Iterable[Ints] = (wh for name, wh in plan.device_wh.items() if name != THERMOSTATS)
+        return sum((wh[:, columns] for wh in others), self.forecast_wh(int(slots[0]), slots))

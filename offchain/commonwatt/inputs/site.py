@@ -1,0 +1,65 @@
+"""What a simulation needs beside readings and prices: devices, the weather and the feeder."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from commonwatt.inputs.community import Community
+from commonwatt.inputs.grid_file import GridFile, read_grid_file
+from commonwatt.inputs.roster import Roster
+from commonwatt.model.errors import InputError
+from commonwatt.model.registry import BATTERIES, THERMOSTATS
+from commonwatt.model.timeline import Timeline
+
+if TYPE_CHECKING:
+    from commonwatt.inputs.weather import Weather
+
+
+@dataclass(frozen=True)
+class Site:
+    members: tuple[str, ...]
+    metered: tuple[str, ...]
+    """The members that are no shared batteries. They come first."""
+    slots: Timeline
+    """Those that are simulated."""
+    devices: Mapping[str, Sequence[tuple[int, Any]]]
+    """For each kind that anyone has: each unit's member, and its settings."""
+    weather: "Weather | None"
+    grid_file: GridFile | None
+
+
+def read_site(community: Community, roster: Roster, slots: Timeline) -> Site:
+    settings, path = community.settings, community.path
+    devices = {
+        name: _installed(name, units, community, roster) for name, units in settings.devices.items()
+    }
+    weather = None
+    if settings.thermostats:
+        from commonwatt.inputs.weather import read_weather
+
+        if settings.thermal is None:
+            raise InputError(
+                f"{path}: thermostats need the outdoor temperature: "
+                'add [thermal] with weather = "weather.epw"'
+            )
+        weather = read_weather(settings.thermal.weather, path.parent, settings.timezone, slots)
+    grid_file = read_grid_file(path.parent / settings.grid.file) if settings.grid else None
+    return Site(roster.members, community.members, slots, devices, weather, grid_file)
+
+
+def _installed(
+    name: str, units: Sequence[Any], community: Community, roster: Roster
+) -> list[tuple[int, Any]]:
+    installed: list[tuple[int, Any]] = []
+    for unit in units:
+        row = roster.index_of(unit.meter, name)
+        if name in (BATTERIES, THERMOSTATS):
+            for owner in filter(None, (unit.member, *(getattr(unit, "owners", None) or ()))):
+                if roster.index_of(owner, name) >= len(community.members):
+                    raise InputError(
+                        f"{roster.path}: {name}: {owner!r} is a shared battery: name a household"
+                    )
+        elif any(row == taken for taken, _ in installed):
+            raise InputError(f"{roster.path}: {name}: {unit.meter!r} has two: describe them as one")
+        installed.append((row, unit))
+    return installed

@@ -1,0 +1,223 @@
+"""The world of one household: its journal, its sensors, the chain and its neighbours' messages."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from commonwatt.household.bidding import Bidder
+from commonwatt.household.context import Context, Expectation, Note
+from commonwatt.household.device import Device
+from commonwatt.household.messages import (
+    FORECAST,
+    SLOT_FORECAST,
+    Forecast,
+    Neighbour,
+    Rules,
+    SlotForecast,
+    Turn,
+    as_message,
+)
+from commonwatt.household.nowcast import Nowcast
+from commonwatt.household.plan import Delivery, Period, Plan
+from commonwatt.household.simulator import EnergyCounter
+from commonwatt.live.agent.home import Home
+from commonwatt.live.agent.home_assistant import Announcer
+from commonwatt.live.agent.memory import Memory
+from commonwatt.live.agent.outcome import after_contests
+from commonwatt.live.agent.plan import stored_plan
+from commonwatt.live.meters.sensors import Sensor, Wiring
+from commonwatt.model.registry import BATTERIES, MARKETS
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.timeline import STAGE_SECONDS, Timeline
+from commonwatt.model.units import MAX_WH, Floats, Ints
+
+_OUTDOOR_C = (-70, 70)
+_NO_END = 2**31
+
+
+class AgentContext(Context):
+    """Slots count from the deployment's first. A sensor tells only its latest value."""
+
+    def __init__(self, home: Home, memory: Memory, wiring: Wiring, announcer: Announcer) -> None:
+        view, settings = home.view, home.settings
+        super().__init__(
+            members=[home.number],
+            market=MARKETS[view.mirror.description.market],
+            rule=view.terms.rule,
+            zone=view.mirror.description.timezone,
+            timeline=Timeline(view.terms.genesis, view.terms.slot_seconds, 0),
+            span=slice(0, _NO_END),
+            has_foresight=False,
+            messenger=home.peers,
+        )
+        self._home, self._view, self._journal = home, view, home.services.journal
+        self._memory, self._announcer = memory, announcer
+        self._outdoor = settings.outdoor and Sensor(wiring, settings.outdoor, _OUTDOOR_C)
+        self._sensors: dict[str, list[Sensor]] = {}
+        self._counters: defaultdict[str, EnergyCounter] = defaultdict(EnergyCounter)
+        self._nowcast = Nowcast(1)
+        self._announced: tuple[int, int, SlotForecast] | None = None
+        """The last slot, what the plan had for it without the battery, and the message."""
+
+        self.install(
+            {name: [(0, one) for one in units] for name, units in settings.devices.items()}
+        )
+        self._introduction: dict[str, Any] = {}
+        streams = set()
+        for device in self.devices.values():
+            if sensor := device.sensor:
+                sources = (getattr(unit, sensor.key) for unit in device.settings)
+                self._sensors[device.name] = [Sensor(wiring, one, sensor.bounds) for one in sources]
+            self._introduction |= device.introduction()
+            announcer.devices += device.topics
+            streams |= {*device.streams, *(FORECAST, SLOT_FORECAST) * device.needs_neighbours}
+        for stream in streams:
+            home.peers.listen(stream)
+
+    def period(self, index: int, tariff: Tariff, deadline: int) -> Period:
+        view, timeline = self._view, self._view.schedule.timeline(index)
+        first = index * timeline.slots
+        return Period(
+            index=index,
+            span=slice(first, first + timeline.slots),
+            measured=min(view.slot, first),
+            now=view.now,
+            timeline=timeline,
+            tariff=tariff,
+            enrolled=self._home.enrolled(index)[None],
+            pool=self._memory.pool_prices(index, tariff),
+            spent_nano=(0,),
+            deadline=deadline,
+        )
+
+    def announce_slot(self, delivery: Delivery) -> None:
+        """Tell the neighbours what `expect` and `nowcast` need, as the delivery's slot begins."""
+        plan, slot = delivery.plan, self.timeline.slot_at(delivery.start)
+        planned_wh = int((plan.net_wh - plan.load_of(BATTERIES))[0, delivery.slots.start])
+        if self._announced and self._announced[0] == slot - 1:
+            last_wh, measured_wh = self._announced[1], self._memory.before_battery_wh(slot - 1)
+            seen_wh = last_wh if measured_wh is None else measured_wh
+            self._nowcast.measure(np.array([[last_wh]], float), np.array([[seen_wh]], float))
+        next_wh = self._nowcast.foresee(np.array([[planned_wh]], float)).clip(-MAX_WH, MAX_WH)
+        horizon = -(-self.rules.horizon_minutes * 60 // self.timeline.slot_seconds)
+        net_wh = self._own_expected_wh(delivery, slot + np.arange(1 + horizon))[0]
+        said = SlotForecast(next_wh=next_wh.item(), net_wh=as_message(net_wh), **self._introduction)
+        self._announced = slot, planned_wh, said
+        self.messenger.say(SLOT_FORECAST, Turn(delivery.start), said)
+
+    @property
+    def rules(self) -> Rules:
+        return self._home.rules
+
+    @property
+    def bidders(self) -> Sequence[Bidder]:
+        return [Bidder.of(self._home.settings.prices, self._home.meter.capacity_wh)]
+
+    def plan_of(self, period: int) -> Plan | None:
+        stored = stored_plan(self._journal, period)
+        return after_contests(self._home, period, stored.plan) if stored else None
+
+    def forecast_wh(self, measured: int, slots: Ints) -> Ints:
+        return self._memory.forecast_wh(slots)[None]
+
+    async def forecast(self, period: Period, plan: Plan, slots: Ints) -> tuple[Expectation, Ints]:
+        members, length = self._view.members_in(period.index), period.timeline.slots
+        turn = Turn(period.timeline.start)
+        heard = await self.messenger.gather(FORECAST, turn, members, period.deadline)
+        heard = {m: one for m, one in heard.items() if len(one.net_wh) == length + self._memory.day}
+        columns = slots - period.span.start
+        rows = {m: np.take(one.net_wh, columns, mode="clip") for m, one in heard.items()}
+        rows[self._home.number] = self._memory.forecast_wh(slots)
+        expected = self._expectation(slots, rows, heard)
+        load_wh = np.zeros((len(expected.net_wh), length), np.int64)
+        for member, said in heard.items():
+            if len(said.load_wh) == length:
+                load_wh[member] = said.load_wh
+        load_wh[self.members] = plan.net_wh - plan.forecast_wh
+        return expected, load_wh
+
+    async def expect(self, delivery: Delivery, slots: Ints) -> Expectation:
+        slot, heard = await self._slot_forecasts(delivery)
+        rows = {m: np.take(one.net_wh or 0, slots - slot, mode="clip") for m, one in heard.items()}
+        return self._expectation(slots, rows, heard)
+
+    async def nowcast(self, delivery: Delivery) -> Expectation:
+        slot, heard = await self._slot_forecasts(delivery)
+        rows = {member: np.array([one.next_wh]) for member, one in heard.items()}
+        return self._expectation(np.array([slot]), rows, heard)
+
+    async def measure(self, device: Device, moment: int, deadline: int) -> Floats | None:
+        values = await self._read(self._sensors[device.name], moment, deadline)
+        return None if values is None else device.state_of(values)
+
+    async def outdoor_c(self, moment: int, deadline: int) -> Floats | None:
+        values = await self._read([self._outdoor], moment, deadline) if self._outdoor else None
+        return None if values is None else self._memory.outdoor_c(float(values[0]))
+
+    def command(self, device: Device, start: int, power_w: Floats, **more: Floats) -> None:
+        step, slots = Timeline(start, device.step_seconds, 1), self.timeline
+        first, stop = slots.overlapping(step.start, step.end)
+        edges = slots.window(first, stop).edges().clip(step.start, step.end)
+        load_wh = self._counters[device.name].count(device.drawn_w(power_w), step, edges)
+        self._memory.keep_load(device.name, start, first, load_wh.sum(axis=0))
+        for unit, topic in enumerate(device.topics):
+            fields = {key: round(one[unit, 0]) for key, one in {"power_w": power_w, **more}.items()}
+            self._announcer.set(topic, fields, step.start, step.end)
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        seed = int.from_bytes(sha256(purpose.encode() + self._home.services.key.secret).digest())
+        return np.random.default_rng([seed, self._view.now])
+
+    def recall(self, name: str, model: type[Note]) -> Note | None:
+        return self._journal.note(name, model)
+
+    def keep(self, name: str, note: BaseModel) -> None:
+        self._journal.keep(name, note)
+
+    def _announce(self, period: Period, plan: Plan) -> None:
+        ahead = np.arange(period.span.start, period.span.stop + self._memory.day)
+        forecast = Forecast(
+            net_wh=as_message(self._memory.forecast_wh(ahead)),
+            load_wh=as_message((plan.net_wh - plan.forecast_wh)[0]),
+            **self._introduction,
+        )
+        self.messenger.say(FORECAST, Turn(period.timeline.start), forecast)
+
+    def _tariff(self, slots: Ints, period: Period) -> Tariff:
+        return self._memory.tariff(slots, period)
+
+    async def _slot_forecasts(self, delivery: Delivery) -> tuple[int, dict[int, SlotForecast]]:
+        """The running slot, and what members said as it began, this one included."""
+        slot, period = self._view.slot, delivery.period
+
+        def own() -> dict[int, SlotForecast]:
+            said = self._announced
+            return {self._home.number: said[2]} if said and said[0] >= slot else {}
+
+        await self._home.services.wait(own, period.deadline, patience=1)
+        turn, members = Turn(self.timeline.time_of(slot)), self._view.members_in(period.index)
+        heard = await self.messenger.gather(SLOT_FORECAST, turn, members, period.deadline)
+        return slot, heard | own()
+
+    def _expectation(
+        self, slots: Ints, rows: Mapping[int, Any], heard: Mapping[int, Neighbour]
+    ) -> Expectation:
+        meters = [member.meter for member in self._view.mirror.members]
+        net_wh = np.zeros((len(meters), len(slots)))
+        for member, row in rows.items():
+            net_wh[member] = row
+        enrolled = np.array([(one.first_slot <= slots) & (slots < one.stop_slot) for one in meters])
+        neighbours = {member: one for member, one in heard.items() if member != self._home.number}
+        return Expectation(net_wh, enrolled, neighbours)
+
+    async def _read(self, sensors: Sequence[Sensor], moment: int, deadline: int) -> Floats | None:
+        # A value from the start of this slot, or of this stage if that is later, may be on its way.
+        slot_start = self.timeline.time_of(self.timeline.slot_at(moment))
+        due = max(slot_start, moment - moment % STAGE_SECONDS)
+        await self._home.services.wait(lambda: all(one.is_fresh(due) for one in sensors), deadline)
+        values = [sensor.value() for sensor in sensors]
+        return None if None in values else np.array(values, np.float64)

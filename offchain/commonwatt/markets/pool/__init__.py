@@ -1,0 +1,1 @@
+"""The pool alone, which the settlement rule runs under every market."""

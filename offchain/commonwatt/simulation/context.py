@@ -1,0 +1,111 @@
+"""The world of a run: recorded arrays, and simulated equipment."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from commonwatt.household.bidding import Bidder
+from commonwatt.household.context import Context, Expectation
+from commonwatt.household.device import Device
+from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
+from commonwatt.household.messages import Messenger, Rules
+from commonwatt.household.nowcast import Nowcast
+from commonwatt.household.plan import Delivery, Period, Plan
+from commonwatt.model.readings import Readings
+from commonwatt.model.registry import BATTERIES, MARKETS
+from commonwatt.model.tariff import Tariff
+from commonwatt.model.timeline import DAY_SECONDS, STAGE_SECONDS, Timeline
+from commonwatt.model.units import Floats, Ints
+from commonwatt.simulation.scenario import Scenario
+
+
+class RunContext(Context):
+    """Without foresight, it answers only from what came before the moment that it is asked at."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        roster, site = scenario.roster, scenario.site
+        super().__init__(
+            members=list(range(len(roster.members))),
+            market=MARKETS[scenario.options.market],
+            rule=scenario.settings.settlement.rule,
+            zone=roster.zone,
+            timeline=scenario.timeline,
+            span=scenario.span,
+            has_foresight=scenario.options.forecast == "perfect",
+            messenger=Messenger(),
+        )
+        self._scenario, self._rules = scenario, Rules.of(scenario.settings)
+        self._bidders = list(map(Bidder.of, roster.settings, roster.capacity_wh))
+        self._recorded_wh, self.enrolled = scenario.recorded.net_wh, roster.enrolled(self.timeline)
+        self._nowcast = Nowcast(len(roster.members))
+        self._readings = Readings.missing(0, 0)
+        """Of the period being delivered, with the devices that have had their turn."""
+        self._last_plan: Plan | None = None
+        if weather := site.weather:
+            recorded_seconds = site.slots.start - int(weather.times[0])
+            past = min(max(recorded_seconds, 0), MEMORY_DAYS * DAY_SECONDS) // STAGE_SECONDS
+            stages = Timeline(site.slots.start, STAGE_SECONDS, 0)
+            self._weather_stages = stages.window(-past, stages.slot_at(site.slots.end) + 1)
+            self._weather_c = weather.at(self._weather_stages.starts())
+        self.install(site.devices)
+        self.simulators = {name: device.simulator(site) for name, device in self.devices.items()}
+
+    async def deliver(self, delivery: Delivery) -> Readings:
+        """Run a whole period, one kind of device after another. Returns the meters' readings."""
+        span, self._last_plan = delivery.period.span, delivery.plan
+        self._readings = self._scenario.recorded.window(span.start, span.stop)
+        for name, device in self.devices.items():
+            await device.deliver(delivery)
+            self._readings = self.simulators[name].meter(delivery.period.timeline, self._readings)
+        return self._readings
+
+    @property
+    def rules(self) -> Rules:
+        return self._rules
+
+    @property
+    def bidders(self) -> Sequence[Bidder]:
+        return self._bidders
+
+    def plan_of(self, period: int) -> Plan | None:
+        return self._last_plan
+
+    def forecast_wh(self, measured: int, slots: Ints) -> Ints:
+        if self.has_foresight:
+            return self._recorded_wh[:, slots]
+        past, seen = self._recorded_wh[:, :measured], self._scenario.recorded.present[:, :measured]
+        return forecast_wh(past, seen, slots, self.timeline.slots_per_day)
+
+    async def forecast(self, period: Period, plan: Plan, slots: Ints) -> tuple[Expectation, Ints]:
+        net_wh = self.forecast_wh(min(period.measured, int(slots[0])), slots)
+        return self._expectation(net_wh, slots), plan.net_wh - plan.forecast_wh
+
+    async def expect(self, delivery: Delivery, slots: Ints) -> Expectation:
+        return self._expectation(self._own_expected_wh(delivery, slots), slots)
+
+    async def nowcast(self, delivery: Delivery) -> Expectation:
+        plan, readings = delivery.plan, self._readings
+        expected_wh = (plan.net_wh - plan.load_of(BATTERIES)).astype(np.float64)
+        seen_wh = np.where(readings.present, readings.net_wh, expected_wh)
+        if not self.has_foresight:
+            seen_wh = self._nowcast.measure(expected_wh, seen_wh)
+        # That a meter falls silent in a slot stops its own battery, but no other can know it yet.
+        return Expectation(seen_wh * delivery.period.enrolled, readings.present)
+
+    async def measure(self, device: Device, moment: int, deadline: int) -> Floats:
+        return self.simulators[device.name].measure(moment)
+
+    async def outdoor_c(self, moment: int, deadline: int) -> Floats:
+        return self._weather_c[: self._weather_stages.slot_at(moment) + 1]
+
+    def command(self, device: Device, start: int, power_w: Floats, **more: Floats) -> None:
+        self.simulators[device.name].obey(start, power_w)
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return self._scenario.rng(purpose)
+
+    def _tariff(self, slots: Ints, period: Period) -> Tariff:
+        return self._scenario.tariff.at(slots)
+
+    def _expectation(self, net_wh: Ints, slots: Ints) -> Expectation:
+        return Expectation(net_wh, self.enrolled.take(slots, axis=1, mode="clip"))
