@@ -1,7 +1,14 @@
-"""TCP addresses, and the server that workers, the dashboard and daemons listen with."""
+"""TCP addresses, and the servers that workers, the dashboard and daemons listen with."""
 
+import gzip
 import ipaddress
 import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 from typing import NamedTuple
 
@@ -48,3 +55,53 @@ class Listener(ThreadingTCPServer):
             ) from None
         self.address = Address(*self.socket.getsockname()[:2])
         self.on_loopback = ipaddress.ip_address(self.address.host).is_loopback
+
+
+Page = tuple[HTTPStatus, str, bytes]
+"""The status, the content type and the content."""
+
+
+@contextmanager
+def serving_pages(
+    address: Address, option: str, page: Callable[[str, str], Page]
+) -> Iterator[Listener]:
+    """Answer GET and HEAD in the background. `page` gets the path, and the host that was asked."""
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 30
+
+        def do_GET(self) -> None:
+            self.wfile.write(self.do_HEAD())
+
+        def do_HEAD(self) -> bytes:
+            status, kind, body = page(self.path, self.headers.get("Host", ""))
+            self.send_response(status)
+            if "gzip" in self.headers.get("Accept-Encoding", ""):
+                body = _gzipped(body)
+                self.send_header("Content-Encoding", "gzip")
+            self.send_header("Content-Type", kind)
+            self.send_header("Content-Length", str(len(body)))
+            self.send_header("Cache-Control", "no-store")
+            self.send_header("X-Content-Type-Options", "nosniff")
+            self.end_headers()
+            return body
+
+        def handle(self) -> None:
+            # A client that leaves in the middle of an answer is no fault.
+            with suppress(OSError):
+                super().handle()
+
+        def log_message(self, format: str, *args: object) -> None:
+            """Pages are asked for every few seconds, which is not worth a line."""
+
+    with Listener(address, Handler, option) as server:
+        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+@lru_cache(maxsize=16)
+def _gzipped(body: bytes) -> bytes:
+    return gzip.compress(body, compresslevel=1)

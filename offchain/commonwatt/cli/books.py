@@ -2,7 +2,6 @@
 
 import re
 import sys
-from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -85,17 +84,3 @@ def print_terms(books: "Books") -> None:
         terms_in_words(books.mirror) | roles_in_words(books.mirror, books.now)
     ).items():
         print(f"  {name:<16} {fact}")
-
-
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], texts: int = 1) -> None:
-    """The first `texts` columns stand to the left, and the numbers after them to the right."""
-    lines = [
-        [cell if cell.isprintable() else repr(cell) for cell in row] for row in (headings, *rows)
-    ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (
-            cell.ljust(width) if place < texts else cell.rjust(width)
-            for place, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())

@@ -1,8 +1,8 @@
-"""Warnings and progress, both on standard error."""
+"""Tables on standard output, and warnings and progress on standard error."""
 
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -45,3 +45,18 @@ def progress_bar() -> Iterator[Progress]:
     finally:
         if tasks:
             bars.stop()
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], texts: int = 1) -> None:
+    """The first `texts` columns stand to the left, and the numbers after them to the right."""
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*headings, box=None, pad_edge=False)
+    for column in table.columns[texts:]:
+        column.justify = "right"
+    for row in rows:
+        table.add_row(*(cell if cell.isprintable() else repr(cell) for cell in row))
+    # Names stay text, and no line is wrapped or cut to the terminal's width.
+    for line in Console(width=10_000, markup=False, emoji=False).render_lines(table, pad=False):
+        print("".join(segment.text for segment in line).rstrip())

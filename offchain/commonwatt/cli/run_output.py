@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from commonwatt.model.totals import member_totals
+from commonwatt.model.totals import MemberTotals, member_totals
 from commonwatt.model.units import decimal_text, round_div
 from commonwatt.reports.run_folder import REPORT
 from commonwatt.simulation.run import Run
@@ -14,6 +14,7 @@ def show_run(run: Run, out: Path) -> None:
     """Print the headline figures. Exit with 1 if the run's own audit failed."""
     results = run.results
     members = member_totals(results)
+    whole = sum(members, MemberTotals())
 
     def money(nano: int) -> str:
         return f"{decimal_text(round_div(nano, 10**7), 2)} {results.currency}"
@@ -22,10 +23,10 @@ def show_run(run: Run, out: Path) -> None:
     first, last = (timeline.local(slot, results.zone).date() for slot in (0, timeline.slots - 1))
     print(f"{results.name}: {len(members)} members, {first} to {last}, {results.market}")
     print(f"  shared      {decimal_text(int(results.bills.shared_wh.sum()), 3)} kWh")
-    print(f"  bills       {money(sum(member.bill_nano for member in members))}")
-    print(f"  grid alone  {money(sum(member.grid_only_nano for member in members))}")
-    print(f"  saved       {money(sum(member.saving_nano for member in members))}")
-    if missing := sum(member.missing_slots for member in members):
+    print(f"  bills       {money(whole.bill_nano)}")
+    print(f"  grid alone  {money(whole.grid_only_nano)}")
+    print(f"  saved       {money(whole.saving_nano)}")
+    if missing := whole.missing_slots:
         print(f"  missing     {missing:,} readings")
     if run.verdict is None:
         print("Nothing was settled: --chain none applies the rule in Python, with no ledger.")

@@ -20,8 +20,8 @@ from commonwatt.model.units import MAX_WH, Ints
 OPERATOR = -1
 """The operator's number as a sender."""
 
-Amount = Annotated[float, Field(ge=-1e12, le=1e12)]
-Size = Annotated[float, Field(ge=0, le=1e12)]
+Amount = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
+Size = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False)]
 
 
 class Body(BaseModel):
@@ -30,7 +30,7 @@ class Body(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-Said = TypeVar("Said", bound=Body)
+Said = TypeVar("Said")
 
 
 @dataclass(frozen=True)

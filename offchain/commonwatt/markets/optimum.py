@@ -16,6 +16,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from commonwatt.devices.generator.model import Generator
 from commonwatt.devices.thermostat.linear import LinearRooms
 from commonwatt.markets.programme import Programme, Term, add_storage
 from commonwatt.model.readings import Readings
@@ -38,19 +39,9 @@ class BatteryBounds:
 
 
 @dataclass(frozen=True)
-class GeneratorBounds:
-    """A generator. A slot's output costs `linear_micro × Wh + quadratic_pico × Wh² / 1000` nano."""
-
-    member: int
-    max_wh: int
-    linear_micro: float
-    quadratic_pico: float
-
-
-@dataclass(frozen=True)
 class Devices:
     batteries: Sequence[BatteryBounds] = ()
-    generators: Sequence[GeneratorBounds] = ()
+    generators: Sequence[Generator] = ()
     rooms: LinearRooms | None = None
     steps_per_slot: int = 1
     """Of the rooms."""
@@ -179,7 +170,8 @@ class _Stretch:
         for generator, flow in zip(devices.generators, made, strict=True):
             made_kwh = found.values[flow.variables]
             running_micro += float(
-                (generator.linear_micro + generator.quadratic_pico * made_kwh) @ made_kwh
+                (generator.convex_linear_micro + generator.cost.quadratic_pico * made_kwh)
+                @ made_kwh
             )
         heating_kwh = sum(float(flow.sign @ found.values[flow.variables]) for flow in heating)
         return _Solved(found.lower_bound + fixed_cost, running_micro / MICRO, heating_kwh, load_kwh)
@@ -198,9 +190,9 @@ class _Stretch:
             programme.add_cost(charge[-1:], -self._cut_price)
         return [self._flow(battery.member, 1, draw), self._flow(battery.member, -1, feed)]
 
-    def _add_generator(self, generator: GeneratorBounds) -> _Flow:
+    def _add_generator(self, generator: Generator) -> _Flow:
         most_kwh = self._recorded.present[generator.member] * generator.max_wh / 1000
-        costs = (generator.linear_micro / MICRO, generator.quadratic_pico / MICRO)
+        costs = (generator.convex_linear_micro / MICRO, generator.cost.quadratic_pico / MICRO)
         made = self._programme.variables(len(most_kwh), (0, most_kwh), *costs)
         return self._flow(generator.member, -1, made)
 

@@ -1,6 +1,7 @@
 """Members' sums over a stretch of slots."""
 
 from dataclasses import dataclass
+from operator import add
 
 from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, round_div, total
@@ -8,13 +9,26 @@ from commonwatt.model.units import MICRO, round_div, total
 
 @dataclass(frozen=True)
 class MemberTotals:
-    import_wh: int
-    export_wh: int
-    shared_in_wh: int
-    shared_out_wh: int
-    missing_slots: int
-    bill_nano: int
-    grid_only_nano: int
+    """They can be added. Shared energy is added up first, and rounded last."""
+
+    import_wh: int = 0
+    export_wh: int = 0
+    shared_in_uwh: int = 0
+    shared_out_uwh: int = 0
+    missing_slots: int = 0
+    bill_nano: int = 0
+    grid_only_nano: int = 0
+
+    def __add__(self, other: "MemberTotals") -> "MemberTotals":
+        return MemberTotals(*map(add, vars(self).values(), vars(other).values()))
+
+    @property
+    def shared_in_wh(self) -> int:
+        return round_div(self.shared_in_uwh, MICRO)
+
+    @property
+    def shared_out_wh(self) -> int:
+        return round_div(self.shared_out_uwh, MICRO)
 
     @property
     def saving_nano(self) -> int:
@@ -22,22 +36,14 @@ class MemberTotals:
 
 
 def member_totals(results: Results, span: slice = slice(None)) -> list[MemberTotals]:
-    """One for each member. Shared energy is added up first and rounded last."""
+    """One for each member."""
     readings, bills = results.readings, results.bills
-    shared_in, shared_out = (
-        [round_div(uwh, MICRO) for uwh in shared_uwh[:, span].sum(axis=1).tolist()]
-        for shared_uwh in (bills.shared_in_uwh, bills.shared_out_uwh)
-    )
-    missing = results.enrolled[:, span] & ~readings.present[:, span]
+    energies = (readings.import_wh, readings.export_wh, bills.shared_in_uwh, bills.shared_out_uwh)
     return list(
         map(
             MemberTotals,
-            readings.import_wh[:, span].sum(axis=1).tolist(),
-            readings.export_wh[:, span].sum(axis=1).tolist(),
-            shared_in,
-            shared_out,
-            missing.sum(axis=1).tolist(),
-            total(bills.bill_nano[:, span], axis=1),
-            total(bills.grid_only_nano[:, span], axis=1),
+            *(energy[:, span].sum(axis=1).tolist() for energy in energies),
+            (results.enrolled[:, span] & ~readings.present[:, span]).sum(axis=1).tolist(),
+            *(total(nano[:, span], axis=1) for nano in (bills.bill_nano, bills.grid_only_nano)),
         )
     )

@@ -19,23 +19,22 @@ def dispatch_json(case: OpfCase, solution: Solution, reference: Reference | None
     return json.dumps(result, indent=2)
 
 
-def dispatch_text(case: OpfCase, solution: Solution, reference: Reference | None) -> str:
+def dispatch_table(
+    case: OpfCase, solution: Solution, reference: Reference | None
+) -> tuple[list[str], list[list[str]]]:
     header = ["", "kW", "kvar"]
     columns = [case.sgen_mva(solution.output_mva)]
     if reference:
         header += ["runopp kW", "runopp kvar"]
         columns.append(case.sgen_mva(reference.output_mva))
     kilo = np.round(1000 * np.column_stack(columns).view(np.float64), 3) + 0.0
-    rows = [header] + [
+    return header, [
         [" ".join(filter(str.isprintable, name.split())), *(f"{value:,.3f}" for value in values)]
         for name, values in zip(case.sgen_labels(), kilo, strict=True)
     ]
-    width = max(len(name) for name, *_ in rows)
-    table = [name.ljust(width) + "".join(f"{cell:>13}" for cell in cells) for name, *cells in rows]
-    return "\n".join((*table, "", *_verdict(solution, reference)))
 
 
-def _verdict(solution: Solution, reference: Reference | None) -> list[str]:
+def dispatch_verdict(solution: Solution, reference: Reference | None) -> list[str]:
     ours = (
         "none, as the power flow has no solution"
         if solution.cost is None

@@ -56,14 +56,13 @@ def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict 
     def outcome(nano: int) -> str:
         return f"{'earned' if nano < 0 else 'paid'} {wording.money(abs(nano), results.currency)}"
 
-    bill_nano = sum(member.bill_nano for member in totals)
-    grid_only_nano = sum(member.grid_only_nano for member in totals)
+    whole = sum(totals, MemberTotals())
     story = (
-        f"All together, members {outcome(bill_nano)} for their electricity. For the same meter "
-        f"readings with the grid alone, they would have {outcome(grid_only_nano)}."
+        f"All together, members {outcome(whole.bill_nano)} for their electricity. For the same "
+        f"meter readings with the grid alone, they would have {outcome(whole.grid_only_nano)}."
     )
     paragraphs = [" ".join([story, *rule_text.community_account(results)])]
-    if missing := sum(member.missing_slots for member in totals):
+    if missing := whole.missing_slots:
         paragraphs.append(f"These figures leave out {wording.count(missing, 'missing reading')}.")
     if verdict is None:
         paragraphs.append("This is a study: nothing was settled on a chain, and no audit was run.")

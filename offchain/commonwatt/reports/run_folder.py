@@ -1,11 +1,10 @@
 """The tables of a run's folder."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 from commonwatt.model.results import Results
-from commonwatt.model.totals import member_totals
+from commonwatt.model.totals import MemberTotals, member_totals
 from commonwatt.model.units import decimal_text
 from commonwatt.reports.csv_text import csv_field
 
@@ -18,15 +17,20 @@ FILES = (SUMMARY, TRADES, BILLS, REPORT, LEDGER)
 def summary_figures(results: Results) -> dict[str, Any]:
     """The part of summary.json that follows from the ledger."""
     members = member_totals(results)
+    whole = sum(members, MemberTotals())
+    keys = [key.replace("_uwh", "_wh") for key in vars(whole)]
     return {
         "totals": {
-            "import_wh": sum(member.import_wh for member in members),
-            "export_wh": sum(member.export_wh for member in members),
+            "import_wh": whole.import_wh,
+            "export_wh": whole.export_wh,
             "shared_wh": int(results.bills.shared_wh.sum()),
-            "bill_nano": sum(member.bill_nano for member in members),
-            "grid_only_nano": sum(member.grid_only_nano for member in members),
+            "bill_nano": whole.bill_nano,
+            "grid_only_nano": whole.grid_only_nano,
         },
-        "members": dict(zip(results.members, map(asdict, members), strict=True)),
+        "members": {
+            name: {key: getattr(sums, key) for key in keys}
+            for name, sums in zip(results.members, members, strict=True)
+        },
     }
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter, ValidationError
 from scipy.optimize import minimize
 
 from commonwatt.markets.equilibrium.agent import Agent
@@ -17,7 +18,7 @@ from commonwatt.markets.equilibrium.game import (
     links_of,
 )
 from commonwatt.markets.equilibrium.graph import open_links
-from commonwatt.markets.equilibrium.messages import Offer
+from commonwatt.markets.equilibrium.messages import Call, Offer, Report
 from commonwatt.markets.equilibrium.search import search
 from scripts.cases.equilibrium import sample_prosumers
 from scripts.cases.equilibrium_costs import meter_kwh, own_cost, potential
@@ -180,19 +181,46 @@ def test_nobody_gains_by_deviating_alone_from_the_nash_equilibrium(wardrop):
     assert max(gains) > 0.005 if wardrop else max(np.abs(gains)) < 0.0005
 
 
+ADAPTERS = {kind: TypeAdapter(kind) for kind in (Call, Offer, Report)}
+
+
+def sent(message):
+    return ADAPTERS[type(message)].validate_json(ADAPTERS[type(message)].dump_json(message))
+
+
+@pytest.mark.parametrize("text", ["[1e13]", "[NaN]", '["1 kWh"]', "[[1]]", "1"])
+def test_a_report_that_holds_no_energies_is_refused(text):
+    with pytest.raises(ValidationError):
+        ADAPTERS[Report].validate_json(f'{{"grid_kwh": {text}, "gap_kwh": 0, "unrest": 0}}')
+
+
+def test_messages_of_the_wrong_length_count_as_lost():
+    terms, links = make_terms(), open_links(range(2))
+    agent, coordinator = Agent(terms, sample_prosumers(2)[0], links), Coordinator(terms, [0, 1], 9)
+    call = coordinator.collect({0: agent.introduce(), 1: Report(np.zeros(3), 0, 0)})
+    assert call.members == (0,)
+    agent.propose(replace(call, members=(0, 1)))
+    assert agent.hear({1: Offer(np.zeros(3), np.zeros(0))}).unheard == (1,)
+
+
 def carry(terms, prosumers, links, arrives):
-    """The search over a network that loses the messages which `arrives` refuses."""
+    """The search over a network that loses what `arrives(round, sender, receiver)` refuses.
+
+    Every message travels as JSON. A report has no receiver.
+    """
     agents = [Agent(terms, prosumer, links) for prosumer in prosumers]
     coordinator = Coordinator(terms, range(len(agents)), 3000)
-    call, inboxes = coordinator.collect(agent.introduce() for agent in agents), defaultdict(list)
+    call = coordinator.collect({agent.member: sent(agent.introduce()) for agent in agents})
     while call.verdict == "searching":
-        called = [agents[member] for member in call.members]
-        # The round before's offers stay in the inbox, as late ones would.
-        inboxes = defaultdict(list, {at: offers[-6:] for at, offers in inboxes.items()})
-        for offer in filter(arrives, [offer for agent in called for offer in agent.propose(call)]):
-            inboxes[offer.receiver].append(offer)
-        reports = [agent.hear(inboxes[agent.member][::-1]) for agent in called]
-        call = coordinator.collect(filter(arrives, reports))
+        inboxes, round_ = defaultdict(dict), coordinator.round
+        for sender in call.members:
+            for receiver, offer in agents[sender].propose(sent(call)).items():
+                if arrives(round_, sender, receiver):
+                    inboxes[receiver][sender] = sent(offer)
+        reports = {member: sent(agents[member].hear(inboxes[member])) for member in call.members}
+        call = coordinator.collect(
+            {m: one for m, one in reports.items() if arrives(round_, m, None)}
+        )
     return call, [agents[member].strategy() for member in call.members]
 
 
@@ -204,7 +232,7 @@ def test_the_others_finish_when_a_household_goes_silent():
     peak_kwh = aggregate_kwh(solve_centrally(terms, rest, rest_links)).max()
     terms = replace(terms, grid_max_kwh=0.97 * peak_kwh)
 
-    call, found = carry(terms, prosumers, links, lambda sent: sent.sender != 3 or sent.round < 25)
+    call, found = carry(terms, prosumers, links, lambda at, sender, _: sender != 3 or at < 25)
     assert (call.verdict, call.members) == ("converged", tuple(one.member for one in rest))
     assert distance(found, solve_centrally(terms, rest, rest_links), "grid_kwh") < 0.01
     assert np.sum([own.bought_kwh.sum(axis=0) for own in found], axis=0) == pytest.approx(
@@ -215,8 +243,8 @@ def test_the_others_finish_when_a_household_goes_silent():
 def test_a_lost_offer_closes_its_link_at_both_ends():
     terms, prosumers, links = make_terms(tie_line=0.002), sample_prosumers(6), open_links(range(6))
 
-    def arrives(sent):
-        return not isinstance(sent, Offer) or sent[:3] != (9, *links[0].ends)
+    def arrives(*message):
+        return message != (9, *links[0].ends)
 
     call, found = carry(terms, prosumers, links, arrives)
     assert (call.verdict, call.cut, len(call.members)) == ("converged", (links[0].ends,), 6)
@@ -224,7 +252,7 @@ def test_a_lost_offer_closes_its_link_at_both_ends():
 
 
 def test_the_search_fails_when_everyone_is_silent():
-    call, _ = carry(make_terms(), sample_prosumers(3), [], lambda sent: sent.round < 2)
+    call, _ = carry(make_terms(), sample_prosumers(3), [], lambda at, *_: at < 2)
     assert call.verdict == "failed"
 
 

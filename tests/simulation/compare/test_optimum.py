@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from commonwatt.devices.battery.model import Battery
+from commonwatt.devices.generator.model import Generator
 from commonwatt.markets import optimum as central
-from commonwatt.markets.optimum import BatteryBounds, Devices, GeneratorBounds, optimum
+from commonwatt.markets.optimum import BatteryBounds, Devices, optimum
+from commonwatt.model.dispatch import CostCurve
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
@@ -45,7 +47,9 @@ def test_no_schedule_beats_it_under_the_rule_itself(seed):
     )
     rule = Rule(tie_line_micro=20_000 * awkward, exponent=1 + awkward)
 
-    devices = Devices([BatteryBounds(0, 2 * KWH, KWH, 1)], [GeneratorBounds(1, KWH, 120_000, 0)])
+    devices = Devices(
+        [BatteryBounds(0, 2 * KWH, KWH, 1)], [Generator(1, KWH, 0, CostCurve(0, 120_000, 0))]
+    )
     excess_nano = (
         least_by_trial(rule, tariff, recorded) - optimum(rule, tariff, recorded, devices).cost_nano
     )

@@ -1,1 +1,1 @@
-"""One module for each command. Each has a `register(app)` and imports its work late."""
+"""A module for each command. It has a function of its own name, or else `register(app)`."""

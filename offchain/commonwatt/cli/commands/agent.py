@@ -18,7 +18,3 @@ def agent(
         from commonwatt.live.agent.daemon import run_agent
 
         run_agent(household)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(agent)

@@ -43,7 +43,3 @@ def _show(verdict: Verdict) -> None:
     for heading, lines in (("Worth knowing:", verdict.notes), ("It cannot prove:", verdict.limits)):
         if lines:
             print(heading, *(f"  - {line}" for line in lines), sep="\n")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(audit)

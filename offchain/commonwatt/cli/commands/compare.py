@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from commonwatt.cli import options
-from commonwatt.cli.console import progress_bar
+from commonwatt.cli.console import print_table, progress_bar
 from commonwatt.model.registry import MARKETS
 
 if TYPE_CHECKING:
@@ -74,12 +74,5 @@ def compare(
 
 
 def _print_table(table: "Table") -> None:
-    rows = [table.header, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     print(f"\n{table.caption}" if table.caption else "")
-    for first, *rest in rows:
-        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(compare)
+    print_table(table.header, table.rows)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from commonwatt.cli import books as shared
-from commonwatt.cli.console import progress_bar
+from commonwatt.cli.console import print_table, progress_bar
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def _show(books: "Books", correction: "Correction", file: Path) -> None:
     ]
     if rows:
         bill = f"bill {books.mirror.description.currency}"
-        shared.print_table(("member", "new", "revised", "import kWh", "export kWh", bill), rows)
+        print_table(("member", "new", "revised", "import kWh", "export kWh", bill), rows)
     for line in summary.deeds(books, correction):
         print(line)
     if not correction.steps:
@@ -111,7 +111,3 @@ def _post(books: "Books", correction: "Correction", key: Path | None) -> None:
 
 def _signed(text: str, amount: int) -> str:
     return f"+{text}" if amount > 0 else text
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(correct)

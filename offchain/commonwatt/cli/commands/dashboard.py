@@ -40,7 +40,3 @@ def dashboard(
             time.sleep(_POLL_SECONDS)
             if is_live:
                 watch.update(lambda: poll(silent))
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(dashboard)

@@ -58,7 +58,3 @@ def _village(folder: Path) -> "Community":
 
     write_example("village", folder)
     return load_community(folder / "community.toml")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)

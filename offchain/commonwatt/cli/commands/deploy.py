@@ -56,7 +56,3 @@ def deploy(
             "the node's URL may hold a secret, so it is not in the file: keep it in %s",
             RPC_VARIABLE,
         )
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(deploy)

@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-
-def register(app: typer.Typer) -> None:
-    app.command()(dispatch)
+from commonwatt.cli.console import print_table
 
 
 def dispatch(
@@ -22,12 +20,15 @@ def dispatch(
     from commonwatt.grid.opf_case import opf_case, reference_optimum
     from commonwatt.inputs.grid_file import read_grid_file
     from commonwatt.markets.dispatch.standalone import OpfProblem, solve
-    from commonwatt.reports.dispatch import dispatch_json, dispatch_text
+    from commonwatt.reports.dispatch import dispatch_json, dispatch_table, dispatch_verdict
 
     case = opf_case(grid, parse_net(read_grid_file(grid)))
-    solution = solve(OpfProblem(case), seed)
-    show = dispatch_json if as_json else dispatch_text
-    print(show(case, solution, reference_optimum(case)))
+    solution, reference = solve(OpfProblem(case), seed), reference_optimum(case)
+    if as_json:
+        print(dispatch_json(case, solution, reference))
+    else:
+        print_table(*dispatch_table(case, solution, reference))
+        print("", *dispatch_verdict(solution, reference), sep="\n")
     if not solution.feasible:
         typer.echo(
             f"{grid}: no dispatch was found that meets the limits: "

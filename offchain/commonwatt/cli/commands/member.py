@@ -9,6 +9,7 @@ import typer
 
 from commonwatt.cli import books as shared
 from commonwatt.cli import options
+from commonwatt.cli.console import print_table
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -145,7 +146,7 @@ def list_members(
         print(json.dumps(listed, indent=2, default=str))
         return
     headings = ("member", "number", "first day", "last day", "key", "meter", "kW")
-    shared.print_table(headings, [_row(entry, roles["operator"]) for entry in entries], texts=6)
+    print_table(headings, [_row(entry, roles["operator"]) for entry in entries], texts=6)
     print()
     shared.print_terms(books)
     for entry in entries:

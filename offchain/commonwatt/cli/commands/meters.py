@@ -89,7 +89,3 @@ def _as_text(summary: "Summary", zone: tzinfo) -> str:
     if len(summary.gaps) > _GAPS_SHOWN:
         rows.append(("", f"and {len(summary.gaps) - _GAPS_SHOWN:,} more, which --json lists"))
     return "\n".join([meter.member, *(f"  {name:<10} {text}" for name, text in rows)])
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(meters)

@@ -46,7 +46,3 @@ def operator(
                 pace=Pace(poll, patience),
             )
         )
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(operator)

@@ -10,7 +10,7 @@ import typer
 
 from commonwatt.cli import books as shared
 from commonwatt.cli import options
-from commonwatt.cli.console import progress_bar
+from commonwatt.cli.console import print_table, progress_bar
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ def balances(
         for one in standings
     ]
     columns = len(headings) if payments.token_of(books) else 3
-    shared.print_table(headings[:columns], [row[:columns] for row in rows])
+    print_table(headings[:columns], [row[:columns] for row in rows])
 
 
 def _nano(amount: Decimal) -> int:

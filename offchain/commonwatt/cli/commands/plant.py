@@ -1,7 +1,5 @@
 """`commonwatt plant`"""
 
-import typer
-
 from commonwatt.cli import books, daemons, options
 
 
@@ -29,7 +27,3 @@ def plant(
                 poll_seconds=poll,
             )
         )
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(plant)

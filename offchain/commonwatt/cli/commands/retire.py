@@ -92,7 +92,3 @@ def _move_money(old: "Books", new: "Books", signer: "Key") -> None:
         print(
             f"The way to pay has changed, so the balances stay in {old.file} until they are paid."
         )
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(retire)

@@ -37,7 +37,3 @@ def run(
     with progress_bar() as progress:
         finished = run_to_folder(loaded, out, chosen, chain, progress)
     show_run(finished, out)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)

@@ -55,7 +55,3 @@ def statement(
     print(*summary_lines(statements, chosen), f"Statements: {out.absolute()}", sep="\n")
     if not audit.verdict.clean:
         raise typer.Exit(1)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(statement)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from commonwatt.cli import books, options, source
+from commonwatt.cli.console import print_table
 
 if TYPE_CHECKING:
     from commonwatt.live.status import Status
@@ -65,9 +66,7 @@ def _show(found: "Status") -> None:
         )
         for one in found.periods
     ]
-    books.print_table(
-        ("Period", "Start", "State", "Tariff", "Trades", "Readings"), periods, texts=5
-    )
+    print_table(("Period", "Start", "State", "Tariff", "Trades", "Readings"), periods, texts=5)
     print()
     members = [
         (
@@ -79,8 +78,4 @@ def _show(found: "Status") -> None:
         for one in found.members
     ]
     headings = ("Member", "Next order", "Last reading", f"Balance, {found.currency}")
-    books.print_table(headings, members, texts=3)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(status)
+    print_table(headings, members, texts=3)

@@ -7,10 +7,6 @@ from typing import Annotated, Literal
 import typer
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(worker)
-
-
 def worker(
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Port 0 takes any free port.")

@@ -30,6 +30,11 @@ class Generator:
         )
         return cls(member, max_wh, varh, cost)
 
+    @property
+    def convex_linear_micro(self) -> float:
+        """With the fixed cost spread over the full output: convex, and never too high."""
+        return self.cost.linear_micro + self.cost.fixed_nano / self.max_wh
+
     def self_supply_wh(self, load_wh: int, buy_micro: int, sell_micro: int) -> int:
         """The output that leaves the owner best off, at these prices and with this load."""
         need_wh = max(load_wh, 0)

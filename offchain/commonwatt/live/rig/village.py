@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.meters.plain_file import write_plain_file
@@ -15,27 +16,6 @@ from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Ints
 
 _HISTORY_DAYS = 3
-
-_SETTINGS = """\
-format = 1
-name = "Village"
-timezone = "{zone}"
-interval_minutes = {minutes}
-
-[tariff]
-import = 0.162
-export = 0.05
-
-[[meters]]
-file = "meters.csv"
-
-{devices}
-[grid]
-file = "{network}"
-
-[grid.buses]
-{buses}
-"""
 
 
 @dataclass(frozen=True)
@@ -64,13 +44,15 @@ def write_cut(village: Community, cut: Cut, folder: Path) -> int:
     timeline = Timeline(whole.time_of(span.start), 60 * cut.minutes, import_wh.shape[1])
     write_plain_file(folder / "meters.csv", cut.members, timeline, readings, zone)
     shutil.copy(village.path.parent / grid.file, folder)
-    text = _SETTINGS.format(
-        zone=zone.key,
-        minutes=cut.minutes,
-        devices=cut.devices,
-        network=grid.file,
-        buses="\n".join(f"{member} = {grid.buses[member]}" for member in cut.members),
-    )
+    settings = {
+        "name": "Village",
+        "timezone": zone.key,
+        "interval_minutes": cut.minutes,
+        "tariff": {"import": 0.162, "export": 0.05},
+        "meters": [{"file": "meters.csv"}],
+        "grid": {"file": grid.file, "buses": {one: grid.buses[one] for one in cut.members}},
+    }
+    text = f"{tomli_w.dumps(settings)}\n{cut.devices}"
     (folder / "community.toml").write_text(text, encoding="utf-8")
     return whole.time_of(first)
 

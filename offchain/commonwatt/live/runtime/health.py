@@ -4,14 +4,13 @@ import json
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 
 import prometheus_client as prometheus
 
-from commonwatt.tcp import Listener, parse_address
+from commonwatt.tcp import Page, parse_address, serving_pages
 
 _COUNTERS = {
     "transactions": "Attempts to put something on the chain",
@@ -86,9 +85,8 @@ class Health:
                 self._gauges[gauge] = prometheus.Gauge(name, text, registry=self._registry)
         self._gauges[gauge].set(value)
 
-    def page(self, path: str) -> tuple[HTTPStatus, str, bytes]:
-        """The status, the content type and the content."""
-        position, problems = self.position, self.problems
+    def page(self, path: str) -> Page:
+        position, problems, path = self.position, self.problems, path.partition("?")[0]
         if path == "/metrics":
             self.measure("block", position.block)
             self.measure("market_time_seconds", position.time)
@@ -113,30 +111,7 @@ class Health:
 @contextmanager
 def serving(health: Health, listen: str, setting: str) -> Iterator[None]:
     """`setting` is where the user gave the address."""
-
-    class Handler(BaseHTTPRequestHandler):
-        timeout = 10
-
-        def do_GET(self) -> None:
-            status, kind, content = health.page(self.path.partition("?")[0])
-            self.send_response(status)
-            self.send_header("Content-Type", kind)
-            self.send_header("Content-Length", str(len(content)))
-            self.end_headers()
-            self.wfile.write(content)
-
-        def handle(self) -> None:
-            with suppress(ConnectionError):
-                super().handle()
-
-        def log_message(self, format: str, *args: object) -> None:
-            """A scrape is no news."""
-
-    server = Listener(parse_address(listen, setting), Handler, setting)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    _log.info("/health and /metrics are on %s, port %d", *server.address)
-    try:
+    address = parse_address(listen, setting)
+    with serving_pages(address, setting, lambda path, _: health.page(path)) as server:
+        _log.info("/health and /metrics are on %s, port %d", *server.address)
         yield
-    finally:
-        server.shutdown()
-        server.server_close()

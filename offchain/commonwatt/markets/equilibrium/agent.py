@@ -1,6 +1,6 @@
 """One household's part in the search. It does no I/O: its driver carries the messages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 
 import numpy as np
@@ -80,9 +80,9 @@ class Agent:
 
     def introduce(self) -> Report:
         """The report of round 0: all its load on the grid."""
-        return Report(0, self.member, self._grid_kwh, 0.0, 0.0)
+        return Report(self._grid_kwh, 0.0, 0.0)
 
-    def propose(self, call: Call) -> list[Offer]:
+    def propose(self, call: Call) -> dict[int, Offer]:
         """Solve its own programme at the present prices, and tell each neighbour its part."""
         if self._call is None or (call.members, call.cut) != (self._call.members, self._call.cut):
             self._close_links(call)
@@ -100,22 +100,16 @@ class Agent:
         self._stop_waste(gain_kwh)
         self._last_grid_kwh = self._grid_kwh
         self._grid_kwh = supply_kwh[IMPORT] + supply_kwh[EXPORT]
-        return [
-            Offer(call.round, self.member, other, supply_kwh[FIRST_LINK + row], self._bound_price)
+        return {
+            other: Offer(supply_kwh[FIRST_LINK + row], self._bound_price)
             for other, row in self._rows.items()
-        ]
+        }
 
-    def hear(self, offers: Iterable[Offer]) -> Report:
-        """Move the prices by the offers that came in time. Any that are not for it are ignored."""
+    def hear(self, offers: Mapping[int, Offer]) -> Report:
+        """Move the prices by the offers that came in time. A malformed one counts as lost."""
         call = self._call
         assert call is not None, "propose comes first"
-        heard = {
-            offer.sender: offer
-            for offer in offers
-            if offer.round == call.round
-            and offer.receiver == self.member
-            and offer.sender in self._rows
-        }
+        heard = {sender: offer for sender, offer in offers.items() if self._fits(sender, offer)}
         gap_kwh = np.zeros_like(self._gap_kwh)
         for sender, offer in heard.items():
             gap_kwh[self._rows[sender]] = offer.bought_kwh
@@ -123,10 +117,10 @@ class Agent:
         self._link_price += _LINK_PRICE * call.stiffness * (2 * gap_kwh - self._gap_kwh)
         self._gap_kwh = gap_kwh
         if len(self._bound_price):
-            self._move_bound_price(call, heard.values())
+            self._move_bound_price(call, heard)
         unheard = tuple(other for other in self._rows if other not in heard)
         gap = float(np.abs(gap_kwh).sum(axis=0).max()) / 2
-        return Report(call.round, self.member, self._grid_kwh, gap, self._unrest, unheard)
+        return Report(self._grid_kwh, gap, self._unrest, unheard)
 
     def strategy(self) -> Strategy:
         """Its plan with every trade met halfway, so that both ends hold the same figure."""
@@ -137,6 +131,12 @@ class Agent:
             self._supply_kwh[FIRST_LINK:] - self._gap_kwh / 2,
             self._link_price,
         )
+
+    def _fits(self, sender: int, offer: Offer) -> bool:
+        bounds_fit = (
+            not len(self._bound_price) or offer.bound_price.shape == self._bound_price.shape
+        )
+        return sender in self._rows and len(offer.bought_kwh) == self._rules.slots and bounds_fit
 
     def _weights(self, call: Call) -> Floats:
         """For each source, what it pays for changing its mind: `weight / 2 × change²`."""
@@ -178,12 +178,12 @@ class Agent:
                 self._least_kwh[FIRST_LINK + row] = self._most_kwh[FIRST_LINK + row] = 0
                 self._gap_kwh[row] = self._bound_shift_kwh[row] = 0
 
-    def _move_bound_price(self, call: Call, offers: Iterable[Offer]) -> None:
+    def _move_bound_price(self, call: Call, offers: Mapping[int, Offer]) -> None:
         """Price its part of the bounds, and yield some to neighbours who price them higher."""
         rules, own = self._rules, self._bound_price
         apart = np.zeros_like(self._bound_shift_kwh)
-        for offer in offers:
-            apart[self._rows[offer.sender]] = own - offer.bound_price
+        for sender, offer in offers.items():
+            apart[self._rows[sender]] = own - offer.bound_price
         step = call.stiffness / (len(self._rows) + 2 / _GRID)
         shift_kwh = _BOUND_SHIFT / call.stiffness * apart
         relief_kwh = (self._bound_shift_kwh + 2 * shift_kwh).sum(axis=0)

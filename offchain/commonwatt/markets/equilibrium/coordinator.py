@@ -1,6 +1,7 @@
 """The one that adds up the grid power, and says when the search is over."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,43 +28,45 @@ class Coordinator:
     def __init__(self, rules: GameRules, members: Sequence[int], max_rounds: int) -> None:
         self._rules, self._max_rounds = rules, max_rounds
         self._price, self._least_stiffness = rules.price_scale, 0.0
-        self.call = Call(0, np.zeros(rules.slots), tuple(members), (), 0.0, "searching")
-        """Opens the round whose reports it waits for. Round 0 needs no call."""
+        self.round = 0
+        """Whose reports it waits for. Round 0 needs no call."""
+        self.call = Call(np.zeros(rules.slots), tuple(members), (), 0.0, "searching")
 
-    def collect(self, reports: Iterable[Report]) -> Call:
-        """Close the round with the reports that came in time. The silent are out for good."""
-        last = self.call
-        by_sender = {report.sender: report for report in reports if report.round == last.round}
-        members = tuple(member for member in last.members if member in by_sender)
-        heard = [by_sender[member] for member in members]
-        if not heard:
-            self.call = last._replace(round=last.round + 1, members=(), verdict="failed")
-            return self.call
+    def collect(self, reports: Mapping[int, Report]) -> Call:
+        """Close the round with the reports that came in time. The silent are out for good, and a
+        report of the wrong length counts as silence."""
+        last, slots = self.call, self._rules.slots
+        members = tuple(
+            m for m in last.members if m in reports and len(reports[m].grid_kwh) == slots
+        )
+        self.call = (
+            self._next_call(members, reports)
+            if members
+            else replace(last, members=(), verdict="failed")
+        )
+        self.round += 1
+        return self.call
 
-        lost = {
-            (min(report.sender, other), max(report.sender, other))
-            for report in heard
-            for other in report.unheard
-        }
+    def _next_call(self, members: tuple[int, ...], reports: Mapping[int, Report]) -> Call:
+        last, heard = self.call, [reports[member] for member in members]
+        lost = {(min(m, other), max(m, other)) for m in members for other in reports[m].unheard}
         cut = tuple(sorted(lost.union(last.cut)))
         aggregate_kwh = np.sum([report.grid_kwh for report in heard], axis=0)
-        undisturbed = last.round > 1 and (members, cut) == (last.members, last.cut)
-        verdict: Verdict = "searching" if last.round < self._max_rounds else "failed"
+        undisturbed = self.round > 1 and (members, cut) == (last.members, last.cut)
+        verdict: Verdict = "searching" if self.round < self._max_rounds else "failed"
         if undisturbed and self._is_at_rest(heard, aggregate_kwh):
             verdict = "converged"
-        stiffness = self._stiffness(heard, aggregate_kwh)
-        self.call = Call(last.round + 1, aggregate_kwh, members, cut, stiffness, verdict)
-        return self.call
+        return Call(aggregate_kwh, members, cut, self._stiffness(heard, aggregate_kwh), verdict)
 
     def _stiffness(self, reports: Sequence[Report], aggregate_kwh: Floats) -> float:
         """Stiffer steps move prices faster and energy slower: favour whichever lags."""
-        if self.call.round == 0:
+        if self.round == 0:
             self._price += self._rules.tie_line * float(np.abs(aggregate_kwh).mean())
             size_kwh = float(np.abs([report.grid_kwh for report in reports]).mean())
             first = self._price / 2 / max(size_kwh, _LEAST_SIZE_KWH)
             self._least_stiffness = first * _LEAST_RETUNED
             return first
-        if self.call.round not in _RETUNING:
+        if self.round not in _RETUNING:
             return self.call.stiffness
         gap, unrest = (max(residual, 1e-6) for residual in _residuals(reports, self._price))
         factor = np.clip(np.sqrt(_GAP_WEIGHT * gap / unrest), 1 / _MOST_RETUNED, _MOST_RETUNED)

@@ -10,11 +10,11 @@ from commonwatt.household.bidding import make_orders
 from commonwatt.household.context import Context
 from commonwatt.household.messages import Messenger, Rules
 from commonwatt.household.plan import Period, Plan
-from commonwatt.markets.equilibrium import remote, wire
+from commonwatt.markets.equilibrium import remote
 from commonwatt.markets.equilibrium.coordinator import Coordinator
+from commonwatt.markets.equilibrium.devices import ScheduledDevices
 from commonwatt.markets.equilibrium.game import GameRules, Link, Prosumer, Strategy, links_of
 from commonwatt.markets.equilibrium.graph import open_links, stated_links
-from commonwatt.markets.equilibrium.participant import ScheduledDevices
 from commonwatt.markets.equilibrium.search import search
 from commonwatt.markets.equilibrium.trades import match_orders, order_of
 from commonwatt.markets.market import Book, Market, Operator, Settled
@@ -28,8 +28,8 @@ _WARNINGS_SHOWN = 3
 
 
 class EquilibriumMarket(Market):
-    streams = (wire.OPENING, wire.CALL, wire.OFFER)
-    operator_streams = (wire.REPORT,)
+    streams = (remote.OPENING, remote.CALL, remote.OFFER)
+    operator_streams = (remote.REPORT,)
 
     def __init__(self, operator: Operator | None = None) -> None:
         super().__init__(operator)
@@ -46,8 +46,7 @@ class EquilibriumMarket(Market):
         if not len(rows):
             return plan, wanted
         devices = ScheduledDevices(context, period, plan)
-        participants = {row: devices.participant(row) for row in rows.tolist()}
-        prosumers = [participant.prosumer() for participant in participants.values()]
+        prosumers = [devices.prosumer(row) for row in rows.tolist()]
         if self._operator:
             found = self._solve(period, prosumers)
         else:
@@ -58,8 +57,8 @@ class EquilibriumMarket(Market):
         if found is None:
             return plan, wanted
 
-        strategies = dict(zip(participants, found[0], strict=True))
-        plan = devices.rescheduled(participants, strategies)
+        strategies = dict(zip(rows.tolist(), found[0], strict=True))
+        plan = devices.rescheduled(strategies)
         for row, strategy in strategies.items():
             own_links = links_of(context.members[row], found[1])
             wanted.wh[row], wanted.limit_micro[row] = order_of(
@@ -77,7 +76,9 @@ class EquilibriumMarket(Market):
     ) -> None:
         rules, links = self._rules(book.tariff), self._graph(members)
         coordinator = Coordinator(rules, members, self.operator.settings.equilibrium.max_rounds)
-        await remote.coordinate(messenger, book.timeline.start, rules, coordinator, links, deadline)
+        await remote.coordinate(
+            messenger, book.timeline.start, rules.wardrop, coordinator, links, deadline
+        )
 
     def clear(self, book: Book, contest: object) -> Trades:
         return match_orders(book.orders, book.tariff, self._links)

@@ -22,12 +22,12 @@ def search(
 ) -> Search:
     agents = [Agent(rules, prosumer, links) for prosumer in prosumers]
     coordinator = Coordinator(rules, [agent.member for agent in agents], max_rounds)
-    call = coordinator.collect(agent.introduce() for agent in agents)
+    call = coordinator.collect({agent.member: agent.introduce() for agent in agents})
     while call.verdict == "searching":
-        inboxes: defaultdict[int, list[Offer]] = defaultdict(list)
+        inboxes: defaultdict[int, dict[int, Offer]] = defaultdict(dict)
         for agent in agents:
-            for offer in agent.propose(call):
-                inboxes[offer.receiver].append(offer)
-        call = coordinator.collect(agent.hear(inboxes[agent.member]) for agent in agents)
+            for receiver, offer in agent.propose(call).items():
+                inboxes[receiver][agent.member] = offer
+        call = coordinator.collect({one.member: one.hear(inboxes[one.member]) for one in agents})
     strategies = [agent.strategy() for agent in agents] if call.verdict == "converged" else None
-    return Search(strategies, call.round - 1)
+    return Search(strategies, coordinator.round - 1)

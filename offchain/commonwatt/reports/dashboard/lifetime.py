@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 from itertools import groupby
-
-import numpy as np
+from operator import add
 
 from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.ledger.state.mirror import Mirror
-from commonwatt.model.results import Results
-from commonwatt.model.totals import MemberTotals
-from commonwatt.model.units import MICRO, Money, round_div, total
+from commonwatt.model.totals import MemberTotals, member_totals
 
 _BATCH_SLOTS = 96
 
@@ -18,8 +15,7 @@ _BATCH_SLOTS = 96
 class _Batch:
     settlements: int
     """How many there had been of its periods. It only grows, so it tells a stale batch."""
-    sums: Money
-    """[field of MemberTotals, member], with shared energy still in µWh."""
+    members: list[MemberTotals]
     shared_wh: int
 
 
@@ -31,13 +27,9 @@ class Lifetime:
     def totals(self, ledger: AuditedLedger) -> tuple[list[MemberTotals], int]:
         """Each member's, and the Wh that were shared."""
         self._refresh(ledger)
-        sums = np.zeros((7, len(ledger.members)), object)
+        members = [MemberTotals()] * len(ledger.members)
         for batch in self._batches.values():
-            sums[:, : batch.sums.shape[1]] += batch.sums
-        members = [
-            MemberTotals(drawn, fed, round_div(bought, MICRO), round_div(sold, MICRO), *rest)
-            for drawn, fed, bought, sold, *rest in sums.T
-        ]
+            members[: len(batch.members)] = map(add, members, batch.members)
         return members, sum(batch.shared_wh for batch in self._batches.values())
 
     def _refresh(self, ledger: AuditedLedger) -> None:
@@ -52,18 +44,4 @@ class Lifetime:
             if number not in self._batches or self._batches[number].settlements != settlements:
                 results = ledger.results(range(periods[0], periods[-1] + 1))
                 shared_wh = int(results.bills.shared_wh.sum())
-                self._batches[number] = _Batch(settlements, _sums(results), shared_wh)
-
-
-def _sums(results: Results) -> Money:
-    readings, bills = results.readings, results.bills
-    arrays = (
-        readings.import_wh,
-        readings.export_wh,
-        bills.shared_in_uwh,
-        bills.shared_out_uwh,
-        results.missing.astype(np.int64),
-        bills.bill_nano,
-        bills.grid_only_nano,
-    )
-    return np.array([total(array, axis=1) for array in arrays], object)
+                self._batches[number] = _Batch(settlements, member_totals(results), shared_wh)

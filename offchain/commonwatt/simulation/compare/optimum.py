@@ -3,7 +3,7 @@
 from commonwatt.devices.battery.model import Battery
 from commonwatt.devices.generator.model import Generator
 from commonwatt.devices.thermostat.linear import LinearRooms, linear_rooms
-from commonwatt.markets.optimum import BatteryBounds, Devices, GeneratorBounds, Optimum, optimum
+from commonwatt.markets.optimum import BatteryBounds, Devices, Optimum, optimum
 from commonwatt.model.registry import BATTERIES, GENERATORS, THERMOSTATS
 from commonwatt.model.timeline import STAGE_SECONDS, Timeline
 from commonwatt.simulation.scenario import Scenario
@@ -16,23 +16,13 @@ def optimum_of(scenario: Scenario) -> Optimum | None:
         for row, settings in devices.get(BATTERIES, ())
         if (battery := Battery.of(settings, seconds)).capacity_wh and battery.power_wh
     ]
-    # A fixed cost spread over the full output is never more than the real one.
-    generators = [
-        GeneratorBounds(
-            unit.member,
-            unit.max_wh,
-            unit.cost.linear_micro + unit.cost.fixed_nano / unit.max_wh,
-            unit.cost.quadratic_pico,
-        )
-        for row, settings in devices.get(GENERATORS, ())
-        if (unit := Generator.of(settings, row, seconds)).max_wh
-    ]
+    generators = [Generator.of(one, row, seconds) for row, one in devices.get(GENERATORS, ())]
     span = scenario.span
     return optimum(
         scenario.settings.settlement.rule,
         scenario.tariff.at(span),
         scenario.recorded.window(span.start, span.stop),
-        Devices(batteries, generators, *_rooms(scenario)),
+        Devices(batteries, [unit for unit in generators if unit.max_wh], *_rooms(scenario)),
     )
 
 
