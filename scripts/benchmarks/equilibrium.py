@@ -1,12 +1,16 @@
 """The equilibrium search: its accuracy, its speed, and what a household could gain on its bill."""
 
 import time
+from unittest.mock import patch
 
 import numpy as np
+import piqp
 
+from commonwatt.markets.equilibrium import agent
 from commonwatt.markets.equilibrium.central import solve_centrally
 from commonwatt.markets.equilibrium.game import GameRules, Prosumer, Strategy
 from commonwatt.markets.equilibrium.graph import open_links
+from commonwatt.markets.equilibrium.local_step import respond
 from commonwatt.markets.equilibrium.search import search
 from commonwatt.markets.equilibrium.trades import match_orders, order_of
 from commonwatt.model.readings import Readings
@@ -14,7 +18,7 @@ from commonwatt.model.rule import Rule, settle
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Orders, Trades
 from commonwatt.model.units import NANO, Floats, Ints
-from scripts.cases.equilibrium import sample_prosumers
+from scripts.cases.equilibrium import sample_prosumers, step_by_general_solver
 from scripts.cases.equilibrium_costs import meter_kwh, potential
 
 SLOTS = 96
@@ -52,6 +56,33 @@ def against_central(count: int, seed: int) -> tuple[float, ...]:
         distance([own.generated_kwh for own in found], [own.generated_kwh for own in best]),
         distance([own.grid_kwh for own in found], [own.grid_kwh for own in best]),
     )
+
+
+def step_against_piqp() -> tuple[float, float]:
+    """The mean seconds of a household's step by polylines, and those that PIQP spends solving it.
+
+    The steps are those of a real search. Building and setting up PIQP's problem is not counted.
+    """
+    terms, prosumers = terms_for(rule_for(10)), sample_prosumers(10, SLOTS, 0)
+    with patch.object(agent, "respond", wraps=respond) as spy:
+        search(terms, prosumers, open_links(range(10)), max_rounds=20)
+    steps = [call.args for call in spy.call_args_list]
+    started = time.process_time()
+    for step in steps:
+        respond(*step)
+    own_seconds, piqp_seconds = time.process_time() - started, []
+
+    class Timed(piqp.SparseSolver):  # type: ignore[misc]
+        def solve(self) -> object:
+            started = time.process_time()
+            status = super().solve()
+            piqp_seconds.append(time.process_time() - started)
+            return status
+
+    with patch.object(piqp, "SparseSolver", Timed):
+        for step in steps:
+            step_by_general_solver(*step)
+    return own_seconds / len(steps), sum(piqp_seconds) / len(steps)
 
 
 def bill(rule: Rule, meter_wh: Ints, trades: Trades, member: int) -> Floats:
@@ -117,6 +148,8 @@ def show_gains(rule: Rule, count: int) -> None:
 
 
 def main() -> None:
+    own, general = step_against_piqp()
+    print(f"a household's step: {1000 * own:.2f} ms by polylines, {1000 * general:.1f} ms in PIQP")
     against_central(3, 0)  # compiles
     print(f"A day of {SLOTS} slots; the worst of {len(SEEDS)} seeds")
     print("households  rounds  CPU s  potential  generation  grid power")

@@ -3,6 +3,9 @@
 import numpy as np
 
 from commonwatt.markets.equilibrium.game import BatteryLimits, Generation, Prosumer
+from commonwatt.markets.equilibrium.local_step import FIRST_LINK, BatteryStep, Ramps
+from commonwatt.markets.programme import Programme, add_storage
+from commonwatt.model.units import Floats
 
 
 def sample_prosumers(count: int, slots: int = 24, seed: int = 0) -> list[Prosumer]:
@@ -24,3 +27,28 @@ def sample_prosumers(count: int, slots: int = 24, seed: int = 0) -> list[Prosume
             storage = BatteryLimits(3 * size, size * hours, 0.95, size, size)
         prosumers.append(Prosumer(member, load_kw * hours, generation, storage))
     return prosumers
+
+
+def step_by_general_solver(
+    ramps: Ramps, load_kwh: Floats, store: BatteryStep, last_kwh: Floats
+) -> tuple[Floats, Floats]:
+    """What `local_step.respond` finds, by PIQP: each source's supply, and the battery's load."""
+    programme, zeros = Programme(), np.zeros(len(load_kwh))
+    within = (ramps.least_kwh, ramps.most_kwh)
+    supply = programme.variables(ramps.start.shape, within, ramps.start, 0.5 / ramps.slope[:, None])
+    stored = programme.variables(
+        len(zeros), linear=-store.stiffness * last_kwh, quadratic=store.stiffness / 2
+    )
+    purchase = programme.variables(len(zeros), (0, 1000), ramps.fee)
+    programme.at_most([(1, supply[FIRST_LINK:]), (-1, purchase)], zeros)
+    programme.equal([(1, supply), (-1, stored)], load_kwh)
+    draw, feed, charge = add_storage(
+        programme, zeros + store.power_kwh, store.efficiency, store.capacity_kwh
+    )
+    programme.forbid(np.append(draw[store.side < 0], feed[store.side > 0]))
+    programme.equal([(1, stored), (-1, draw), (1, feed)], zeros)
+    programme.equal([(1, charge[:1])], np.array([store.initial_kwh]))
+    programme.at_most([(-1, charge[-1:])], np.array([-store.final_kwh]))
+    found = programme.solve()
+    assert found is not None
+    return found.values[supply], found.values[stored]

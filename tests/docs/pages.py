@@ -5,7 +5,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 PAGES = {
     path: path.read_text(encoding="utf-8")
-    for path in (ROOT / "README.md", *ROOT.glob("docs/*/*.md"))
+    for path in (ROOT / "README.md", *ROOT.glob("docs/**/*.md"))
 }
 
 

@@ -53,7 +53,7 @@ def test_it_serves_one_member_of_one_deployment(path):
 
 @pytest.mark.parametrize(
     ("statement", "words"),
-    [("PRAGMA user_version = 2", "format 2"), ("PRAGMA application_id = 0", "another program")],
+    [("PRAGMA user_version = 3", "format 3"), ("PRAGMA application_id = 0", "another program")],
 )
 def test_a_database_that_it_does_not_know_is_left_alone(path, statement, words):
     with closing(sqlite3.connect(path)) as other:

@@ -219,5 +219,7 @@ class Auditor:
                 "That the trades are an equilibrium. The search is private, so they were checked "
                 "against the signed orders only."
             )
+        elif market not in (None, "pool", "auction", "dispatch"):
+            yield f"That the trades are those of “{market}”: only that they keep to the orders."
         if self._dispatch is not None:
             yield from self._dispatch.limits

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from commonwatt.markets.equilibrium.local_step import FIRST_LINK, BatteryStep, Ramps, respond
-from commonwatt.markets.programme import Programme, add_storage
+from scripts.cases.equilibrium import step_by_general_solver
 
 
 def draw_step(rng, slots=12):
@@ -35,27 +35,6 @@ def draw_step(rng, slots=12):
     )
 
 
-def by_general_solver(ramps, load_kwh, store, last_kwh):
-    programme, zeros = Programme(), np.zeros(len(load_kwh))
-    within = (ramps.least_kwh, ramps.most_kwh)
-    supply = programme.variables(ramps.start.shape, within, ramps.start, 0.5 / ramps.slope[:, None])
-    stored = programme.variables(
-        len(zeros), linear=-store.stiffness * last_kwh, quadratic=store.stiffness / 2
-    )
-    purchase = programme.variables(len(zeros), (0, 1000), ramps.fee)
-    programme.at_most([(1, supply[FIRST_LINK:]), (-1, purchase)], zeros)
-    programme.equal([(1, supply), (-1, stored)], load_kwh)
-    draw, feed, charge = add_storage(
-        programme, zeros + store.power_kwh, store.efficiency, store.capacity_kwh
-    )
-    programme.forbid(np.append(draw[store.side < 0], feed[store.side > 0]))
-    programme.equal([(1, stored), (-1, draw), (1, feed)], zeros)
-    programme.equal([(1, charge[:1])], np.array([store.initial_kwh]))
-    programme.at_most([(-1, charge[-1:])], np.array([-store.final_kwh]))
-    values = programme.solve().values
-    return values[supply], values[stored]
-
-
 def cost(ramps, store, last_kwh, supply_kwh, stored_kwh):
     supply = (ramps.start + supply_kwh / ramps.slope[:, None] / 2) * supply_kwh
     fees = ramps.fee * supply_kwh[FIRST_LINK:].sum(axis=0).clip(min=0)
@@ -65,7 +44,7 @@ def cost(ramps, store, last_kwh, supply_kwh, stored_kwh):
 def test_step_equals_the_general_solvers():
     for seed in range(200):
         ramps, _, store, last_kwh = step = draw_step(np.random.default_rng(seed))
-        found, reference = respond(*step)[:2], by_general_solver(*step)
+        found, reference = respond(*step)[:2], step_by_general_solver(*step)
         least = cost(ramps, store, last_kwh, *reference)
         assert cost(ramps, store, last_kwh, *found) == pytest.approx(least, abs=1e-5), seed
         assert np.abs(np.vstack(found) - np.vstack(reference)).max() < 0.02, seed

@@ -1,0 +1,69 @@
+"""Whether runs give the bills of an earlier commit, and how their CPU time compares.
+
+`scripts/benchmark unchanged [COMMIT]`. The default is the last release.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from itertools import product
+from pathlib import Path
+
+from commonwatt.model.registry import MARKETS
+from scripts.cases.street import DEVICES, FEEDER, write_street
+
+RELEASE = "c8f7c46"
+ROOT = Path(__file__).resolve().parents[2]
+
+_STREETS = {
+    "no devices": ("", 30),
+    "devices": (DEVICES, 7),
+    "devices and a feeder": (DEVICES + FEEDER, 2),
+}
+# The least of several runs, of which the first compiles.
+_PROGRAM = """
+import logging, sys, time, commonwatt
+logging.disable(logging.WARNING)
+seconds = []
+for _ in range(4):
+    started = time.process_time()
+    commonwatt.run_market(sys.argv[1], sys.argv[2], market=sys.argv[3], chain="none", seed=3)
+    seconds.append(time.process_time() - started)
+print(min(seconds))
+"""
+
+
+def run(tree: Path, community: Path, market: str) -> tuple[list[bytes], float]:
+    """The tables of bills and trades, and the CPU seconds."""
+    out, environment = (
+        community.with_name("run"),
+        {**os.environ, "PYTHONPATH": str(tree / "offchain")},
+    )
+    command = [sys.executable, "-c", _PROGRAM, str(community), str(out), market]
+    seconds = float(subprocess.check_output(command, env=environment))
+    return [(out / name).read_bytes() for name in ("bills.csv", "trades.csv")], seconds
+
+
+def main(commit: str = RELEASE) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(["git", "archive", commit, "offchain"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
+        differ, then_seconds, now_seconds = 0, 0.0, 0.0
+        for (name, (tables, days)), market in product(_STREETS.items(), MARKETS):
+            community = write_street(Path(scratch, name), tables, hours=24 * days)
+            (then, before), (now, after) = (
+                run(tree, community, market) for tree in (Path(scratch), ROOT)
+            )
+            verdict = "the same bills" if now == then else "OTHER BILLS"
+            print(f"{name}, {market}: {verdict}, {after:.2f} s against {before:.2f} s", flush=True)
+            differ, then_seconds, now_seconds = (
+                differ + (now != then),
+                then_seconds + before,
+                now_seconds + after,
+            )
+    print(f"{differ} cases differ; {now_seconds / then_seconds:.2f} times the CPU time of {commit}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
