@@ -69,7 +69,7 @@ def rig(deployed, monkeypatch):
         ("format = 1", 'journal = "absent/journal.sqlite"', "cannot write here"),
         ("format = 1", 'rpc = "http://127.0.0.1:{port}"', "no Ethereum node answers"),
         ("127.0.0.1:0", "127.0.0.1:{port}", "cannot listen on"),
-        ('"mqtt://127.0.0.1:', '"mqtt://127.0.0.1:{port}" } # ', "no MQTT broker answers"),
+        ('"mqtt://127.0.0.1:', '"mqtt://127.0.0.1:{port}" # ', "no MQTT broker answers"),
     ],
 )
 def test_an_agent_that_cannot_work_says_why(rig, cli, old, new, words):
