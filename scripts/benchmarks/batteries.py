@@ -11,7 +11,7 @@ from commonwatt.inputs.load import load_community
 from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.reports.comparison_figures import GRID_ONLY, OPTIMUM, Case
 from commonwatt.reports.wording import money
-from commonwatt.simulation.compare.cases import Job, run_case
+from commonwatt.simulation.compare.cases import CaseSettings, run_case
 from commonwatt.simulation.scenario import Options
 
 CODE = "1-LV-rural3--2-sw"
@@ -23,7 +23,7 @@ def timed(
     """Without the feeder, whose checks are not what is measured here."""
     settings = community.settings.model_copy(update={"batteries": batteries, "grid": None})
     started = time.process_time()
-    case = run_case(community, Job(name, settings, community.tariff, Options()))
+    case = run_case(community, CaseSettings(name, settings, community.tariff, Options()))
     assert case is not None
     return case, time.process_time() - started
 

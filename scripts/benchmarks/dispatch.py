@@ -10,20 +10,20 @@ from commonwatt.grid.opf_case import opf_case, reference_optimum
 from commonwatt.grid.simbench import simbench_net
 from commonwatt.inputs.settings.grid import DispatchSettings
 from commonwatt.markets.dispatch.contest import Contestant, decide, hold_contest
-from commonwatt.markets.dispatch.island import Island, Search
+from commonwatt.markets.dispatch.island import Breeding, Island
 from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.standalone import ISLANDS, OpfProblem
 from commonwatt.model.units import NANO
 from scripts.cases.dispatch import PAPER_CASES, Liar, crowded, paper_net
 
 SEEDS = range(10)
-_SEARCH = Search(DispatchSettings(), ISLANDS)
+_SEARCH = Breeding(DispatchSettings(), ISLANDS)
 # About as many evaluations as a plain genetic algorithm is usually given: 11,000.
-_UNGUIDED = Search(DispatchSettings(rounds=10, generations=10), ISLANDS, guided=False)
+_UNGUIDED = Breeding(DispatchSettings(rounds=10, generations=10), ISLANDS, guided=False)
 _VARIANTS = {"as shipped": (_SEARCH, ()), "2 liars": (_SEARCH, (4, 5)), "unguided": (_UNGUIDED, ())}
 
 
-def contest_cost(problem: OpfProblem, search: Search, liars: tuple[int, ...], seed: int) -> float:
+def contest_cost(problem: OpfProblem, search: Breeding, liars: tuple[int, ...], seed: int) -> float:
     """NaN if nothing feasible was found. Just the liars must end up banned."""
     electorate = Electorate(period_seconds=60)
     islands = [Island(member, problem, search, seed) for member in electorate.enrol(range(ISLANDS))]

@@ -29,7 +29,7 @@ from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.ledger.state.records import Founded
 from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
 from commonwatt.markets.dispatch.contest import Confirm, decide
-from commonwatt.markets.dispatch.island import Island, Search
+from commonwatt.markets.dispatch.island import Breeding, Island
 from commonwatt.markets.dispatch.task import SlotProblem, Task
 from commonwatt.model.dispatch import ContestClock
 from commonwatt.model.rule import Rule
@@ -74,7 +74,7 @@ def _island(url: str, address: str, member: int, step: Barrier) -> None:
             contest = book.contests(period)[0]
             if round_ == 0:
                 problem = SlotProblem(flow, Task.from_bytes(contest.opened.task))
-                island = Island(member, problem, Search(_SETTINGS, len(book.islands())), period)
+                island = Island(member, problem, Breeding(_SETTINGS, len(book.islands())), period)
             flags = island.review([one for one in contest.entries if one.round == round_ - 1])
             calls = pool.flag([(contest.opened, flag) for flag in flags])
             if round_ < _SETTINGS.rounds and (entry := island.evolve(round_)):

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import piqp
 
-from commonwatt.markets.equilibrium import agent
+from commonwatt.markets.equilibrium import player
 from commonwatt.markets.equilibrium.central import solve_centrally
 from commonwatt.markets.equilibrium.game import GameRules, Prosumer, Strategy
 from commonwatt.markets.equilibrium.graph import open_links
@@ -64,7 +64,7 @@ def step_against_piqp() -> tuple[float, float]:
     The steps are those of a real search. Building and setting up PIQP's problem is not counted.
     """
     terms, prosumers = terms_for(rule_for(10)), sample_prosumers(10, SLOTS, 0)
-    with patch.object(agent, "respond", wraps=respond) as spy:
+    with patch.object(player, "respond", wraps=respond) as spy:
         search(terms, prosumers, open_links(range(10)), max_rounds=20)
     steps = [call.args for call in spy.call_args_list]
     started = time.process_time()

@@ -23,7 +23,7 @@ from commonwatt.inputs.load import load_community
 from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.live.rig.fast_clock import FastClock, wait_for
 from commonwatt.live.rig.processes import Daemon
-from commonwatt.live.rig.rig import Layout, Rig, set_up
+from commonwatt.live.rig.rig import Rig, RigSettings, set_up
 from commonwatt.live.rig.village import Cut, write_cut
 from commonwatt.live.runtime.services import Pace
 from commonwatt.live.runtime.signals import stopped_by_signals
@@ -85,7 +85,7 @@ def run_case(village: Community, case: Case, folder: Path) -> tuple[object, ...]
     devices = _generators(village) + _BATTERY * (case.market != "dispatch")
     cut = Cut(village.members, _DAY, case.minutes, devices * case.is_flexible)
     genesis = write_cut(village, cut, folder) + 3600 * case.hour
-    layout = Layout(folder / "community.toml", case.market, genesis, lead_seconds=1)
+    layout = RigSettings(folder / "community.toml", case.market, genesis, lead_seconds=1)
     with start_node("anvil") as rpc, set_up(layout, rpc, folder, folder) as rig:
         started = time.monotonic()
         rig.start()
@@ -128,7 +128,9 @@ def print_idle(village: Community, folder: Path) -> None:
     markets: tuple[MarketName, ...] = ("auction", "equilibrium")
     for market in markets:
         (own := folder / market).mkdir()
-        layout = Layout(folder / "community.toml", market, genesis, Fraction(1), 30, Pace(1, 10))
+        layout = RigSettings(
+            folder / "community.toml", market, genesis, Fraction(1), 30, Pace(1, 10)
+        )
         with (
             start_node("anvil", options=["--block-time", "2"]) as rpc,
             set_up(layout, rpc, own, own) as rig,

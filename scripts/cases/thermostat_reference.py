@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from commonwatt.devices.thermostat.costs import GRID_TARIFF, OWN_BILL, StageCosts
-from commonwatt.devices.thermostat.game import Homes, Loads, Result, announced_w, play
+from commonwatt.devices.thermostat.game import Loads, PlayingRooms, Result, announced_w, play
 from commonwatt.model.units import Floats
 
 
@@ -22,7 +22,7 @@ def loads_without_trades(base_w: Floats) -> Loads:
 @dataclass(frozen=True)
 class Game:
     terms: StageCosts
-    homes: Homes
+    homes: PlayingRooms
     loads: Loads
 
     @property
@@ -146,7 +146,7 @@ def _local_search_w(game: Game) -> Floats:
     )
 
 
-def _bounds_c(homes: Homes) -> tuple[Floats, Floats]:
+def _bounds_c(homes: PlayingRooms) -> tuple[Floats, Floats]:
     rooms, stages = homes.rooms, len(homes.outdoor_c)
     low_c = np.repeat((rooms.setpoint_c - rooms.band_c)[:, None], stages, axis=1)
     high_c = np.repeat((rooms.setpoint_c + rooms.band_c)[:, None], stages, axis=1)

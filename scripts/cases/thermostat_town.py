@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from commonwatt.devices.thermostat.game import Homes
+from commonwatt.devices.thermostat.game import PlayingRooms
 from commonwatt.devices.thermostat.simulator import SimulatedRooms, swing_w
 from commonwatt.devices.thermostat.stages import rooms_of, stage_costs, stage_power_w
 from commonwatt.examples import climate
@@ -96,7 +96,7 @@ def town_game(town: Town, hour: int) -> Game:
         stage_costs(
             town.objective, scenario.settings.settlement.rule, scenario.tariff, timeline, stages
         ),
-        Homes(rooms, owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, town.step_c),
+        PlayingRooms(rooms, owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, town.step_c),
         loads_without_trades(stage_power_w(scenario.recorded.net_wh, timeline, stages)),
     )
 

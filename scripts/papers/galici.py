@@ -13,7 +13,7 @@ from commonwatt.grid.opf_case import opf_case, reference_optimum
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community
 from commonwatt.inputs.settings.grid import DispatchSettings
-from commonwatt.markets.dispatch.island import Search
+from commonwatt.markets.dispatch.island import Breeding
 from commonwatt.markets.dispatch.standalone import ISLANDS, OpfProblem, solve
 from commonwatt.model.units import NANO, round_div, total
 from commonwatt.reports.charts import GREEN, GREY, Series, bar_chart, line_chart
@@ -29,8 +29,8 @@ _PAPER_GAPS = (0.909, 0.727, 0.691, 0.618, 0.218, 0.291, 0.327, 0.473)
 # Table 6: by node, the cost without the market and with it, in thousandths of a euro.
 _PAPER_COSTS = {1: (-2245, -5078), 3: (2957, 1592), 5: (4172, 2501)}
 _SEARCHES = {
-    "Breeding alone": Search(DispatchSettings(rounds=10, generations=10), ISLANDS, guided=False),
-    "As shipped": Search(DispatchSettings(), ISLANDS),
+    "Breeding alone": Breeding(DispatchSettings(rounds=10, generations=10), ISLANDS, guided=False),
+    "As shipped": Breeding(DispatchSettings(), ISLANDS),
 }
 _DAYS = (date(2016, 7, 13), date(2016, 1, 13))
 

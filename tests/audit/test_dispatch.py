@@ -8,7 +8,7 @@ import pytest
 
 import commonwatt
 from commonwatt.ledger.contracts.genome_pool import GenomePool
-from commonwatt.markets.dispatch import market as dispatch
+from commonwatt.markets.dispatch import trading as dispatch
 from commonwatt.model.dispatch import Entry
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.trading import Trades

@@ -15,7 +15,7 @@ from commonwatt.ledger.contracts.genome_pool import GenomeDigests, GenomePool
 from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.ledger.state.genomes import pack_genes
 from commonwatt.markets.dispatch.contest import decide
-from commonwatt.markets.dispatch.island import Island, Search
+from commonwatt.markets.dispatch.island import Breeding, Island
 from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.standalone import OpfProblem
 from commonwatt.model.dispatch import Bid, ContestClock, CostCurve, Entry, Flag
@@ -84,7 +84,7 @@ def entry(author, round_=0, cost_nano=-5):
 
 def test_two_liars_of_six_are_banned_on_the_chain_and_the_result_stands(table):
     problem = OpfProblem(opf_case(Path("both"), village(*PAPER_CASES["both"])))
-    islands = [Island(member, problem, Search(DispatchSettings(), 6), 0) for member in range(6)]
+    islands = [Island(member, problem, Breeding(DispatchSettings(), 6), 0) for member in range(6)]
     players = [Liar(one, (0, 1)) if one.member < 2 else one for one in islands]
     table.open()
     for round_ in range(ROUNDS + 1):

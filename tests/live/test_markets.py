@@ -14,8 +14,8 @@ from commonwatt.grid.village import village_net
 from commonwatt.inputs.load import load_community
 from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.live.rig.processes import Child
-from commonwatt.live.runtime.contests import decided
 from commonwatt.live.runtime.timing import plan_from
+from commonwatt.markets.dispatch.on_ledger import decided
 from commonwatt.model.dispatch import ContestClock
 from commonwatt.simulation.run import run_to_folder
 from commonwatt.simulation.scenario import Options

@@ -12,7 +12,7 @@ from commonwatt.inputs.household import HomeMeter, Source
 from commonwatt.live.meters.p1 import P1Port, Telegrams
 from commonwatt.live.meters.payloads import measurement_in
 from commonwatt.live.meters.sensors import MqttMeter, Wiring
-from commonwatt.live.runtime.broker import Delivery
+from commonwatt.live.runtime.broker import Incoming
 from commonwatt.live.runtime.health import Health
 from tests.live.telegrams import telegram
 from tests.live.world import until
@@ -96,7 +96,7 @@ def test_registers_on_two_topics_are_in_step_again_after_a_lost_message(clock):
         payload = b'{"wh": %d, "t": %d}' % (slot, 900 * slot)
         for topic in sides:
             if (slot, topic) != (1, "import"):
-                handlers[topic](Delivery(topic, payload, is_retained=False))
+                handlers[topic](Incoming(topic, payload, is_retained=False))
 
     assert samples == [(0, 0, 0), (1800, 2, 1), (2700, 3, 3), (3600, 4, 4)]
 

@@ -17,7 +17,7 @@ from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.meters.plain_file import write_plain_file
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.live.rig.fast_clock import FastClock, wait_for
-from commonwatt.live.rig.rig import Layout, set_up
+from commonwatt.live.rig.rig import RigSettings, set_up
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.services import Pace
@@ -120,7 +120,7 @@ def market_of(community, market, rpc, patience=60, **layout):
         # A generator draws its bids from its owner's key.
         with patch.object(Key, "random", lambda: Key(chance.randbytes(32))):
             rig = stack.enter_context(
-                set_up(Layout(community, market, **layout), rpc, folder, folder)
+                set_up(RigSettings(community, market, **layout), rpc, folder, folder)
             )
         yield Market(rig)
 

@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import BaseModel
 
-from commonwatt.household.messages import Messenger, Neighbour, Rules
+from commonwatt.household.messages import Messenger, Neighbour, SharedSettings
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.model.registry import THERMOSTATS, MarketKind, device_class
 from commonwatt.model.rule import Rule
@@ -86,7 +86,7 @@ class Context(ABC):
 
     @property
     @abstractmethod
-    def rules(self) -> Rules: ...
+    def rules(self) -> SharedSettings: ...
 
     @property
     @abstractmethod

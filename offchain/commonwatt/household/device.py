@@ -16,7 +16,7 @@ from commonwatt.model.units import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Sensor:
+class SensorKind:
     """How each unit reports its state."""
 
     key: str
@@ -32,7 +32,7 @@ class Device:
 
     topic: ClassVar[str]
     """Names a unit in a home's MQTT topics. `{}` counts a household's units from 1."""
-    sensor: ClassVar[Sensor | None] = None
+    sensor: ClassVar[SensorKind | None] = None
     needs_neighbours: ClassVar[bool] = False
     """Whether it acts on what other households expect. If not, it decides before those that do."""
     streams: ClassVar[Sequence[Stream[Any]]] = ()

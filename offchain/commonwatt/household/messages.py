@@ -80,7 +80,7 @@ class Messenger:
         """Wait again for those who have been silent."""
 
 
-class Rules(Body):
+class SharedSettings(Body):
     """The community's settings that households need, and that the chain does not hold."""
 
     objective: Objective = "community"
@@ -152,7 +152,7 @@ class Intent(Body):
     curtailable_wh: list[Wh]
 
 
-RULES = Stream("rules", Rules)
+RULES = Stream("rules", SharedSettings)
 FORECAST = Stream("forecast", Forecast)
 SLOT_FORECAST = Stream("pulse", SlotForecast)
 ROOMS_LOAD = Stream("rooms-load", Load)

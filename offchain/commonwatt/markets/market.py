@@ -51,7 +51,7 @@ class Book:
 
 
 @dataclass(frozen=True)
-class Settled:
+class SettledPeriod:
     period: int
     readings: Readings
     trades: Trades
@@ -81,7 +81,7 @@ class Market:
         """
         return plan, make_orders(context, period, plan.net_wh, plan.own_limit_micro)
 
-    def learn(self, context: Context, plan: Plan, settled: Settled) -> None:
+    def learn(self, context: Context, plan: Plan, settled: SettledPeriod) -> None:
         """The own households may learn from a period. A correction calls this again."""
 
     async def coordinate(

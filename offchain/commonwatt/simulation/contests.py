@@ -9,7 +9,7 @@ from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.household.plan import Period
 from commonwatt.markets.dispatch.contest import Confirm, decide, hold_contest
-from commonwatt.markets.dispatch.island import Island, Search
+from commonwatt.markets.dispatch.island import Breeding, Island
 from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.task import Decided, SlotProblem, Task
 from commonwatt.model.dispatch import HeldContests, Transcript
@@ -42,7 +42,7 @@ class Contests:
             electorate, period.index, np.flatnonzero(period.enrolled[:, slot]).tolist()
         )
         problem, seed = SlotProblem(self.flow, task), int(self._rng.integers(2**63))
-        search = Search(settings, len(pool.voters))
+        search = Breeding(settings, len(pool.voters))
         islands = [Island(member, problem, search, seed) for member in pool.voters]
         hold_contest(islands, pool, settings.rounds)
         winner = decide(problem, pool.entries, self._confirm)

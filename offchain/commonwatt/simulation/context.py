@@ -8,7 +8,7 @@ from commonwatt.household.bidding import Bidder
 from commonwatt.household.context import Context, Expectation
 from commonwatt.household.device import Device
 from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
-from commonwatt.household.messages import Messenger, Rules
+from commonwatt.household.messages import Messenger, SharedSettings
 from commonwatt.household.nowcast import Nowcast
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.model.readings import Readings
@@ -34,7 +34,7 @@ class RunContext(Context):
             has_foresight=scenario.options.forecast == "perfect",
             messenger=Messenger(),
         )
-        self._scenario, self._rules = scenario, Rules.of(scenario.settings)
+        self._scenario, self._rules = scenario, SharedSettings.of(scenario.settings)
         self._bidders = list(map(Bidder.of, roster.settings, roster.capacity_wh))
         self._recorded_wh, self.enrolled = scenario.recorded.net_wh, roster.enrolled(self.timeline)
         self._nowcast = Nowcast(len(roster.members))
@@ -60,7 +60,7 @@ class RunContext(Context):
         return self._readings
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> SharedSettings:
         return self._rules
 
     @property

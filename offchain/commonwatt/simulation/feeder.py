@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from commonwatt.markets.dispatch.relief import broken_slots, relief_task
 from commonwatt.markets.dispatch.task import Decided
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import Ints
-from commonwatt.reports.parts.grid import FeederRun, feeder_summary
+from commonwatt.reports.parts.grid import FeederRun
 from commonwatt.simulation.contests import Contests
 from commonwatt.simulation.scenario import Scenario
 
@@ -93,9 +92,6 @@ class Feeder:
             infeasible_slots=self.contests.infeasible,
             unmeasured_slots=int(self._unmeasured.sum()),
         )
-
-    def summary(self) -> dict[str, Any]:
-        return feeder_summary(self.record())
 
     def _solve(self, net_wh: Ints, reactive_varh: Ints) -> Flows:
         seconds = self._slots.slot_seconds

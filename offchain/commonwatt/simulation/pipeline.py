@@ -8,7 +8,7 @@ import numpy as np
 
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.household.pool_prices import PoolPriceHistory
-from commonwatt.markets.market import Book, Market, Operator, Settled
+from commonwatt.markets.market import Book, Market, Operator, SettledPeriod
 from commonwatt.model.registry import market_class
 from commonwatt.model.results import Joiner, Results
 from commonwatt.model.rule import settle
@@ -95,7 +95,8 @@ class Simulation:
         for name, simulator in self.context.simulators.items():
             parts[name] = simulator, simulator.summary(self.bill_nano.tolist())
         if self.feeder:
-            parts["grid"] = self.feeder.record(), self.feeder.summary()
+            record = self.feeder.record()
+            parts["grid"] = record, record.summary()
         return parts
 
     def summary(self) -> dict[str, Any]:
@@ -139,7 +140,7 @@ class Simulation:
             readings = self.feeder.deliver(period, plan, readings)
         share_bp = self.scenario.share_bp(period.span)
         bills = settle(context.rule, period.tariff, readings, trades, share_bp)
-        self.market.learn(context, plan, Settled(period.index, readings, trades, bills))
+        self.market.learn(context, plan, SettledPeriod(period.index, readings, trades, bills))
         return Outcome(period, clearing, readings, bills)
 
     async def _clear(self, period: Period, plan: Plan, orders: Orders) -> Clearing:

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from commonwatt.devices.battery.control import Controller, Flows, take_turns
+from commonwatt.devices.battery.control import Controller, MeterFlows, take_turns
 from commonwatt.devices.battery.model import Battery
 from commonwatt.devices.battery.owners import split_equally, with_shares
-from commonwatt.devices.battery.prices import Objective
+from commonwatt.devices.battery.prices import BatteryGoal
 from commonwatt.household.nowcast import Nowcast
 from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.model.rule import Rule
@@ -21,7 +21,7 @@ BATTERY = Battery(8000, 2500, 0.9)
 
 def flows_of(tariff, *rows):
     net_wh = np.array(rows)
-    return Flows.of(tariff, np.ones(net_wh.shape, bool), net_wh)
+    return MeterFlows.of(tariff, np.ones(net_wh.shape, bool), net_wh)
 
 
 def least_cost(net_wh, buy, sell):
@@ -50,7 +50,7 @@ def test_plan_wins_what_a_linear_programme_wins(seed, is_shared):
     tariff = Tariff(buy, sell, 0 * buy if is_shared else buy)
     flows = flows_of(tariff, 0 * net_wh, net_wh) if is_shared else flows_of(tariff, net_wh)
     controller = Controller(
-        BATTERY, 0, Objective(is_shared, Rule()), flows, 0, trading=False, final=True
+        BATTERY, 0, BatteryGoal(is_shared, Rule()), flows, 0, trading=False, final=True
     )
 
     def cost(wh):
@@ -65,7 +65,7 @@ def test_correcting_slot_by_slot_equals_correcting_at_once():
     tariff = Tariff.flat(24, 162_000, 50_000)
     expected, measured = rng.integers(-3000, 3000, (2, 2, 24))
     controller = Controller(
-        BATTERY, 0, Objective(False, Rule()), flows_of(tariff, *expected), 500, trading=True
+        BATTERY, 0, BatteryGoal(False, Rule()), flows_of(tariff, *expected), 500, trading=True
     )
     controller.revalue(Trades.of([(slot, 0, 1, 700, 150_000) for slot in range(12, 24)]), 24)
 
@@ -86,7 +86,7 @@ def test_correcting_slot_by_slot_equals_correcting_at_once():
 def test_private_battery_feeds_neighbours_only_for_a_trade_that_pays(price, fed_wh):
     flows = flows_of(Tariff.flat(48, 162_000, 50_000), [300] * 48, [5000] * 48)
     flows = flows.with_load(1, np.where(np.arange(48) % 8 == 4, -20_000, 0))
-    controller = Controller(BATTERY, 0, Objective(False, Rule()), flows, 4000, trading=True)
+    controller = Controller(BATTERY, 0, BatteryGoal(False, Rule()), flows, 4000, trading=True)
     controller.revalue(Trades.of([(0, 0, 1, 1000, price)] if price else []), 24)
     now = flows_of(Tariff.flat(1, 162_000, 50_000), [300], [5000])
     assert controller.correct(flows.tariff, 0, now, 4000).tolist() == [-fed_wh]

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from commonwatt.devices.thermostat.costs import COMMUNITY, StageCosts
-from commonwatt.devices.thermostat.game import Homes
+from commonwatt.devices.thermostat.game import PlayingRooms
 from commonwatt.devices.thermostat.stages import rooms_of
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
@@ -115,6 +115,6 @@ def random_game(rng, units, objective=COMMUNITY, exponent=1, members=4, stages=1
     prices = rng.uniform(120_000, 250_000, stages), np.full(stages, 50_000.0), np.zeros(stages)
     return Game(
         StageCosts(objective, *prices, tie_line_per_w2=5.0, seller_share=0.5, exponent=exponent),
-        Homes(rooms, owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, 0.1),
+        PlayingRooms(rooms, owner, rooms.setpoint_c, rooms.setpoint_c, outdoor_c, 0.1),
         loads_without_trades(np.rint(rng.normal(0, 900, (members, stages)))),
     )

@@ -5,7 +5,7 @@ import pytest
 
 from commonwatt.devices.thermostat.costs import COMMUNITY, OWN_BILL
 from commonwatt.devices.thermostat.game import announced_w, feasible_w
-from commonwatt.devices.thermostat.turns import ROOMS_STAGE, Schedule, Turns
+from commonwatt.devices.thermostat.turns import ROOMS_STAGE, NetLoad, Turns
 from commonwatt.household.messages import Messenger, Turn
 from commonwatt.live.runtime.loop import pause
 from tests.devices.thermostat.made_up import random_game, random_units
@@ -69,7 +69,7 @@ def test_the_others_finish_around_a_household_that_goes_silent():
     game = seated()
     opening_w = feasible_w(game.homes, game.hold_w)
     net_w = announced_w(game.homes, game.loads, opening_w)[3].astype(int).tolist()
-    said = {(3, Turn(0)): Schedule(net_w=net_w).model_dump_json()}
+    said = {(3, Turn(0)): NetLoad(net_w=net_w).model_dump_json()}
     power_w = np.vstack([play_out(game, said, silent=[3]), opening_w[3]])
     assert game.cost(power_w) < game.cost(game.hold_w)
     assert game.alone(0, power_w).play(power_w[[0]]).rounds == 1
@@ -77,5 +77,5 @@ def test_the_others_finish_around_a_household_that_goes_silent():
 
 def test_a_schedule_of_the_wrong_length_counts_as_not_sent():
     game = seated()
-    said = {(3, Turn(0)): Schedule(net_w=[10**6, 10**6]).model_dump_json()}
+    said = {(3, Turn(0)): NetLoad(net_w=[10**6, 10**6]).model_dump_json()}
     assert (play_out(game, said, silent=[3]) == play_out(game, silent=[3])).all()

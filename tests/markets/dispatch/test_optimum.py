@@ -9,14 +9,14 @@ import pytest
 from commonwatt.grid.opf_case import opf_case, reference_optimum
 from commonwatt.inputs.settings.grid import DispatchSettings
 from commonwatt.markets.dispatch.contest import decide
-from commonwatt.markets.dispatch.island import Island, Search
+from commonwatt.markets.dispatch.island import Breeding, Island
 from commonwatt.markets.dispatch.standalone import OpfProblem, solve
 from commonwatt.model.dispatch import Flag
 from scripts.benchmarks.dispatch import contest_cost
 from scripts.cases.dispatch import PAPER_CASES, crowded
 from tests.grid.nets import rural3, village
 
-SEARCH = Search(DispatchSettings(), islands=6)
+SEARCH = Breeding(DispatchSettings(), islands=6)
 OPTIMA = {"published": 4.5612, "ampacity": -11.490233, "voltage": -5.791137, "both": -11.463127}
 
 
@@ -57,13 +57,13 @@ def test_two_liars_of_six_are_banned_and_change_nothing(problem):
 
 
 def test_breeding_alone_comes_near_the_optimum():
-    unguided = Search(DispatchSettings(rounds=8, generations=10), 6, guided=False)
+    unguided = Breeding(DispatchSettings(rounds=8, generations=10), 6, guided=False)
     cost = solve(problem_of("voltage"), 0, unguided).cost
     assert cost == pytest.approx(OPTIMA["voltage"], rel=0.01)
 
 
 def test_the_seed_decides_and_the_global_generator_is_left_alone(problem):
-    unguided = Search(DispatchSettings(rounds=1), 2, guided=False)
+    unguided = Breeding(DispatchSettings(rounds=1), 2, guided=False)
     state = random.getstate()
     costs = [solve(problem, seed, unguided).cost for seed in (1, 1, 2)]
     assert costs[0] == costs[1] != costs[2]
@@ -85,7 +85,7 @@ def test_an_island_takes_true_genomes_and_flags_each_kind_of_false_one(problem):
         honestly_priced(4, beyond),
         true._replace(author=5, genes=true.genes[:-2]),
     ]
-    island = Island(1, problem, Search(DispatchSettings(generations=1), 6, guided=False), seed=0)
+    island = Island(1, problem, Breeding(DispatchSettings(generations=1), 6, guided=False), seed=0)
     assert island.review([true, *false]) == [Flag(0, author, 1) for author in (2, 3, 4, 5)]
     assert tuple(island._population[0]) == true.genes
     assert island.evolve(1) is None
@@ -93,7 +93,7 @@ def test_an_island_takes_true_genomes_and_flags_each_kind_of_false_one(problem):
 
 def test_a_winner_needs_runpps_word(problem):
     best = Island(0, problem, SEARCH, seed=0).evolve(0)
-    second = Island(1, problem, Search(DispatchSettings(), 6, guided=False), seed=0).evolve(0)
+    second = Island(1, problem, Breeding(DispatchSettings(), 6, guided=False), seed=0).evolve(0)
     verdicts = iter([False, True])
     assert decide(problem, [second, best], lambda load_va: True) == best
     assert decide(problem, [second, best], lambda load_va: next(verdicts)) == second

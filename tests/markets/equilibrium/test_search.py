@@ -8,7 +8,6 @@ import pytest
 from pydantic import TypeAdapter, ValidationError
 from scipy.optimize import minimize
 
-from commonwatt.markets.equilibrium.agent import Agent
 from commonwatt.markets.equilibrium.central import solve_centrally
 from commonwatt.markets.equilibrium.coordinator import Coordinator
 from commonwatt.markets.equilibrium.game import (
@@ -19,6 +18,7 @@ from commonwatt.markets.equilibrium.game import (
 )
 from commonwatt.markets.equilibrium.graph import open_links
 from commonwatt.markets.equilibrium.messages import Call, Offer, Report
+from commonwatt.markets.equilibrium.player import Player
 from commonwatt.markets.equilibrium.search import search
 from scripts.cases.equilibrium import sample_prosumers
 from scripts.cases.equilibrium_costs import meter_kwh, own_cost, potential
@@ -196,7 +196,7 @@ def test_a_report_that_holds_no_energies_is_refused(text):
 
 def test_messages_of_the_wrong_length_count_as_lost():
     terms, links = make_terms(), open_links(range(2))
-    agent, coordinator = Agent(terms, sample_prosumers(2)[0], links), Coordinator(terms, [0, 1], 9)
+    agent, coordinator = Player(terms, sample_prosumers(2)[0], links), Coordinator(terms, [0, 1], 9)
     call = coordinator.collect({0: agent.introduce(), 1: Report(np.zeros(3), 0, 0)})
     assert call.members == (0,)
     agent.propose(replace(call, members=(0, 1)))
@@ -208,7 +208,7 @@ def carry(terms, prosumers, links, arrives):
 
     Every message travels as JSON. A report has no receiver.
     """
-    agents = [Agent(terms, prosumer, links) for prosumer in prosumers]
+    agents = [Player(terms, prosumer, links) for prosumer in prosumers]
     coordinator = Coordinator(terms, range(len(agents)), 3000)
     call = coordinator.collect({agent.member: sent(agent.introduce()) for agent in agents})
     while call.verdict == "searching":

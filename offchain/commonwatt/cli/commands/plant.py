@@ -15,15 +15,8 @@ def plant(
 ) -> None:
     """Stand in for the feeder, the meters and the devices over MQTT, until interrupted."""
     with daemons.as_daemon():
-        from commonwatt.live.plant.daemon import PlantOptions, run_plant
+        from commonwatt.live.plant.daemon import run_plant
 
-        run_plant(
-            PlantOptions(
-                community=community,
-                deployment=deployment or community.parent / books.DEPLOYMENT,
-                rpc=rpc,
-                broker=daemons.broker_settings(broker, broker_ca, broker_certificate),
-                listen=listen,
-                poll_seconds=poll,
-            )
-        )
+        mqtt = daemons.broker_settings(broker, broker_ca, broker_certificate)
+        file = deployment or community.parent / books.DEPLOYMENT
+        run_plant(community, file, rpc, mqtt, listen, poll)

@@ -8,9 +8,9 @@ import numpy as np
 
 from commonwatt.devices.battery.model import Battery
 from commonwatt.devices.battery.prices import (
-    Objective,
-    Outlook,
-    Position,
+    BatteryGoal,
+    BatteryOutlook,
+    TradePosition,
     cleared_position,
     expected_position,
 )
@@ -35,7 +35,7 @@ def take_turns(sizes: Sequence[tuple[bool, int, float]]) -> list[tuple[int, floa
 
 
 @dataclass(frozen=True)
-class Flows:
+class MeterFlows:
     """What the meters are expected to record in some slots."""
 
     tariff: Tariff
@@ -65,8 +65,10 @@ class Flows:
             export_wh=self.export_wh + added_wh - load_wh,
         )
 
-    def outlook(self, member: int, prices: Tariff, position: Position | None) -> Outlook:
-        return Outlook(
+    def outlook(
+        self, member: int, prices: Tariff, position: TradePosition | None
+    ) -> BatteryOutlook:
+        return BatteryOutlook(
             self.tariff,
             self.net_wh[member],
             self.import_wh - self.export_wh,
@@ -80,7 +82,7 @@ class Flows:
 class Controller:
     """Made at the gate, from flows that hold the period and about a day more.
 
-    `member` is the row of its meter in any `Flows`. `trading` says whether the market makes trades,
+    `member` is its meter's row in the flows. `trading` says whether the market makes trades,
     and `final` that nothing follows the flows.
     """
 
@@ -88,21 +90,21 @@ class Controller:
         self,
         battery: Battery,
         member: int,
-        objective: Objective,
-        flows: Flows,
+        goal: BatteryGoal,
+        flows: MeterFlows,
         stored_wh: float,
         *,
         trading: bool,
         final: bool = False,
     ) -> None:
-        self._battery, self._member, self._objective = battery, member, objective
+        self._battery, self._member, self._goal = battery, member, goal
         self._stored_wh, self._final = stored_wh, final
-        trades = trading and not objective.shared
-        expected = expected_position(flows.tariff, objective.rule) if trades else None
+        trades = trading and not goal.shared
+        expected = expected_position(flows.tariff, goal.rule) if trades else None
         self._outlook = flows.outlook(member, flows.tariff, expected)
-        self._cleared: Position | None = None
-        self._value = value_storage(battery, objective, self._outlook, final=final)
-        self.load_wh = steer(battery, objective, self._value, stored_wh, self._outlook)
+        self._cleared: TradePosition | None = None
+        self._value = value_storage(battery, goal, self._outlook, final=final)
+        self.load_wh = steer(battery, goal, self._value, stored_wh, self._outlook)
         """The plan, over all of the flows' slots."""
 
     def limits(
@@ -127,9 +129,9 @@ class Controller:
         if (expected := self._outlook.position) and self._cleared is None:
             self._cleared = cleared_position(trades, self._member, slots)
             outlook = replace(self._outlook, position=self._cleared.then(expected))
-            self._value = value_storage(self._battery, self._objective, outlook, final=self._final)
+            self._value = value_storage(self._battery, self._goal, outlook, final=self._final)
 
-    def correct(self, prices: Tariff, slot: int, now: Flows, stored_wh: float) -> Ints:
+    def correct(self, prices: Tariff, slot: int, now: MeterFlows, stored_wh: float) -> Ints:
         """The load from this slot of the period on, for as many slots as `now` holds.
 
         `prices` are those of the whole period.
@@ -137,4 +139,4 @@ class Controller:
         span = slice(slot, slot + len(now.import_wh))
         outlook = now.outlook(self._member, prices, self._cleared and self._cleared.at(span))
         value = self._value.from_slot(slot)
-        return steer(self._battery, self._objective, value, stored_wh, outlook)
+        return steer(self._battery, self._goal, value, stored_wh, outlook)

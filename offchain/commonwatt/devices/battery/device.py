@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.devices.battery.control import Controller, Flows, take_turns
+from commonwatt.devices.battery.control import Controller, MeterFlows, take_turns
 from commonwatt.devices.battery.model import Battery
-from commonwatt.devices.battery.prices import Objective
+from commonwatt.devices.battery.prices import BatteryGoal
 from commonwatt.devices.battery.simulator import SimulatedBatteries
 from commonwatt.household.bidding import night_slots
 from commonwatt.household.context import Context, Expectation
-from commonwatt.household.device import Device, Sensor
+from commonwatt.household.device import Device, SensorKind
 from commonwatt.household.messages import (
     ROOMS_LOAD,
     BatterySize,
@@ -38,7 +38,7 @@ BATTERY_SLOT = Stream("battery-slot", Load)
 # A battery waits for the whole of the thermostats' game.
 _GAME_PATIENCE = 2
 
-_Decide = Callable[[int, float, Flows], Ints]
+_Decide = Callable[[int, float, MeterFlows], Ints]
 """A unit's load, from its share of the tie-line and the flows that those before it have left."""
 
 
@@ -47,7 +47,7 @@ class Batteries(Device):
 
     topic = "battery"
     # A battery's own count of its charge may stray a little beyond its ends.
-    sensor = Sensor("charge", "charge_percent", (-5, 105))
+    sensor = SensorKind("charge", "charge_percent", (-5, 105))
     needs_neighbours = True
     streams = (ROOMS_LOAD, BATTERY_PLAN, BATTERY_SLOT)
 
@@ -71,7 +71,7 @@ class Batteries(Device):
         expected = await self._expect(period, plan, ahead)
         stored_wh = await self._charge_at_start_wh(period)
 
-        def decide(unit: int, share: float, flows: Flows) -> Ints:
+        def decide(unit: int, share: float, flows: MeterFlows) -> Ints:
             if stored_wh is None:
                 return np.zeros(len(ahead), np.int64)
             controllers.append(self._controller(period, unit, share, flows, stored_wh[unit]))
@@ -124,9 +124,8 @@ class Batteries(Device):
 
     def with_loads(self, plan: Plan, load_wh: Ints) -> Plan:
         """The plan with these loads, [unit, slot]."""
-        return plan.with_device(self.name, self.by_household(load_wh)).with_notes(
-            battery_wh=load_wh
-        )
+        plan = plan.with_notes(battery_wh=load_wh)
+        return plan.with_device(self.name, self.by_household(load_wh))
 
     def simulator(self, site: Site) -> SimulatedBatteries:
         return SimulatedBatteries(self, site)
@@ -145,16 +144,15 @@ class Batteries(Device):
     @staticmethod
     def warm_up() -> None:
         battery, ones = Battery(1000.0, 500, 0.9), np.ones((1, 4), np.int64)
-        flows = Flows.of(Tariff.flat(4, 300_000, 50_000), ones > 0, ones)
-        Controller(battery, 0, Objective(False, Rule()), flows, 0.0, trading=True)
+        flows = MeterFlows.of(Tariff.flat(4, 300_000, 50_000), ones > 0, ones)
+        Controller(battery, 0, BatteryGoal(False, Rule()), flows, 0.0, trading=True)
         battery.follow(0.0, ones[0])
 
     def _slots_ahead(self, period: Period) -> Ints:
         """The period and the day after it, so that no battery is emptied because a period ends."""
-        context, stop = self.context, period.span.stop + self.context.timeline.slots_per_day
-        return np.arange(
-            period.span.start, min(stop, context.span.stop) if context.has_foresight else stop
-        )
+        stop = period.span.stop + self.context.timeline.slots_per_day
+        end = self.context.span.stop if self.context.has_foresight else stop
+        return np.arange(period.span.start, min(stop, end))
 
     async def _expect(self, period: Period, plan: Plan, ahead: Ints) -> Expectation:
         """The community without its batteries. The other devices repeat the period's last day."""
@@ -167,14 +165,10 @@ class Batteries(Device):
         for member, said in heard.items():
             if len(said.load_wh) == slots:
                 load_wh[member] += said.load_wh
-        net_wh, day, later = (
-            forecast.net_wh.copy(),
-            context.timeline.slots_per_day,
-            len(ahead) - slots,
-        )
+        net_wh, day = forecast.net_wh.copy(), context.timeline.slots_per_day
         net_wh[:, :slots] += load_wh
         if slots >= day:
-            net_wh[:, slots:] += load_wh[:, -day:][:, :later]
+            net_wh[:, slots:] += load_wh[:, -day:][:, : len(ahead) - slots]
         available = forecast.available[:, period.columns(ahead)]
         return Expectation(net_wh * available, available, forecast.neighbours)
 
@@ -198,7 +192,7 @@ class Batteries(Device):
         net_wh = np.zeros((len(seen.net_wh), len(ahead)), np.int64)
         net_wh[context.members] = context.forecast_wh(period.span.start, ahead)
         alone = Expectation(net_wh, np.ones(net_wh.shape, np.bool_))
-        flows = Flows.of(context.tariff_ahead(ahead, period, 0), alone.available, net_wh)
+        flows = MeterFlows.of(context.tariff_ahead(ahead, period, 0), alone.available, net_wh)
         controllers = [
             self._controller(period, unit, share, flows, stored_wh[unit])
             for _, unit, share in self._turns(seen.neighbours)
@@ -207,22 +201,22 @@ class Batteries(Device):
         self._remember(period, controllers, alone)
 
     def _remember(self, period: Period, controllers: list[Controller], on: Expectation) -> None:
-        self._planned.pop(period.index - 2, None)
+        self._planned = {at: one for at, one in self._planned.items() if at >= period.index - 1}
         self._planned[period.index] = controllers, on
 
     def _controller(
-        self, period: Period, unit: int, share: float, flows: Flows, stored_wh: float
+        self, period: Period, unit: int, share: float, flows: MeterFlows, stored_wh: float
     ) -> Controller:
         context = self.context
-        objective = Objective(self.settings[unit].shared, context.rule, share)
+        goal = BatteryGoal(self.settings[unit].shared, context.rule, share)
         if context.market.has_grid_bounds:
             least_wh, most_wh = context.rules.grid_range_wh
-            objective = replace(objective, grid_min_wh=least_wh, grid_max_wh=most_wh)
+            goal = replace(goal, grid_min_wh=least_wh, grid_max_wh=most_wh)
         sees_the_end = period.span.stop + context.timeline.slots_per_day >= context.span.stop
         return Controller(
             self.batteries[unit],
             int(self.members[unit]),
-            objective,
+            goal,
             flows,
             float(stored_wh),
             trading=context.market.has_orders,
@@ -255,7 +249,7 @@ class Batteries(Device):
     ) -> Ints:
         """The own units' loads, [unit, slot]."""
         messenger, loads_wh = self.context.messenger, list[Ints]()
-        flows = Flows.of(tariff, expected.available, expected.net_wh)
+        flows = MeterFlows.of(tariff, expected.available, expected.net_wh)
         for member, unit, share in self._turns(expected.neighbours):
             if unit is None:
                 said = (await messenger.gather(stream, turn, [member], period.deadline)).get(member)
@@ -276,7 +270,7 @@ def _correcting(
 ) -> _Decide:
     """How planned units decide from a slot of the period on, once its trades are known."""
 
-    def decide(unit: int, share: float, flows: Flows) -> Ints:
+    def decide(unit: int, share: float, flows: MeterFlows) -> Ints:
         controllers[unit].revalue(trades, period.timeline.slots)
         return controllers[unit].correct(period.tariff, slot, flows, stored_wh[unit])
 

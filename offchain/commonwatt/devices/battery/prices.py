@@ -16,25 +16,25 @@ _BOUND_PENALTY = 10
 
 
 @dataclass(frozen=True)
-class Position:
-    """The trades that a household holds, or hopes for, in each slot. Prices are before the fee."""
+class TradePosition:
+    """The trades that a household has made, or expects, in each slot. Prices are before the fee."""
 
     bought_wh: Floats
     buy_micro: Floats
     sold_wh: Floats
     sell_micro: Floats
 
-    def at(self, slots: slice) -> "Position":
-        return Position(*(column[slots] for column in vars(self).values()))
+    def at(self, slots: slice) -> "TradePosition":
+        return TradePosition(*(column[slots] for column in vars(self).values()))
 
-    def then(self, later: "Position") -> "Position":
+    def then(self, later: "TradePosition") -> "TradePosition":
         """This position for the first slots, and `later` for the slots beyond."""
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)
-        return Position(*(np.append(first, rest[len(first) :]) for first, rest in pairs))
+        return TradePosition(*(np.append(first, rest[len(first) :]) for first, rest in pairs))
 
 
 @dataclass(frozen=True)
-class Outlook:
+class BatteryOutlook:
     """What is expected of some slots if this battery rests. Positive Wh are drawn."""
 
     tariff: Tariff
@@ -47,12 +47,12 @@ class Outlook:
     available: Bools
     dearest_micro: int
     """The largest import price of the period, of which these slots may be only one."""
-    position: Position | None = None
+    position: TradePosition | None = None
 
 
 @dataclass(frozen=True)
-class Objective:
-    """Whom a battery serves, and on what terms."""
+class BatteryGoal:
+    """Whose cost a battery lowers, and what it must heed."""
 
     shared: bool
     """It lowers the community's cost. Otherwise it lowers the bill of its own meter."""
@@ -73,30 +73,26 @@ class PriceSteps:
     """[slot, step]: what a Wh of that step costs if drawn, or earns if fed."""
 
 
-def price_steps(objective: Objective, outlook: Outlook, power_wh: int) -> PriceSteps:
-    edge_wh = _edges(objective, outlook, power_wh)
+def price_steps(goal: BatteryGoal, outlook: BatteryOutlook, power_wh: int) -> PriceSteps:
+    edge_wh = _edges(goal, outlook, power_wh)
     load_wh = (edge_wh[1:] + edge_wh[:-1]) / 2
-    tie_line_wh = outlook.tie_line_wh + load_wh / objective.fleet_share
-    price = (_community_price if objective.shared else _owner_price)(
-        objective, outlook, load_wh, tie_line_wh
-    )
-    if np.isfinite(objective.grid_min_wh) or np.isfinite(objective.grid_max_wh):
+    tie_line_wh = outlook.tie_line_wh + load_wh / goal.fleet_share
+    price = (_community_price if goal.shared else _owner_price)(goal, outlook, load_wh, tie_line_wh)
+    if np.isfinite(goal.grid_min_wh) or np.isfinite(goal.grid_max_wh):
         penalty = _BOUND_PENALTY * outlook.dearest_micro
         price += penalty * np.sign(
-            tie_line_wh - tie_line_wh.clip(objective.grid_min_wh, objective.grid_max_wh)
+            tie_line_wh - tie_line_wh.clip(goal.grid_min_wh, goal.grid_max_wh)
         )
     return PriceSteps(np.ascontiguousarray(edge_wh.T), np.ascontiguousarray(price.T))
 
 
-def _edges(objective: Objective, outlook: Outlook, power_wh: int) -> Floats:
+def _edges(goal: BatteryGoal, outlook: BatteryOutlook, power_wh: int) -> Floats:
     """[edge, slot]: the loads at which the price changes."""
-    steps = _TIE_LINE_STEPS if objective.rule.tie_line_micro else 2
+    steps = _TIE_LINE_STEPS if goal.rule.tie_line_micro else 2
     even = (2 * np.arange(steps + 1) / steps - 1) * power_wh
-    levels = [
-        level for level in (0, objective.grid_min_wh, objective.grid_max_wh) if np.isfinite(level)
-    ]
-    kinks = [(level - outlook.tie_line_wh) * objective.fleet_share for level in levels]
-    if not objective.shared:
+    levels = [level for level in (0, goal.grid_min_wh, goal.grid_max_wh) if np.isfinite(level)]
+    kinks = [(level - outlook.tie_line_wh) * goal.fleet_share for level in levels]
+    if not goal.shared:
         kinks.append(-outlook.own_wh)
         if position := outlook.position:
             kinks += [position.bought_wh - outlook.own_wh, -position.sold_wh - outlook.own_wh]
@@ -108,7 +104,7 @@ def _edges(objective: Objective, outlook: Outlook, power_wh: int) -> Floats:
 
 
 def _community_price(
-    objective: Objective, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats
+    goal: BatteryGoal, outlook: BatteryOutlook, load_wh: Floats, tie_line_wh: Floats
 ) -> Floats:
     """The grid's price at the margin, and the fee where a Wh more is shared."""
     tariff = outlook.tariff
@@ -120,15 +116,15 @@ def _community_price(
         np.where(tariff.is_open, drawn, tariff.import_micro),
         np.where(tariff.is_open, fed, tariff.export_micro),
     )
-    return np.asarray(price + 2 * objective.rule.tie_line_micro / 1000 * tie_line_wh)
+    return np.asarray(price + 2 * goal.rule.tie_line_micro / 1000 * tie_line_wh)
 
 
 def _owner_price(
-    objective: Objective, outlook: Outlook, load_wh: Floats, tie_line_wh: Floats
+    goal: BatteryGoal, outlook: BatteryOutlook, load_wh: Floats, tie_line_wh: Floats
 ) -> Floats:
     """The price of the owner's import or export: a trade's, the pool's or the grid's."""
     tariff, meter_wh = outlook.tariff, outlook.own_wh + load_wh
-    pooled = _pooled_micro(tariff, objective.rule)
+    pooled = _pooled_micro(tariff, goal.rule)
     buy, sell = pooled + tariff.fee_micro, pooled
     near_buy, near_sell = buy, sell
     if position := outlook.position:
@@ -142,7 +138,7 @@ def _owner_price(
     size_wh = np.abs(tie_line_wh)
     grid_part = size_wh / np.maximum(outlook.matched_wh + size_wh, 1)
     blend = np.where(tariff.is_open & (load_wh * tie_line_wh < 0), grid_part, 1)
-    charge = objective.rule.tie_line_micro / 1000 * size_wh * grid_part
+    charge = goal.rule.tie_line_micro / 1000 * size_wh * grid_part
     far_buy = buy + (tariff.import_micro - buy) * blend + charge
     far_sell = sell + (tariff.export_micro - sell) * blend - charge
 
@@ -161,16 +157,16 @@ def _pooled_micro(tariff: Tariff, rule: Rule) -> Floats:
     return np.where(tariff.is_fixed, tariff.shared_micro, by_share)
 
 
-def expected_position(tariff: Tariff, rule: Rule) -> Position:
-    """Before a market clears: the scarce side hopes for half of what the pool denies it."""
+def expected_position(tariff: Tariff, rule: Rule) -> TradePosition:
+    """Before clearing, expect trades halfway between the pool's price and the band's better end."""
     pooled = _pooled_micro(tariff, rule)
     any_wh = np.full(len(pooled), np.inf)
-    return Position(
+    return TradePosition(
         any_wh, (pooled + tariff.floor_micro) / 2, any_wh, (pooled + tariff.ceiling_micro) / 2
     )
 
 
-def cleared_position(trades: Trades, member: int, slots: int) -> Position:
+def cleared_position(trades: Trades, member: int, slots: int) -> TradePosition:
     """A member's trades in a period: each slot's energy, at its mean price."""
     columns = []
     for own in (trades.buyer == member, trades.seller == member):
@@ -178,4 +174,4 @@ def cleared_position(trades: Trades, member: int, slots: int) -> Position:
         total_wh = np.bincount(slot, wh, slots).astype(np.float64)
         paid_nano = np.bincount(slot, wh * trades.price_micro[own], slots)
         columns += [total_wh, paid_nano / np.maximum(total_wh, 1)]
-    return Position(*columns)
+    return TradePosition(*columns)

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from commonwatt.devices.battery.model import Battery
-from commonwatt.devices.battery.prices import Objective, Outlook, price_steps
+from commonwatt.devices.battery.prices import BatteryGoal, BatteryOutlook, price_steps
 from commonwatt.model.units import Bools, Floats, Ints
 
 _PRICE_LEVELS = 128
@@ -33,16 +33,16 @@ class StoredValue:
         return StoredValue(self.level_micro, self.keep_wh[slot:])
 
     def of_last_wh(self, charge_wh: Floats) -> Floats:
-        """The worth of the topmost Wh, given the charge after each slot."""
+        """The value of the topmost Wh, given the charge after each slot."""
         kept = self.keep_wh[1 : len(charge_wh) + 1] >= np.maximum(charge_wh, 1)[:, None]
         return np.asarray(self.level_micro[np.maximum(kept.sum(axis=1) - 1, 0)])
 
 
 def value_storage(
-    battery: Battery, objective: Objective, outlook: Outlook, *, final: bool = False
+    battery: Battery, goal: BatteryGoal, outlook: BatteryOutlook, *, final: bool = False
 ) -> StoredValue:
     """Dynamic programming, backwards. If the outlook is `final`, what is left is worth nothing."""
-    ladder = price_steps(objective, outlook, battery.power_wh)
+    ladder = price_steps(goal, outlook, battery.power_wh)
     tariff, efficiency = outlook.tariff, battery.efficiency
     doubt = _DOUBT * max(float(np.mean(tariff.import_micro - tariff.export_micro)), 1)
     charging = ladder.edge_wh[:, 1:] > 0
@@ -62,15 +62,19 @@ def value_storage(
 
 
 def steer(
-    battery: Battery, objective: Objective, worth: StoredValue, stored_wh: float, outlook: Outlook
+    battery: Battery,
+    goal: BatteryGoal,
+    value: StoredValue,
+    stored_wh: float,
+    outlook: BatteryOutlook,
 ) -> Ints:
-    """The load in each slot of the outlook, which starts where `worth` does and may be one slot."""
-    ladder = price_steps(objective, outlook, battery.power_wh)
+    """The load in each slot of the outlook, which starts where `value` does and may be one slot."""
+    ladder = price_steps(goal, outlook, battery.power_wh)
     return _walk(
         ladder.edge_wh,
         ladder.price_micro,
-        worth.level_micro,
-        worth.keep_wh,
+        value.level_micro,
+        value.keep_wh,
         float(stored_wh),
         battery.efficiency,
     )
@@ -85,7 +89,8 @@ def _look_back(
     left_wh: Floats,
     capacity_wh: float,
 ) -> Floats:
-    """At each price, keep what later slots can use at that price, less what they get cheaper."""
+    """For each price, the charge to keep: what later slots can feed at that price or more, less
+    what they can draw for less."""
     slots, steps = step_wh.shape
     keep_wh = np.empty((slots + 1, len(level_micro)))
     keep_wh[slots] = left_wh
@@ -113,7 +118,7 @@ def _walk(
     stored_wh: float,
     efficiency: float,
 ) -> Ints:
-    """In each slot, climb the ladder from rest for as long as the next Wh pays."""
+    """In each slot, start from rest and take price step after price step while that pays."""
     slots, steps = price_micro.shape
     load_wh = np.zeros(slots, np.int64)
     for slot in range(slots):
@@ -121,11 +126,11 @@ def _walk(
         draw = feed = 0.0
         for step in range(steps):
             if edges[step + 1] > edges[step] == draw:
-                kept = _worth_more(level_micro, keep, price_micro[slot, step] / efficiency)
+                kept = _dearer_wh(level_micro, keep, price_micro[slot, step] / efficiency)
                 draw = max(draw, min(edges[step + 1], (kept - stored_wh) / efficiency))
         for step in range(steps - 1, -1, -1):
             if edges[step] < edges[step + 1] == -feed:
-                kept = _worth_more(level_micro, keep, price_micro[slot, step] * efficiency)
+                kept = _dearer_wh(level_micro, keep, price_micro[slot, step] * efficiency)
                 feed = max(feed, min(-edges[step], (stored_wh - kept) * efficiency))
         load = int(draw) if draw >= feed else -int(feed)
         stored_wh += load * efficiency if load > 0 else load / efficiency
@@ -134,6 +139,6 @@ def _walk(
 
 
 @njit(cache=True)
-def _worth_more(level_micro: Floats, keep_wh: Floats, price_micro: float) -> float:
+def _dearer_wh(level_micro: Floats, keep_wh: Floats, price_micro: float) -> float:
     above = np.searchsorted(level_micro, price_micro, side="right")
     return float(keep_wh[above]) if above < len(level_micro) else 0.0

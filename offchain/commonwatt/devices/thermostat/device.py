@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.devices.thermostat.game import Ending, Homes, Loads, Outlook, play
+from commonwatt.devices.thermostat.game import Ending, Loads, Outlook, PlayingRooms, play
 from commonwatt.devices.thermostat.simulator import SimulatedRooms
 from commonwatt.devices.thermostat.stages import (
     forecast_outdoor_c,
@@ -17,9 +17,9 @@ from commonwatt.devices.thermostat.stages import (
     stage_means,
     stage_power_w,
 )
-from commonwatt.devices.thermostat.turns import ROOMS_PLAN, ROOMS_STAGE, Schedule, Turns
+from commonwatt.devices.thermostat.turns import ROOMS_PLAN, ROOMS_STAGE, NetLoad, Turns
 from commonwatt.household.context import Context, Expectation
-from commonwatt.household.device import Device, Sensor
+from commonwatt.household.device import Device, SensorKind
 from commonwatt.household.messages import ROOMS_LOAD, Load, Stream, Turn, as_message
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.inputs.settings.thermostat import ThermostatSettings
@@ -48,7 +48,7 @@ class Thermostats(Device):
     """
 
     topic = "room{}"
-    sensor = Sensor("temperature", "temperature_c", (-40, 70))
+    sensor = SensorKind("temperature", "temperature_c", (-40, 70))
     needs_neighbours = True
     streams = (ROOMS_PLAN, ROOMS_STAGE)
 
@@ -58,6 +58,7 @@ class Thermostats(Device):
         start, end = map(context.timeline.time_of, (context.span.start, context.span.stop))
         self._stages = Timeline(start, STAGE_SECONDS, -((start - end) // STAGE_SECONDS))
         self._expected: _Expected | None = None
+        self._expected_slot = -1
         self._unused: tuple[int, Floats] = (0, np.zeros((len(units), 0)))
         """The stage after the last game's first, and that game's schedules from there on."""
         self.endings: Counter[Ending] = Counter()
@@ -100,14 +101,13 @@ class Thermostats(Device):
     async def deliver(self, delivery: Delivery) -> None:
         """For each stage that begins, play to the horizon, and run the result's first stage."""
         context, period, stages = self.context, delivery.period, self._stages
-        for stage in range(
-            *(stages.slot_at(time - 1) + 1 for time in (delivery.start, delivery.end))
-        ):
+        first, end = (stages.slot_at(time - 1) + 1 for time in (delivery.start, delivery.end))
+        for stage in range(first, end):
             now, stop = stages.time_of(stage), min(stage + self._horizon, stages.slots)
             ahead = await self._expected_in_slot(delivery, stage)
             room_c = await context.measure(self, now, period.deadline)
             past_c = await context.outdoor_c(now, period.deadline)
-            if ahead is None or room_c is None or past_c is None:
+            if ahead is None or stage < ahead.first or room_c is None or past_c is None:
                 continue
             outlook = ahead.outlook.window(stage - ahead.first, stop - ahead.first)
             outdoor_c, stop = outlook.outdoor_c, stage + len(outlook.outdoor_c)
@@ -117,10 +117,8 @@ class Thermostats(Device):
             wanted_w = _overlaid(wanted_w, self._planned_w(delivery.plan, stage, stop))
             if self._unused[0] == stage:
                 wanted_w = _overlaid(wanted_w, self._unused[1])
-            expected, target_c = (
-                _Expected(stage, outlook, ahead.players),
-                self._planned_c(delivery.plan, stop),
-            )
+            expected = _Expected(stage, outlook, ahead.players)
+            target_c = self._planned_c(delivery.plan, stop)
             power_w = await self._play(ROOMS_STAGE, period, expected, room_c, target_c, wanted_w)
             self._unused = stage + 1, power_w[:, 1:]
             command_w = self.rooms.command_w(room_c, past_c[-1], power_w[:, 0])
@@ -140,7 +138,7 @@ class Thermostats(Device):
         rooms = rooms_of([ThermostatSettings(member="", mode="heat", power_kw=2)])
         stages, ones = Timeline(0, STAGE_SECONDS, 4), np.ones((1, 4))
         costs = stage_costs("community", Rule(), Tariff.flat(4, 300_000, 50_000), stages, stages)
-        homes = Homes(
+        homes = PlayingRooms(
             rooms, np.zeros(1, np.int64), rooms.setpoint_c, rooms.setpoint_c, ones[0], 0.1
         )
         play(costs, homes, Loads(ones, ones, ones), ones)
@@ -159,12 +157,8 @@ class Thermostats(Device):
     async def _expected_in_slot(self, delivery: Delivery, stage: int) -> _Expected | None:
         """The meters tell something new only once a slot, so its stages share one outlook."""
         timeline, now = self.context.timeline, self._stages.time_of(stage)
-        slot, kept = timeline.slot_at(now), self._expected
-        if (
-            kept is None
-            or kept.first > stage
-            or timeline.slot_at(self._stages.time_of(kept.first)) != slot
-        ):
+        if (slot := timeline.slot_at(now)) != self._expected_slot or self._expected is None:
+            self._expected, self._expected_slot = None, slot
             last = self._stages.slot_at(timeline.time_of(slot + 1) - 1)
             stages = self._window(stage, last + self._horizon)
             meters = await self.context.expect(delivery, self._slots_under(stages))
@@ -185,10 +179,8 @@ class Thermostats(Device):
             count = self._stages.slot_at(stages.end) - self._stages.slot_at(now)
             outdoor_c = forecast_outdoor_c(outdoor_c, count)
 
-        slots, columns = (
-            context.timeline.window(int(ahead[0]), int(ahead[-1]) + 1),
-            period.columns(ahead),
-        )
+        slots = context.timeline.window(int(ahead[0]), int(ahead[-1]) + 1)
+        columns = period.columns(ahead)
         ahead_only = trades.where((trades.slot >= columns[0]) & (trades.slot <= columns[-1]))
         traded_wh, traded_micro = ahead_only.net_by_member(
             len(meters.net_wh), period.timeline.slots
@@ -207,7 +199,7 @@ class Thermostats(Device):
 
     async def _play(
         self,
-        stream: Stream[Schedule],
+        stream: Stream[NetLoad],
         period: Period,
         expected: _Expected,
         start_c: Floats,
@@ -221,7 +213,7 @@ class Thermostats(Device):
         if not plays.any():
             return power_w
         kept = np.flatnonzero(plays)
-        homes = Homes(
+        homes = PlayingRooms(
             self.rooms.only(kept),
             self.members[kept],
             start_c[kept],
@@ -231,11 +223,7 @@ class Thermostats(Device):
         )
         game = (outlook.costs, homes, outlook.loads, wanted_w[kept])
         if expected.players:
-            moment = (
-                period.timeline.start
-                if stream is ROOMS_PLAN
-                else self._stages.time_of(expected.first)
-            )
+            moment = max(self._stages.time_of(expected.first), period.timeline.start)
             turns = Turns(self.context.messenger, stream, moment, expected.players, period.deadline)
             result = await turns.play(*game)
         else:

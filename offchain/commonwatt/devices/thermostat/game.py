@@ -30,7 +30,7 @@ MAX_ROUNDS = 50
 LEAST_GAIN = 2e-5
 
 
-class Homes(NamedTuple):
+class PlayingRooms(NamedTuple):
     """What households keep to themselves, for the rooms that play."""
 
     rooms: Rooms
@@ -117,7 +117,7 @@ class StoppingRule:
         return Result(self._schedules[cheapest], ending, tuple(self._costs))
 
 
-def play(costs: StageCosts, homes: Homes, loads: Loads, start_w: Floats) -> Result:
+def play(costs: StageCosts, homes: PlayingRooms, loads: Loads, start_w: Floats) -> Result:
     """Play from some [room, stage] schedules, which need not be feasible."""
     power_w = feasible_w(homes, start_w)
     stopping = StoppingRule(costs)
@@ -127,7 +127,7 @@ def play(costs: StageCosts, homes: Homes, loads: Loads, start_w: Floats) -> Resu
 
 
 @njit(cache=True)
-def feasible_w(homes: Homes, wanted_w: Floats) -> Floats:
+def feasible_w(homes: PlayingRooms, wanted_w: Floats) -> Floats:
     power_w = wanted_w.copy()
     for room in range(len(power_w)):
         start_c, target_c = homes.start_c[room], homes.target_c[room]
@@ -138,7 +138,7 @@ def feasible_w(homes: Homes, wanted_w: Floats) -> Floats:
 
 
 @njit(cache=True)
-def announced_w(homes: Homes, loads: Loads, power_w: Floats) -> Floats:
+def announced_w(homes: PlayingRooms, loads: Loads, power_w: Floats) -> Floats:
     """[member, stage]: the net import that each household tells the others, in whole watts."""
     net_w = loads.base_w.copy()
     for room in range(len(power_w)):
@@ -148,7 +148,7 @@ def announced_w(homes: Homes, loads: Loads, power_w: Floats) -> Floats:
 
 
 @njit(cache=True)
-def play_round(costs: StageCosts, homes: Homes, loads: Loads, power_w: Floats) -> None:
+def play_round(costs: StageCosts, homes: PlayingRooms, loads: Loads, power_w: Floats) -> None:
     """Give every room one turn, in order. `power_w` is changed in place."""
     stages = power_w.shape[1]
     net_w = announced_w(homes, loads, power_w)

@@ -12,8 +12,8 @@ from pydantic import Field
 
 from commonwatt.devices.thermostat.costs import StageCosts
 from commonwatt.devices.thermostat.game import (
-    Homes,
     Loads,
+    PlayingRooms,
     Result,
     StoppingRule,
     announced_w,
@@ -24,14 +24,14 @@ from commonwatt.household.messages import Body, Messenger, Stream, Turn
 from commonwatt.model.units import Floats
 
 
-class Schedule(Body):
+class NetLoad(Body):
     """The net import that a household expects in each stage."""
 
     net_w: list[Annotated[int, Field(ge=-(2**31), le=2**31)]]
 
 
-ROOMS_PLAN = Stream("rooms-plan", Schedule)
-ROOMS_STAGE = Stream("rooms-stage", Schedule)
+ROOMS_PLAN = Stream("rooms-plan", NetLoad)
+ROOMS_STAGE = Stream("rooms-stage", NetLoad)
 
 
 class Turns:
@@ -40,7 +40,7 @@ class Turns:
     def __init__(
         self,
         messenger: Messenger,
-        stream: Stream[Schedule],
+        stream: Stream[NetLoad],
         moment: int,
         others: Sequence[int],
         deadline: int,
@@ -48,7 +48,9 @@ class Turns:
         self._messenger, self._stream, self._moment = messenger, stream, moment
         self._others, self._deadline = sorted(others), deadline
 
-    async def play(self, costs: StageCosts, homes: Homes, loads: Loads, start_w: Floats) -> Result:
+    async def play(
+        self, costs: StageCosts, homes: PlayingRooms, loads: Loads, start_w: Floats
+    ) -> Result:
         loads, member = loads._replace(base_w=loads.base_w.copy()), int(homes.owner[0])
         power_w, stopping = feasible_w(homes, start_w), StoppingRule(costs)
         turn = Turn(self._moment)
@@ -59,7 +61,7 @@ class Turns:
             if turn.round:
                 play_round(costs, homes, loads, power_w)
             own_w = announced_w(homes, loads, power_w)[member].astype(int)
-            self._messenger.say(self._stream, turn, Schedule(net_w=own_w.tolist()))
+            self._messenger.say(self._stream, turn, NetLoad(net_w=own_w.tolist()))
             await self._hear(self._others[len(earlier) :], turn, loads)
             if result := stopping.judge(announced_w(homes, loads, power_w), power_w):
                 return result

@@ -6,8 +6,8 @@ from dataclasses import astuple, dataclass
 
 from commonwatt.audit.billing import recompute
 from commonwatt.ledger.state.period import Settling, Version
+from commonwatt.live.agent.history import History
 from commonwatt.live.agent.home import Home
-from commonwatt.live.agent.memory import Memory
 from commonwatt.live.agent.readings import metered
 from commonwatt.model.rule import Bills
 from commonwatt.model.trading import invalid_trades
@@ -33,9 +33,9 @@ class Sums:
 
 class Bookkeeper:
     def __init__(
-        self, home: Home, memory: Memory, learn: Callable[[Settling, Bills], None]
+        self, home: Home, history: History, learn: Callable[[Settling, Bills], None]
     ) -> None:
-        self._home, self._view, self._memory, self._learn = home, home.view, memory, learn
+        self._home, self._view, self._history, self._learn = home, home.view, history, learn
         self._journal, self._health = home.services.journal, home.services.health
         self.balance_nano = 0
         """As the contract states it."""
@@ -84,7 +84,7 @@ class Bookkeeper:
                 " (?1, (SELECT max(block) FROM blocks WHERE period = ?1), ?2, ?3, ?4, ?5)",
                 *(period, *map(str, astuple(sums)), fault),
             )
-            self._memory.keep_prices(period, inputs.tariff, bills)
+            self._history.keep_prices(period, inputs.tariff, bills)
             self._learn(inputs, bills)
         self.sums = self.sums.plus(before, -1).plus(sums)
         self._bill_fault = self._first_fault()

@@ -16,7 +16,7 @@ from commonwatt.household.messages import (
     SLOT_FORECAST,
     Forecast,
     Neighbour,
-    Rules,
+    SharedSettings,
     SlotForecast,
     Turn,
     as_message,
@@ -24,9 +24,9 @@ from commonwatt.household.messages import (
 from commonwatt.household.nowcast import Nowcast
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.household.simulator import EnergyCounter
+from commonwatt.live.agent.history import History
 from commonwatt.live.agent.home import Home
-from commonwatt.live.agent.home_assistant import Announcer
-from commonwatt.live.agent.memory import Memory
+from commonwatt.live.agent.home_assistant import HomePublisher
 from commonwatt.live.agent.outcome import after_contests
 from commonwatt.live.agent.plan import stored_plan
 from commonwatt.live.meters.sensors import Sensor, Wiring
@@ -42,7 +42,9 @@ _NO_END = 2**31
 class AgentContext(Context):
     """Slots count from the deployment's first. A sensor tells only its latest value."""
 
-    def __init__(self, home: Home, memory: Memory, wiring: Wiring, announcer: Announcer) -> None:
+    def __init__(
+        self, home: Home, history: History, wiring: Wiring, publisher: HomePublisher
+    ) -> None:
         view, settings = home.view, home.settings
         super().__init__(
             members=[home.number],
@@ -55,10 +57,12 @@ class AgentContext(Context):
             messenger=home.peers,
         )
         self._home, self._view, self._journal = home, view, home.services.journal
-        self._memory, self._announcer = memory, announcer
+        self._history, self._publisher = history, publisher
         self._outdoor = settings.outdoor and Sensor(wiring, settings.outdoor, _OUTDOOR_C)
         self._sensors: dict[str, list[Sensor]] = {}
         self._counters: defaultdict[str, EnergyCounter] = defaultdict(EnergyCounter)
+        self._waited_for = 0
+        """A slow sensor is waited for once a step: neighbours would not wait out several."""
         self._nowcast = Nowcast(1)
         self._announced: tuple[int, int, SlotForecast] | None = None
         """The last slot, what the plan had for it without the battery, and the message."""
@@ -73,7 +77,7 @@ class AgentContext(Context):
                 sources = (getattr(unit, sensor.key) for unit in device.settings)
                 self._sensors[device.name] = [Sensor(wiring, one, sensor.bounds) for one in sources]
             self._introduction |= device.introduction()
-            announcer.devices += device.topics
+            publisher.devices += device.topics
             streams |= {*device.streams, *(FORECAST, SLOT_FORECAST) * device.needs_neighbours}
         for stream in streams:
             home.peers.listen(stream)
@@ -89,7 +93,7 @@ class AgentContext(Context):
             timeline=timeline,
             tariff=tariff,
             enrolled=self._home.enrolled(index)[None],
-            pool=self._memory.pool_prices(index, tariff),
+            pool=self._history.pool_prices(index, tariff),
             spent_nano=(0,),
             deadline=deadline,
         )
@@ -99,7 +103,7 @@ class AgentContext(Context):
         plan, slot = delivery.plan, self.timeline.slot_at(delivery.start)
         planned_wh = int((plan.net_wh - plan.load_of(BATTERIES))[0, delivery.slots.start])
         if self._announced and self._announced[0] == slot - 1:
-            last_wh, measured_wh = self._announced[1], self._memory.before_battery_wh(slot - 1)
+            last_wh, measured_wh = self._announced[1], self._history.before_battery_wh(slot - 1)
             seen_wh = last_wh if measured_wh is None else measured_wh
             self._nowcast.measure(np.array([[last_wh]], float), np.array([[seen_wh]], float))
         next_wh = self._nowcast.foresee(np.array([[planned_wh]], float)).clip(-MAX_WH, MAX_WH)
@@ -110,7 +114,7 @@ class AgentContext(Context):
         self.messenger.say(SLOT_FORECAST, Turn(delivery.start), said)
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> SharedSettings:
         return self._home.rules
 
     @property
@@ -122,16 +126,18 @@ class AgentContext(Context):
         return after_contests(self._home, period, stored.plan) if stored else None
 
     def forecast_wh(self, measured: int, slots: Ints) -> Ints:
-        return self._memory.forecast_wh(slots)[None]
+        return self._history.forecast_wh(slots)[None]
 
     async def forecast(self, period: Period, plan: Plan, slots: Ints) -> tuple[Expectation, Ints]:
         members, length = self._view.members_in(period.index), period.timeline.slots
         turn = Turn(period.timeline.start)
         heard = await self.messenger.gather(FORECAST, turn, members, period.deadline)
-        heard = {m: one for m, one in heard.items() if len(one.net_wh) == length + self._memory.day}
+        heard = {
+            m: one for m, one in heard.items() if len(one.net_wh) == length + self._history.day
+        }
         columns = slots - period.span.start
         rows = {m: np.take(one.net_wh, columns, mode="clip") for m, one in heard.items()}
-        rows[self._home.number] = self._memory.forecast_wh(slots)
+        rows[self._home.number] = self._history.forecast_wh(slots)
         expected = self._expectation(slots, rows, heard)
         load_wh = np.zeros((len(expected.net_wh), length), np.int64)
         for member, said in heard.items():
@@ -156,17 +162,17 @@ class AgentContext(Context):
 
     async def outdoor_c(self, moment: int, deadline: int) -> Floats | None:
         values = await self._read([self._outdoor], moment, deadline) if self._outdoor else None
-        return None if values is None else self._memory.outdoor_c(float(values[0]))
+        return None if values is None else self._history.outdoor_c(float(values[0]))
 
     def command(self, device: Device, start: int, power_w: Floats, **more: Floats) -> None:
         step, slots = Timeline(start, device.step_seconds, 1), self.timeline
         first, stop = slots.overlapping(step.start, step.end)
         edges = slots.window(first, stop).edges().clip(step.start, step.end)
         load_wh = self._counters[device.name].count(device.drawn_w(power_w), step, edges)
-        self._memory.keep_load(device.name, start, first, load_wh.sum(axis=0))
+        self._history.keep_load(device.name, start, first, load_wh.sum(axis=0))
         for unit, topic in enumerate(device.topics):
             fields = {key: round(one[unit, 0]) for key, one in {"power_w": power_w, **more}.items()}
-            self._announcer.set(topic, fields, step.start, step.end)
+            self._publisher.set(topic, fields, step.start, step.end)
 
     def rng(self, purpose: str) -> np.random.Generator:
         seed = int.from_bytes(sha256(purpose.encode() + self._home.services.key.secret).digest())
@@ -179,16 +185,16 @@ class AgentContext(Context):
         self._journal.keep(name, note)
 
     def _announce(self, period: Period, plan: Plan) -> None:
-        ahead = np.arange(period.span.start, period.span.stop + self._memory.day)
+        ahead = np.arange(period.span.start, period.span.stop + self._history.day)
         forecast = Forecast(
-            net_wh=as_message(self._memory.forecast_wh(ahead)),
+            net_wh=as_message(self._history.forecast_wh(ahead)),
             load_wh=as_message((plan.net_wh - plan.forecast_wh)[0]),
             **self._introduction,
         )
         self.messenger.say(FORECAST, Turn(period.timeline.start), forecast)
 
     def _tariff(self, slots: Ints, period: Period) -> Tariff:
-        return self._memory.tariff(slots, period)
+        return self._history.tariff(slots, period)
 
     async def _slot_forecasts(self, delivery: Delivery) -> tuple[int, dict[int, SlotForecast]]:
         """The running slot, and what members said as it began, this one included."""
@@ -218,6 +224,9 @@ class AgentContext(Context):
         # A value from the start of this slot, or of this stage if that is later, may be on its way.
         slot_start = self.timeline.time_of(self.timeline.slot_at(moment))
         due = max(slot_start, moment - moment % STAGE_SECONDS)
-        await self._home.services.wait(lambda: all(one.is_fresh(due) for one in sensors), deadline)
+        if due > self._waited_for:
+            await self._home.services.wait(lambda: all(s.is_fresh(due) for s in sensors), deadline)
+            if not all(sensor.is_fresh(due) for sensor in sensors):
+                self._waited_for = due
         values = [sensor.value() for sensor in sensors]
         return None if None in values else np.array(values, np.float64)

@@ -17,10 +17,10 @@ from commonwatt.ledger.state.period import Settling
 from commonwatt.ledger.state.terms import Meter
 from commonwatt.live.agent.bills import Bookkeeper
 from commonwatt.live.agent.context import AgentContext
+from commonwatt.live.agent.history import History, keep_history
 from commonwatt.live.agent.home import Home
-from commonwatt.live.agent.home_assistant import Announcer
+from commonwatt.live.agent.home_assistant import HomePublisher
 from commonwatt.live.agent.kernels import prepare_kernels
-from commonwatt.live.agent.memory import Memory, keep_history
 from commonwatt.live.agent.metering import Metering
 from commonwatt.live.agent.orders import Trader
 from commonwatt.live.agent.planning import Planner
@@ -34,7 +34,7 @@ from commonwatt.live.runtime.outbox import Job
 from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS, Pace, Services
 from commonwatt.live.runtime.settling import Settler
 from commonwatt.live.topics import HomeTopics
-from commonwatt.markets.market import Market, Settled
+from commonwatt.markets.market import Market, SettledPeriod
 from commonwatt.model.errors import InputError
 from commonwatt.model.registry import market_class
 from commonwatt.model.rule import Bills
@@ -53,18 +53,18 @@ class Agent:
     def __init__(self, home: Home, wiring: Wiring, meter_key: Key | None) -> None:
         self._home, self._meter_key = home, meter_key
         services, settings = home.services, home.settings
-        memory = Memory(services.journal, home.view)
+        history = History(services.journal, home.view)
         topics = HomeTopics(settings.topic) if settings.topic else HomeTopics.usual(home.number)
         self.metering = Metering(home)
-        self.announcer = Announcer(home, wiring.broker, topics)
-        self._context = context = AgentContext(home, memory, wiring, self.announcer)
+        self.publisher = HomePublisher(home, wiring.broker, topics)
+        self._context = context = AgentContext(home, history, wiring, self.publisher)
         self._market: Market = market_class(home.view.mirror.description.market)()
-        self._books = books = Bookkeeper(home, memory, self._learn)
+        self._books = books = Bookkeeper(home, history, self._learn)
         self._planner = Planner(
-            home, context, self._market, memory, self.metering, lambda: books.sums.bill_nano
+            home, context, self._market, history, self.metering, lambda: books.sums.bill_nano
         )
         self._trader = Trader(home)
-        self._steering = Steering(home, context, memory, self.metering, self.announcer)
+        self._steering = Steering(home, context, history, self.metering, self.publisher)
         self._poster = meter_key and Poster(home, self.metering, meter_key)
         delay_seconds = _SETTLING_DELAY_SECONDS + _SETTLING_TURN_SECONDS * home.number
         self._settler = Settler(home.view, services.relay, delay_seconds)
@@ -88,7 +88,7 @@ class Agent:
             if part:
                 part.act()
         books, prices = self._books, self._steering.prices_micro
-        self.announcer.show(
+        self.publisher.show(
             {
                 "buy_price": prices and prices[0] / MICRO,
                 "sell_price": prices and prices[1] / MICRO,
@@ -105,7 +105,7 @@ class Agent:
 
     def _learn(self, settled: Settling, bills: Bills) -> None:
         if plan := self._context.plan_of(settled.period):
-            outcome = Settled(settled.period, settled.readings(), settled.trades, bills)
+            outcome = SettledPeriod(settled.period, settled.readings(), settled.trades, bills)
             self._market.learn(self._context, plan, outcome)
 
     def _key_problem(self) -> str | None:
@@ -142,10 +142,8 @@ def run_agent(path: Path) -> None:
     number = _number_of(deployment, key, meter_key, path)
 
     with ExitStack() as cleanup:
-        health, pace = (
-            Health(role_of(number)),
-            Pace(settings.poll_seconds, settings.patience_seconds),
-        )
+        health = Health(role_of(number))
+        pace = Pace(settings.poll_seconds, settings.patience_seconds)
         services = Services.open(cleanup, deployment, key, folder / settings.journal, health, pace)
         market = services.view.mirror.description.market
         prepare_kernels(settings, market, deployment.has_genome_pool)
@@ -165,7 +163,7 @@ def run_agent(path: Path) -> None:
         for broker in brokers:
             broker.connect()
             cleanup.callback(broker.close)
-        cleanup.callback(agent.announcer.sign_off)
+        cleanup.callback(agent.publisher.sign_off)
         services.loop.run(agent)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.household.messages import OPERATOR, RULES, Rules
+from commonwatt.household.messages import OPERATOR, RULES, SharedSettings
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.ledger.state.terms import Meter
 from commonwatt.live.runtime.peers import Peers
@@ -41,8 +41,8 @@ class Home:
         return self.view.mirror.members[self.number].meter
 
     @property
-    def rules(self) -> Rules:
-        return self.peers.latest(RULES, OPERATOR) or Rules()
+    def rules(self) -> SharedSettings:
+        return self.peers.latest(RULES, OPERATOR) or SharedSettings()
 
     def enrolled(self, period: int) -> Bools:
         return np.asarray(self.view.mirror.enrolled(period)[self.number])

@@ -26,7 +26,7 @@ class _Entity:
     component: str = "sensor"
 
 
-class Announcer:
+class HomePublisher:
     def __init__(self, home: Home, broker: Broker, topics: HomeTopics) -> None:
         """Before the broker is connected."""
         self._home, self._broker, self._topics = home, broker, topics

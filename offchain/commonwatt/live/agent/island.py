@@ -8,10 +8,10 @@ from commonwatt.ledger.contracts.genome_pool import GenomePool
 from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
 from commonwatt.ledger.state.genomes import Opened
 from commonwatt.live.agent.home import Home
-from commonwatt.live.runtime.contests import problem_of
 from commonwatt.live.runtime.loop import pause
 from commonwatt.live.runtime.outbox import Job
-from commonwatt.markets.dispatch.island import Island, Search
+from commonwatt.markets.dispatch.island import Breeding, Island
+from commonwatt.markets.dispatch.on_ledger import problem_of
 from commonwatt.model.dispatch import Entry, Flag
 
 
@@ -73,7 +73,7 @@ class IslandPlayer:
 
     def _new_island(self, contest: Contest) -> Island:
         book = GenomeMirror(self._view.mirror)
-        search = Search(self._home.rules.dispatch, len(book.islands()))
+        search = Breeding(self._home.rules.dispatch, len(book.islands()))
         seed = int.from_bytes(contest.opened.digest[:8])
         return Island(self._home.number, problem_of(book, contest), search, seed)
 

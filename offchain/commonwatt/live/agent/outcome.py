@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 def after_contests(home: Home, period: int, plan: Plan) -> Plan:
     if not home.is_island:
         return plan
-    from commonwatt.live.runtime.contests import decided
+    from commonwatt.markets.dispatch.on_ledger import decided
 
     book, number, by_slot = GenomeMirror(home.view.mirror), home.number, {}
     for slot, contest in book.contests(period).items():

@@ -10,8 +10,8 @@ from commonwatt.household.plan import Plan
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.live.agent.context import AgentContext
+from commonwatt.live.agent.history import History
 from commonwatt.live.agent.home import Home
-from commonwatt.live.agent.memory import Memory
 from commonwatt.live.agent.metering import Metering
 from commonwatt.live.agent.plan import Order, StoredPlan, stored_plan
 from commonwatt.live.runtime.timing import plan_by, plan_from
@@ -28,12 +28,12 @@ class Planner:
         home: Home,
         context: AgentContext,
         market: Market,
-        memory: Memory,
+        history: History,
         metering: Metering,
         spent_nano: Callable[[], int],
     ) -> None:
         self._home, self._view, self._journal = home, home.view, home.services.journal
-        self._context, self._market, self._memory = context, market, memory
+        self._context, self._market, self._history = context, market, history
         self._metering, self._spent_nano = metering, spent_nano
         self._planned = self._declared = self._replanned = -1
         """The last period for which each step was begun."""
@@ -68,7 +68,7 @@ class Planner:
     async def _plan(self, index: int, tariff: Tariff, may_buy: bool) -> None:
         context, deadline = self._context, plan_by(self._view.schedule, index)
         await self._metering.wait_for(self._view.slot_start, deadline)
-        self._memory.drop_old()
+        self._history.drop_old()
         if not may_buy:
             _log.warning("period %d: we are past the credit limit, so we only sell", index)
         period = context.period(index, tariff, deadline)

@@ -7,9 +7,9 @@ import numpy as np
 from commonwatt.household.messages import SLOT_FORECAST
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.live.agent.context import AgentContext
+from commonwatt.live.agent.history import CURTAILMENT, History
 from commonwatt.live.agent.home import Home
-from commonwatt.live.agent.home_assistant import Announcer
-from commonwatt.live.agent.memory import CURTAILMENT, Memory
+from commonwatt.live.agent.home_assistant import HomePublisher
 from commonwatt.live.agent.metering import Metering
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import STAGE_SECONDS
@@ -21,12 +21,12 @@ class Steering:
         self,
         home: Home,
         context: AgentContext,
-        memory: Memory,
+        history: History,
         metering: Metering,
-        announcer: Announcer,
+        publisher: HomePublisher,
     ) -> None:
         self._home, self._view, self._context = home, home.view, context
-        self._memory, self._metering, self._announcer = memory, metering, announcer
+        self._history, self._metering, self._publisher = history, metering, publisher
         self._steps: dict[str | None, int] = {}
         """When the last step began, of each device and, under None, of the slots."""
         self._running: tuple[object, Period, Plan] | None = None
@@ -87,6 +87,6 @@ class Steering:
         plan, column, slots = delivery.plan, delivery.slots.start, self._context.timeline
         cap_wh = int(plan.set_points.export_cap_wh[0, column]) if plan.set_points else MAX_WH
         cut_wh = np.maximum(-plan.net_wh[0, delivery.slots] - cap_wh, 0)
-        self._memory.keep_load(CURTAILMENT, delivery.start, slots.slot_at(delivery.start), cut_wh)
+        self._history.keep_load(CURTAILMENT, delivery.start, slots.slot_at(delivery.start), cut_wh)
         cap_w = None if cap_wh == MAX_WH else round(cap_wh / slots.slot_hours)
-        self._announcer.set("export", {"power_w": cap_w}, delivery.start, delivery.end)
+        self._publisher.set("export", {"power_w": cap_w}, delivery.start, delivery.end)

@@ -8,7 +8,7 @@ from functools import partial
 from commonwatt.inputs.household import HomeMeter, Source
 from commonwatt.live.meters.payloads import Measurement, measurement_in
 from commonwatt.live.meters.registers import Sample
-from commonwatt.live.runtime.broker import Broker, Delivery
+from commonwatt.live.runtime.broker import Broker, Incoming
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.view import View
 
@@ -25,7 +25,7 @@ class Wiring:
     health: Health
     on_news: Callable[[], None]
 
-    def read(self, source: Source, delivery: Delivery) -> Measurement | None:
+    def read(self, source: Source, delivery: Incoming) -> Measurement | None:
         subject, zone = f"{source.topic} {source.path or ''}", self.view.mirror.description.timezone
         try:
             measurement = measurement_in(delivery.payload, source, zone, self.view.now_or_later)
@@ -64,7 +64,7 @@ class Sensor:
         """False while a value measured at `moment` may be on its way."""
         return self._latest is not None and (self._source.time is None or self._latest[1] >= moment)
 
-    def _take(self, delivery: Delivery) -> None:
+    def _take(self, delivery: Incoming) -> None:
         if measured := self._wiring.read(self._source, delivery):
             time = self._wiring.view.now_or_later if measured.time is None else measured.time
             self._latest = (float(measured.value), time)
@@ -87,7 +87,7 @@ class MqttMeter:
             is_timed = any(source.time for source in sources)
             wiring.broker.subscribe(topic, partial(self._take, sources, is_timed), durable=is_timed)
 
-    def _take(self, sources: list[Source], is_timed: bool, delivery: Delivery) -> None:
+    def _take(self, sources: list[Source], is_timed: bool, delivery: Incoming) -> None:
         if delivery.is_retained and not is_timed:
             return
         measured = {source: self._wiring.read(source, delivery) for source in sources}

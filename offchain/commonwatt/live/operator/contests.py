@@ -15,11 +15,11 @@ from commonwatt.household.messages import INTENT, Turn
 from commonwatt.ledger.contracts.genome_pool import GenomePool
 from commonwatt.ledger.state.genome_mirror import Contest, GenomeMirror
 from commonwatt.live.operator.clearing import book_of
-from commonwatt.live.runtime.contests import decided, flow_of, problem_of
 from commonwatt.live.runtime.outbox import Job
 from commonwatt.live.runtime.peers import Peers
 from commonwatt.live.runtime.services import Services
 from commonwatt.markets.dispatch.contest import Confirm, decide
+from commonwatt.markets.dispatch.on_ledger import decided, flow_of, problem_of
 from commonwatt.markets.dispatch.relief import broken_slots, relief_task
 from commonwatt.markets.dispatch.task import Decided, Task
 from commonwatt.markets.market import Market

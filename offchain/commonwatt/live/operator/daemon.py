@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from pydantic import BaseModel
 
 from commonwatt.admin.specification import require_as_deployed
-from commonwatt.household.messages import OPERATOR, RULES, Rules, Turn
+from commonwatt.household.messages import OPERATOR, RULES, SharedSettings, Turn
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.inputs.load import load_settings
 from commonwatt.ledger.files.deployment_file import DeploymentFile
@@ -80,7 +80,9 @@ class OperatorDaemon:
         self._contests = self._host_contests(labels)
 
     def announce_rules(self) -> None:
-        self._peers.say(RULES, Turn(self._view.now), Rules.of(self._operator.settings), retain=True)
+        self._peers.say(
+            RULES, Turn(self._view.now), SharedSettings.of(self._operator.settings), retain=True
+        )
 
     def observe(self) -> None:
         """It keeps no books of its own."""
@@ -115,11 +117,8 @@ class OperatorDaemon:
         yield from self._settler.jobs()
 
     def _host_contests(self, labels: Labels) -> "ContestHost | None":
-        path, members, grid = (
-            self._operator.path,
-            self._operator.members,
-            self._operator.settings.grid,
-        )
+        path, members = self._operator.path, self._operator.members
+        grid = self._operator.settings.grid
         if not self._view.deployment.has_genome_pool:
             if self._kind.has_contests:
                 raise InputError(

@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,7 +19,7 @@ from commonwatt.ledger.contracts.deployment import Deployment
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.live.plant.set_points import Inbox, SetPoint
-from commonwatt.live.runtime.broker import Broker, Delivery
+from commonwatt.live.runtime.broker import Broker, Incoming
 from commonwatt.live.runtime.health import Health, Position, serving
 from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS
 from commonwatt.live.topics import FEEDER_TOPIC, HomeTopics
@@ -34,16 +33,6 @@ if TYPE_CHECKING:
     from commonwatt.live.plant.feeder import SimulatedFeeder
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class PlantOptions:
-    community: Path
-    deployment: Path
-    rpc: str | None
-    broker: BrokerSettings
-    listen: str
-    poll_seconds: float
 
 
 class Plant:
@@ -91,12 +80,10 @@ class Plant:
             ends_slot = (self._time - self._timeline.start) % self._timeline.slot_seconds == 0
             running = self._simulators if minute >= self._genesis else []
             for simulator in running:
-                start = (
-                    minute
-                    - (minute + self._shift - simulator.steps.start) % simulator.steps.slot_seconds
-                )
+                seconds = simulator.steps.slot_seconds
+                start = minute - (minute + self._shift - simulator.steps.start) % seconds
                 # A step that outlasts its slot runs on what it has been told by then.
-                is_due = ends_slot or self._time == start + simulator.steps.slot_seconds
+                is_due = ends_slot or self._time == start + seconds
                 if is_due and self._last_step.get(simulator) != start:
                     self._run_step(simulator, start)
             if ends_slot:
@@ -116,19 +103,14 @@ class Plant:
         readings = recorded = self._scenario.recorded.window(slot, slot + 1)
         for simulator in simulators:
             readings = simulator.meter(slots, readings)
-        cap_w = np.array(
-            [[home["export"].mean("power_w", end - 60, end)] for home in self._inboxes]
-        )
-        cap_wh = np.rint(np.nan_to_num(cap_w * hours, nan=MAX_WH)).astype(np.int64)
-        readings = readings.with_load(readings.beyond_cap_wh(cap_wh, recorded.export_wh))
+        cap_w = [home["export"].mean("power_w", end - 60, end) for home in self._inboxes]
+        cap_wh = np.rint(np.nan_to_num(np.multiply(cap_w, hours), nan=MAX_WH)).astype(np.int64)
+        readings = readings.with_load(readings.beyond_cap_wh(cap_wh[:, None], recorded.export_wh))
         self._registers_wh += np.hstack((readings.import_wh, readings.export_wh)).T
-        fed_var = [
-            np.nansum([one.mean("reactive_var", start, end) for one in home.values()])
-            for home in self._inboxes
-        ]
-        self._solve_feeder(
-            readings.net_wh[:, 0], np.rint(np.multiply(fed_var, hours)).astype(np.int64)
-        )
+        homes = (home.values() for home in self._inboxes)
+        fed_var = [np.nansum([one.mean("reactive_var", start, end) for one in it]) for it in homes]
+        fed_varh = np.rint(np.multiply(fed_var, hours)).astype(np.int64)
+        self._solve_feeder(readings.net_wh[:, 0], fed_varh)
 
         shift = self._shift_at(end)
         for simulator in self._simulators:
@@ -183,15 +165,17 @@ class Plant:
         return (replayed - slot) * timeline.slot_seconds
 
 
-def run_plant(options: PlantOptions) -> None:
-    """Until interrupted."""
-    scenario = make_scenario(load_community(options.community), Options("pool"))
-    deployed, health = DeploymentFile.read(options.deployment), Health("plant")
-    deployment = deployed.connect(options.rpc, NODE_TIMEOUT_SECONDS)
+def run_plant(
+    community: Path, file: Path, rpc: str | None, mqtt: BrokerSettings, listen: str, poll: float
+) -> None:
+    """Until interrupted. `file` is the deployment's, and `poll` in seconds."""
+    scenario = make_scenario(load_community(community), Options("pool"))
+    deployed, health = DeploymentFile.read(file), Health("plant")
+    deployment = deployed.connect(rpc, NODE_TIMEOUT_SECONDS)
     with ExitStack() as cleanup:
-        cleanup.enter_context(serving(health, options.listen, "--listen"))
+        cleanup.enter_context(serving(health, listen, "--listen"))
         name = f"commonwatt-{deployment.address[2:10]}-plant"
-        broker = Broker(options.broker, Path(), name, health)
+        broker = Broker(mqtt, Path(), name, health)
         plant = Plant(scenario, deployed.labels, broker, health, deployment)
         broker.connect()
         cleanup.callback(broker.close)
@@ -201,7 +185,7 @@ def run_plant(options: PlantOptions) -> None:
         )
         while True:
             _follow(deployment, plant, health)
-            time.sleep(options.poll_seconds)
+            time.sleep(poll)
 
 
 def _follow(deployment: Deployment, plant: Plant, health: Health) -> None:
@@ -216,7 +200,7 @@ def _follow(deployment: Deployment, plant: Plant, health: Health) -> None:
     health.position = Position(block.number, now, is_idle=True)
 
 
-def _receive(inboxes: Mapping[str, Inbox], delivery: Delivery) -> None:
+def _receive(inboxes: Mapping[str, Inbox], delivery: Incoming) -> None:
     try:
         if inbox := inboxes.get(delivery.topic.rpartition("/")[2]):
             inbox.take(SetPoint.model_validate_json(delivery.payload))

@@ -12,7 +12,7 @@ from commonwatt.simulation.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class FeederState:
+class FeederReading:
     within_limits: bool
     voltage_pu: list[float]
     """At each member's meter."""
@@ -28,7 +28,7 @@ class SimulatedFeeder:
         self._flow = PowerFlow(model.network)
         self._solver = Confirmation(model.net, model.buses)
 
-    def solve(self, net_wh: Ints, fed_varh: Ints, slot_seconds: int) -> FeederState | None:
+    def solve(self, net_wh: Ints, fed_varh: Ints, slot_seconds: int) -> FeederReading | None:
         """None if the power flow does not converge."""
         holds = self._solver.holds(self._flow.metered_va(net_wh, fed_varh, slot_seconds))
         net = self._solver.net
@@ -37,7 +37,7 @@ class SimulatedFeeder:
         voltage_pu = net.res_bus.vm_pu.fillna(0)
         supplied_pu = voltage_pu[voltage_pu > 0]
         loadings = np.concatenate([net[f"res_{table}"].loading_percent for table in RATED_TABLES])
-        return FeederState(
+        return FeederReading(
             holds,
             voltage_pu.loc[self._buses].tolist(),
             float(supplied_pu.min()),

@@ -15,7 +15,7 @@ from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.ledger.files.ledger_file import Header, LedgerWriter
 from commonwatt.live.rig.demo_log import DemoLog
 from commonwatt.live.rig.fast_clock import FastClock
-from commonwatt.live.rig.rig import Layout, Rig, set_up
+from commonwatt.live.rig.rig import Rig, RigSettings, set_up
 from commonwatt.live.rig.village import Cut, write_cut
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.errors import ServiceError
@@ -46,7 +46,7 @@ def run_demo(village: Community, program: str, out: Path, say: Callable[[str], N
     with ExitStack() as cleanup:
         results = cleanup.enter_context(staged(out, replaces=run_folder.FILES))
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="commonwatt-")))
-        layout = Layout(folder / "community.toml", "auction", write_cut(village, _CUT, folder))
+        layout = RigSettings(folder / "community.toml", "auction", write_cut(village, _CUT, folder))
         rpc = cleanup.enter_context(start_node(program))
         rig = cleanup.enter_context(set_up(layout, rpc, folder, logs=results))
         set_up_blocks = rig.deployment.node.block().number

@@ -10,7 +10,7 @@ from commonwatt.audit.sources import NodeAudit
 from commonwatt.inputs.household import BrokerSettings
 from commonwatt.ledger.state.period import PeriodState
 from commonwatt.live.rig.rig import Rig
-from commonwatt.live.runtime.broker import Broker, Delivery
+from commonwatt.live.runtime.broker import Broker, Incoming
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.topics import FEEDER_TOPIC, HomeTopics
 from commonwatt.model.trading import Trades
@@ -46,7 +46,7 @@ class DemoLog:
                     self._said.add(line)
                     yield line
 
-    def _take(self, delivery: Delivery) -> None:
+    def _take(self, delivery: Incoming) -> None:
         self._latest[delivery.topic] = json.loads(delivery.payload)
 
     def _flows(self) -> Iterator[str]:

@@ -18,7 +18,7 @@ from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.node import Node
 from commonwatt.ledger.files.keystore import write_keystore
 from commonwatt.live.agent.daemon import role_of
-from commonwatt.live.agent.memory import keep_history, keep_outdoor
+from commonwatt.live.agent.history import keep_history, keep_outdoor
 from commonwatt.live.rig.brokers import LocalBroker
 from commonwatt.live.rig.households import household_text
 from commonwatt.live.rig.processes import Daemon, stop_all
@@ -37,7 +37,7 @@ _RIG_PACE = Pace(poll_seconds=0.1, patience_seconds=60)
 
 
 @dataclass(frozen=True)
-class Layout:
+class RigSettings:
     community: Path
     """Its community.toml."""
     market: MarketName
@@ -54,7 +54,7 @@ class Layout:
 class Rig:
     """Nothing runs until it is started. `folder` holds keys, and `logs` no secret."""
 
-    def __init__(self, layout: Layout, rpc: str, folder: Path, logs: Path) -> None:
+    def __init__(self, layout: RigSettings, rpc: str, folder: Path, logs: Path) -> None:
         self.layout, self.folder, self._logs = layout, folder, logs
         self.scenario = make_scenario(load_community(layout.community), Options(layout.market))
         self.members = self.scenario.roster.members
@@ -125,11 +125,7 @@ class Rig:
         return Daemon(f"the {command}", arguments, log, self.passphrase_file)
 
     def _agent(self, number: int) -> Daemon:
-        path, member, settings = (
-            self.household(number),
-            self.members[number],
-            self.scenario.settings,
-        )
+        path, member = self.household(number), self.members[number]
         recorded, timeline = self.scenario.recorded, self.scenario.timeline
         head = {
             "format": 1,
@@ -138,7 +134,7 @@ class Rig:
             "listen": _ANY_PORT,
             "poll_seconds": self.layout.pace.poll_seconds,
             "patience_seconds": self.layout.pace.patience_seconds,
-            "curtail": bool(settings.grid and recorded.export_wh[number].any()),
+            "curtail": bool(self.scenario.settings.grid and recorded.export_wh[number].any()),
             "broker": {"url": self.broker.url},
         }
         text = household_text(number, self.scenario.roster.settings[number], self._devices, head)
@@ -162,7 +158,7 @@ class Rig:
 
 
 @contextmanager
-def set_up(layout: Layout, rpc: str, folder: Path, logs: Path) -> Iterator[Rig]:
+def set_up(layout: RigSettings, rpc: str, folder: Path, logs: Path) -> Iterator[Rig]:
     """Whatever is started in the block is stopped after it."""
     rig = Rig(layout, rpc, folder, logs)
     try:

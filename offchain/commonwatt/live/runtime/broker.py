@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Delivery:
+class Incoming:
     topic: str
     payload: bytes
     is_retained: bool
@@ -48,7 +48,7 @@ class Broker:
         self._place = (url.hostname or "", url.port or _PORTS[url.scheme])
         self._name = f"{url.scheme}://{url.netloc.rpartition('@')[2]}"
         self._health = health
-        self._handlers: dict[str, list[Callable[[Delivery], None]]] = defaultdict(list)
+        self._handlers: dict[str, list[Callable[[Incoming], None]]] = defaultdict(list)
         self._durable: set[str] = set()
         self._greetings: list[Callable[[], None]] = []
         self._answered = threading.Event()
@@ -70,7 +70,7 @@ class Broker:
             raise InputError(f"{self._name}: certificates need TLS: write mqtts://")
 
     def subscribe(
-        self, topics: str, handler: Callable[[Delivery], None], durable: bool = False
+        self, topics: str, handler: Callable[[Incoming], None], durable: bool = False
     ) -> None:
         """Before `connect`."""
         self._handlers[topics].append(handler)
@@ -148,7 +148,7 @@ class Broker:
             return
         for handler in self._handlers[topics]:
             try:
-                handler(Delivery(message.topic, bytes(message.payload), bool(message.retain)))
+                handler(Incoming(message.topic, bytes(message.payload), bool(message.retain)))
             except Exception:
                 # Raised, it would end the connection's thread, and the daemon would go deaf.
                 _log.exception("could not handle a message on %r", message.topic)

@@ -17,7 +17,7 @@ _STALLED_SECONDS = 300
 _log = logging.getLogger(__name__)
 
 
-Task = Coroutine[Any, Any, None]
+Routine = Coroutine[Any, Any, None]
 """Work that the loop steps on, from one `pause` to the next."""
 
 
@@ -51,7 +51,7 @@ class Loop:
     def __init__(self, view: View, health: Health, poll_seconds: float) -> None:
         self._view, self._health, self._poll_seconds = view, health, poll_seconds
         self._outbox = Outbox(health, self._look_soon)
-        self._tasks: dict[str, Task] = {}
+        self._tasks: dict[str, Routine] = {}
         self._news = threading.Event()
         self._look_at = 0.0
         self._moved_at = time.monotonic()
@@ -60,7 +60,7 @@ class Loop:
         """From any thread: something has come that a task may be waiting for."""
         self._news.set()
 
-    def start(self, name: str, task: Task) -> None:
+    def start(self, name: str, task: Routine) -> None:
         """It ends any earlier task of that name."""
         if earlier := self._tasks.pop(name, None):
             earlier.close()

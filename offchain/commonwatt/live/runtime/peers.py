@@ -14,7 +14,7 @@ from commonwatt.household.messages import OPERATOR, Messenger, Said, Stream, Tur
 from commonwatt.ledger.chain.hashing import keccak
 from commonwatt.ledger.chain.keys import Key, signer_of
 from commonwatt.ledger.state.messages import Domain
-from commonwatt.live.runtime.broker import Broker, Delivery
+from commonwatt.live.runtime.broker import Broker, Incoming
 from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.loop import wait_until
 from commonwatt.live.runtime.view import View
@@ -150,7 +150,7 @@ class Peers(Messenger):
     def expect_everyone(self) -> None:
         self._silent.clear()
 
-    def _take(self, stream: Stream[Any], delivery: Delivery) -> None:
+    def _take(self, stream: Stream[Any], delivery: Incoming) -> None:
         verdict = self._judge(stream, delivery.payload)
         self._health.count("messages", verdict)
         if verdict == "accepted":

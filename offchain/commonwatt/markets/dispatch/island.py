@@ -44,7 +44,7 @@ class _Genome(list[float]):
 
 
 @dataclass(frozen=True)
-class Search:
+class Breeding:
     settings: DispatchSettings
     islands: int
     """How many take part."""
@@ -55,7 +55,7 @@ class Search:
 class Island:
     """It has no clock and no ledger: `review` what the others posted, then `evolve`."""
 
-    def __init__(self, member: int, problem: Problem, search: Search, seed: int) -> None:
+    def __init__(self, member: int, problem: Problem, search: Breeding, seed: int) -> None:
         self.member, self.problem, self._search = member, problem, search
         self._rng = np.random.default_rng([seed, member])
         self._best_posted_nano = math.inf

@@ -37,7 +37,7 @@ def marked_up(cost: CostCurve, strategy: int, max_wh: int, ceiling_micro: int) -
 
 
 @dataclass(frozen=True)
-class Memory:
+class Propensities:
     """All that a learner knows."""
 
     propensities: tuple[float, ...] = (1.0,) * STRATEGIES
@@ -46,10 +46,13 @@ class Memory:
 
 class Learner:
     def __init__(
-        self, settings: DispatchSettings, rng: np.random.Generator, memory: Memory | None = None
+        self,
+        settings: DispatchSettings,
+        rng: np.random.Generator,
+        memory: Propensities | None = None,
     ) -> None:
         self.settings, self._rng = settings, rng
-        self.memory = memory or Memory()
+        self.memory = memory or Propensities()
 
     def choose(self) -> int:
         reach = np.cumsum(self.memory.propensities)
@@ -64,4 +67,6 @@ class Learner:
         gain = np.full(STRATEGIES, reward * experimentation / (STRATEGIES - 1))
         gain[strategy] = reward * (1 - experimentation)
         faded = (1 - self.settings.recency) * np.array(self.memory.propensities)
-        self.memory = Memory(tuple(np.maximum(faded + gain, _LEAST_PROPENSITY).tolist()), best_nano)
+        self.memory = Propensities(
+            tuple(np.maximum(faded + gain, _LEAST_PROPENSITY).tolist()), best_nano
+        )

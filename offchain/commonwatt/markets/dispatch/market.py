@@ -13,11 +13,9 @@ from pydantic import BaseModel
 from commonwatt.household.bidding import make_orders
 from commonwatt.household.context import Context
 from commonwatt.household.plan import Period, Plan
-from commonwatt.markets.dispatch.learning import Learner, Memory
-from commonwatt.markets.dispatch.owner import Offer, Owner
-from commonwatt.markets.dispatch.task import Decided, Task
-from commonwatt.markets.dispatch.trading import make_trades, market_task, order_with_bid
-from commonwatt.markets.market import Book, Market, Operator, Settled
+from commonwatt.markets.dispatch.learning import Learner, Propensities
+from commonwatt.markets.dispatch.owner import Owner, OwnerChoice, order_with_bid
+from commonwatt.markets.market import Book, Market, Operator, SettledPeriod
 from commonwatt.model.dispatch import SetPoints
 from commonwatt.model.registry import GENERATORS
 from commonwatt.model.trading import Orders, Trades
@@ -25,12 +23,13 @@ from commonwatt.model.units import Ints
 
 if TYPE_CHECKING:
     from commonwatt.devices.generator.device import Generators
+    from commonwatt.markets.dispatch.task import Decided, Task
 
 _NOTE = "learner"
 
 
 class _Learnt(BaseModel):
-    memory: Memory = Memory()
+    memory: Propensities = Propensities()
     period: int = -1
     """The last that it has learnt from, so that a correction teaches nothing twice."""
 
@@ -75,7 +74,7 @@ class DispatchMarket(Market):
                 bids.append(offer.bid)
         return replace(plan, bids=tuple(bids)), orders
 
-    def learn(self, context: Context, plan: Plan, settled: Settled) -> None:
+    def learn(self, context: Context, plan: Plan, settled: SettledPeriod) -> None:
         period, readings = settled.period, settled.readings
         self._meet_owners(context)
         if period <= self._learnt_until:
@@ -85,25 +84,33 @@ class DispatchMarket(Market):
             if (owner := self.owners.get(row)) and readings.present[member, 0]:
                 made_wh = int(plan.set_points.generated_wh[row, 0]) if plan.set_points else 0
                 owner.learner.settings = context.rules.dispatch
-                offer, export_wh = Offer(own_wh, strategy, None), int(readings.export_wh[member, 0])
+                offer, export_wh = (
+                    OwnerChoice(own_wh, strategy, None),
+                    int(readings.export_wh[member, 0]),
+                )
                 self._profit_nano[row] += owner.learn(
                     offer, made_wh, export_wh, settled.trades, settled.bills
                 )
                 context.keep(_NOTE, _Learnt(memory=owner.learner.memory, period=period))
                 self._learnt_until = period
 
-    def contest(self, book: Book, net_wh: Ints, curtailable_wh: Ints) -> Task | None:
+    def contest(self, book: Book, net_wh: Ints, curtailable_wh: Ints) -> "Task | None":
+        # Here, so that a household's agent does not load numba.
+        from commonwatt.markets.dispatch.trading import market_task
+
         task = market_task(book.timeline.slot_seconds, book.tariff, book.orders, book.bids, net_wh)
         task = replace(task, curtailable_wh=np.clip(-task.net_wh, 0, curtailable_wh))
         return task if task.owners else None
 
-    def clear(self, book: Book, contest: Decided | None) -> Trades:
-        self._contests += contest is not None
-        tariff, orders = book.tariff, book.orders
-        if contest is None:
-            task = market_task(book.timeline.slot_seconds, tariff, orders, book.bids)
-            contest = Decided(task, SetPoints.none(len(orders.wh)))
-        return make_trades(book.timeline.start, tariff, orders, contest.task, contest.set_points)
+    def clear(self, book: Book, contest: "Decided | None") -> Trades:
+        from commonwatt.markets.dispatch.trading import make_trades, market_task
+
+        slot, tariff, orders = book.timeline, book.tariff, book.orders
+        if contest:
+            self._contests += 1
+            return make_trades(slot.start, tariff, orders, contest.task, contest.set_points)
+        task = market_task(slot.slot_seconds, tariff, orders, book.bids)
+        return make_trades(slot.start, tariff, orders, task, SetPoints.none(len(orders.wh)))
 
     def summary(self) -> dict[str, Any]:
         profits = {self.operator.members[row]: self._profit_nano[row] for row in self.owners}

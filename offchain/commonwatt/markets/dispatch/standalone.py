@@ -9,7 +9,7 @@ from commonwatt.grid.opf_case import OpfCase
 from commonwatt.grid.power_flow import Flows, PowerFlow
 from commonwatt.inputs.settings.grid import DispatchSettings
 from commonwatt.markets.dispatch.contest import decide, hold_contest
-from commonwatt.markets.dispatch.island import Island, Search
+from commonwatt.markets.dispatch.island import Breeding, Island
 from commonwatt.markets.dispatch.pool import Electorate, LocalContest
 from commonwatt.markets.dispatch.problem import Assessment, Genes, Problem
 from commonwatt.model.units import NANO, Floats, Ints
@@ -59,8 +59,8 @@ class Solution:
     """[unit]"""
 
 
-def solve(problem: OpfProblem, seed: int, search: Search | None = None) -> Solution:
-    search = search or Search(DispatchSettings(), ISLANDS)
+def solve(problem: OpfProblem, seed: int, search: Breeding | None = None) -> Solution:
+    search = search or Breeding(DispatchSettings(), ISLANDS)
     electorate = Electorate(period_seconds=3600)
     islands = [Island(m, problem, search, seed) for m in electorate.enrol(range(search.islands))]
     pool = LocalContest(electorate, 0, electorate.islands)

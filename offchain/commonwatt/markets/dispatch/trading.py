@@ -1,4 +1,4 @@
-"""Bids become orders, and a winning genome becomes trades. All of it is for a one-slot period."""
+"""From orders to a task, and from its winning genome to trades, in a period of one slot."""
 
 import hashlib
 from collections.abc import Iterable
@@ -18,20 +18,6 @@ class _Lot(NamedTuple):
     wh: int
     price_micro: int
     needs_buyer: bool
-
-
-def order_with_bid(
-    bid: Bid, net_wh: int, order: tuple[int, int], floor_micro: int
-) -> tuple[int, int] | None:
-    """The Wh and limit of a member that would otherwise place `order` for its `net_wh`.
-
-    None if it withholds a surplus, as one order cannot sell the bid's output without it.
-    """
-    wh, limit_micro = order
-    least_micro = max(bid.curve.linear_micro, floor_micro)
-    if net_wh >= 0:
-        return net_wh - bid.max_wh, least_micro
-    return (wh - bid.max_wh, min(limit_micro, least_micro)) if wh < 0 else None
 
 
 def admitted_bids(bids: Iterable[Bid], orders: Orders, tariff: Tariff) -> tuple[Bid, ...]:

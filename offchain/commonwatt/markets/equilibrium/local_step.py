@@ -2,8 +2,8 @@
 
 At a given price of energy inside the home, each source supplies along a ramp. So a slot's whole
 supply is a rising polyline, and the price that meets the load is read off it. A battery ties the
-slots together through one more price, the worth of its charge, which changes only when it is full
-or empty. One pass forwards and one back find that worth.
+slots together through one more price, the value of its charge, which changes only when it is full
+or empty. One pass forwards and one back find that value.
 """
 
 from typing import NamedTuple
@@ -67,11 +67,11 @@ def respond(
         for slot in range(slots):
             at, spare = prices[slot, : knots[slot]], supplies[slot, : knots[slot]]
             corners[slot] = _charge_line(at, spare, store, slot, last_stored_kwh, lines[slot])
-        worth = _worth_of_charge(lines, corners, store)
+        value = _value_of_charge(lines, corners, store)
         for slot in range(slots):
-            right = np.searchsorted(lines[slot, 0, : corners[slot]], worth[slot])
-            gain_kwh[slot] = _before(lines[slot], 1, corners[slot], right, worth[slot])
-            stored_kwh[slot] = _before(lines[slot], 2, corners[slot], right, worth[slot])
+            right = np.searchsorted(lines[slot, 0, : corners[slot]], value[slot])
+            gain_kwh[slot] = _before(lines[slot], 1, corners[slot], right, value[slot])
+            stored_kwh[slot] = _before(lines[slot], 2, corners[slot], right, value[slot])
 
     supply_kwh = np.empty((sources, slots))
     for slot in range(slots):
@@ -162,7 +162,7 @@ def _charge_line(
     last_stored_kwh: Floats,
     line: Floats,
 ) -> int:
-    """Fill `line` with corners of (worth of charge, gain in charge, load), and count them."""
+    """Fill `line` with corners of (value of charge, gain in charge, load), and count them."""
     side, last_kwh = store.side[slot], last_stored_kwh[slot]
     least, most = -store.power_kwh * (side <= 0), store.power_kwh * (side >= 0)
     load = least
@@ -206,16 +206,16 @@ def _add_corner(
 
 
 @njit(cache=True, inline="always")
-def _append(line: Floats, count: int, worth: float, gain: float, load: float) -> int:
-    if count and worth <= line[0, count - 1]:
+def _append(line: Floats, count: int, value: float, gain: float, load: float) -> int:
+    if count and value <= line[0, count - 1]:
         return count
-    line[0, count], line[1, count], line[2, count] = worth, gain, load
+    line[0, count], line[1, count], line[2, count] = value, gain, load
     return count + 1
 
 
 @njit(cache=True)
-def _worth_of_charge(lines: Floats, corners: Ints, store: BatteryStep) -> Floats:
-    """The charge after each slot is a polyline in the worth, cut off at empty and at full."""
+def _value_of_charge(lines: Floats, corners: Ints, store: BatteryStep) -> Floats:
+    """The charge after each slot is a polyline in the value, cut off at empty and at full."""
     slots = len(lines)
     so_far = np.empty((2, corners.sum() + 2 * slots + 2))
     summed = np.empty_like(so_far)
@@ -240,11 +240,11 @@ def _worth_of_charge(lines: Floats, corners: Ints, store: BatteryStep) -> Floats
             kept += 1
         count = kept
 
-    worth = np.empty(slots)
+    value = np.empty(slots)
     later = 0.0
     for slot in range(slots - 1, -1, -1):
-        later = worth[slot] = min(max(later, empty_at[slot]), full_at[slot])
-    return worth
+        later = value[slot] = min(max(later, empty_at[slot]), full_at[slot])
+    return value
 
 
 @njit(cache=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from commonwatt.household.bidding import make_orders
 from commonwatt.household.context import Context
-from commonwatt.household.messages import Messenger, Rules
+from commonwatt.household.messages import Messenger, SharedSettings
 from commonwatt.household.plan import Period, Plan
 from commonwatt.markets.equilibrium import remote
 from commonwatt.markets.equilibrium.coordinator import Coordinator
@@ -17,7 +17,7 @@ from commonwatt.markets.equilibrium.game import GameRules, Link, Prosumer, Strat
 from commonwatt.markets.equilibrium.graph import open_links, stated_links
 from commonwatt.markets.equilibrium.search import search
 from commonwatt.markets.equilibrium.trades import match_orders, order_of
-from commonwatt.markets.market import Book, Market, Operator, Settled
+from commonwatt.markets.market import Book, Market, Operator, SettledPeriod
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
@@ -66,7 +66,7 @@ class EquilibriumMarket(Market):
             )
         return plan, make_orders(context, period, wanted.wh, dict(enumerate(wanted.limit_micro)))
 
-    def learn(self, context: Context, plan: Plan, settled: Settled) -> None:
+    def learn(self, context: Context, plan: Plan, settled: SettledPeriod) -> None:
         net_wh = settled.readings.net_wh.sum(axis=0)
         beyond = net_wh != net_wh.clip(*context.rules.grid_range_wh)
         self._slots_beyond_bounds += int(beyond.sum())
@@ -102,10 +102,8 @@ class EquilibriumMarket(Market):
 
     def _rules(self, tariff: Tariff) -> GameRules:
         settings = self.operator.settings
-        range_wh, wardrop = (
-            Rules.of(settings).grid_range_wh,
-            settings.equilibrium.variant == "wardrop",
-        )
+        range_wh = SharedSettings.of(settings).grid_range_wh
+        wardrop = settings.equilibrium.variant == "wardrop"
         return GameRules.of(tariff, settings.settlement.rule, range_wh, wardrop=wardrop)
 
     def _graph(self, members: Sequence[int]) -> list[Link]:
@@ -127,10 +125,8 @@ class EquilibriumMarket(Market):
         else:
             found = search(rules, prosumers, links, settings.max_rounds)
             self.rounds.append(found.rounds)
-            strategies, rounds = (
-                found.strategies,
-                f"{found.rounds:,} round{'s' * (found.rounds != 1)}",
-            )
+            strategies = found.strategies
+            rounds = f"{found.rounds:,} round{'s' * (found.rounds != 1)}"
             cause = f"the equilibrium search did not converge in {rounds}"
         if strategies is None:
             self._fall_back(period.timeline, cause, rules)

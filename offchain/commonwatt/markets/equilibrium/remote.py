@@ -8,10 +8,10 @@ from math import inf
 from commonwatt.household.messages import OPERATOR, Amount, Body, Messenger, Size, Stream, Turn
 from commonwatt.household.plan import Period
 from commonwatt.ledger.state.fields import Uint16
-from commonwatt.markets.equilibrium.agent import Agent
 from commonwatt.markets.equilibrium.coordinator import Coordinator
 from commonwatt.markets.equilibrium.game import GameRules, Link, Prosumer, Strategy
 from commonwatt.markets.equilibrium.messages import Call, Offer, Report
+from commonwatt.markets.equilibrium.player import Player
 
 # A household that waits out a silent neighbour must not be taken for silent itself, so the
 # coordinator waits longer than households do for each other, and they wait longer still for it.
@@ -49,7 +49,7 @@ async def take_part(
     links = [
         Link(one.ends, inf if one.limit_kwh is None else one.limit_kwh, one.price) for one in edges
     ]
-    agent, turn = Agent(rules, prosumer, links), Turn(start)
+    agent, turn = Player(rules, prosumer, links), Turn(start)
     messenger.expect_everyone()
     report = agent.introduce()
     while True:

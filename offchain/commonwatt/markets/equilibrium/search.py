@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from commonwatt.markets.equilibrium.agent import Agent
 from commonwatt.markets.equilibrium.coordinator import Coordinator
 from commonwatt.markets.equilibrium.game import GameRules, Link, Prosumer, Strategy
 from commonwatt.markets.equilibrium.messages import Offer
+from commonwatt.markets.equilibrium.player import Player
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Search:
 def search(
     rules: GameRules, prosumers: Sequence[Prosumer], links: Sequence[Link], max_rounds: int
 ) -> Search:
-    agents = [Agent(rules, prosumer, links) for prosumer in prosumers]
+    agents = [Player(rules, prosumer, links) for prosumer in prosumers]
     coordinator = Coordinator(rules, [agent.member for agent in agents], max_rounds)
     call = coordinator.collect({agent.member: agent.introduce() for agent in agents})
     while call.verdict == "searching":

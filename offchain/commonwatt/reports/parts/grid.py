@@ -37,23 +37,22 @@ class FeederRun:
     def loss_wh(self) -> int:
         return round(float(np.nansum(self.outcome.loss_w)) * self.timeline.slot_hours)
 
-
-def feeder_summary(run: FeederRun) -> dict[str, Any]:
-    outcome = run.outcome
-    by_member = zip(run.members, run.curtailed_wh.sum(axis=1).tolist(), strict=True)
-    return {
-        "min_voltage_pu": _extreme(np.fmin, outcome.lowest_pu),
-        "max_voltage_pu": _extreme(np.fmax, outcome.highest_pu),
-        "max_line_loading_percent": _extreme(np.fmax, 100 * outcome.line_loading),
-        "max_transformer_loading_percent": _extreme(np.fmax, 100 * outcome.transformer_loading),
-        "loss_wh": run.loss_wh,
-        "planned_violation_slots": int(run.planned.violated.sum()),
-        "infeasible_slots": run.infeasible_slots,
-        "violation_slots": int(outcome.violated.sum()),
-        "diverged_slots": int(outcome.diverged.sum()),
-        "curtailed_wh": int(run.curtailed_wh.sum()),
-        "curtailed_wh_by_member": {member: wh for member, wh in by_member if wh},
-    }
+    def summary(self) -> dict[str, Any]:
+        outcome = self.outcome
+        by_member = zip(self.members, self.curtailed_wh.sum(axis=1).tolist(), strict=True)
+        return {
+            "min_voltage_pu": _extreme(np.fmin, outcome.lowest_pu),
+            "max_voltage_pu": _extreme(np.fmax, outcome.highest_pu),
+            "max_line_loading_percent": _extreme(np.fmax, 100 * outcome.line_loading),
+            "max_transformer_loading_percent": _extreme(np.fmax, 100 * outcome.transformer_loading),
+            "loss_wh": self.loss_wh,
+            "planned_violation_slots": int(self.planned.violated.sum()),
+            "infeasible_slots": self.infeasible_slots,
+            "violation_slots": int(outcome.violated.sum()),
+            "diverged_slots": int(outcome.diverged.sum()),
+            "curtailed_wh": int(self.curtailed_wh.sum()),
+            "curtailed_wh_by_member": {member: wh for member, wh in by_member if wh},
+        }
 
 
 def sections(run: FeederRun, figures: object, results: object) -> list[Section]:

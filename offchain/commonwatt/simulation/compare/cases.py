@@ -22,7 +22,7 @@ _DURATION_POINTS = 201
 
 
 @dataclass(frozen=True)
-class Job:
+class CaseSettings:
     """All that differs between cases. The readings do not, so a cluster gets them only once."""
 
     name: str
@@ -31,7 +31,7 @@ class Job:
     options: Options
 
 
-def run_case(community: Community, job: Job) -> Case | None:
+def run_case(community: Community, job: CaseSettings) -> Case | None:
     """None if no optimum was found."""
     community = replace(community, settings=job.settings, tariff=job.tariff)
     if job.name in (GRID_ONLY, OPTIMUM):

@@ -16,7 +16,7 @@ from commonwatt.reports import comparison_figures as figures
 from commonwatt.reports.comparison import render_comparison
 from commonwatt.reports.comparison_figures import GRID_ONLY, OPTIMUM, Case, Comparison, Trial
 from commonwatt.simulation.compare import workers
-from commonwatt.simulation.compare.cases import Job
+from commonwatt.simulation.compare.cases import CaseSettings
 from commonwatt.simulation.compare.sweep import changed
 from commonwatt.simulation.scenario import Options, Scenario, make_scenario
 
@@ -74,7 +74,7 @@ def compare(community: Community, study: Study, progress: Progress = silent) -> 
 
     planned = [(step, seed) for step in range(len(steps)) for seed in seeds]
     jobs = {
-        key(step, seed, name): Job(
+        key(step, seed, name): CaseSettings(
             name, variants[step].settings, variants[step].tariff, replace(options, seed=seed)
         )
         for step, seed in planned
@@ -108,7 +108,7 @@ def compare(community: Community, study: Study, progress: Progress = silent) -> 
 
 
 def _run(
-    scenario: Scenario, jobs: Sequence[Job], study: Study, progress: Progress
+    scenario: Scenario, jobs: Sequence[CaseSettings], study: Study, progress: Progress
 ) -> list[Case | None]:
     community = scenario.community
     if study.scheduler is not None:

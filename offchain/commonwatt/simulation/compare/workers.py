@@ -10,7 +10,7 @@ from dataclasses import replace
 from commonwatt.inputs.community import Community
 from commonwatt.model.errors import ServiceError
 from commonwatt.reports.comparison_figures import Case
-from commonwatt.simulation.compare.cases import Job, run_case
+from commonwatt.simulation.compare.cases import CaseSettings, run_case
 
 Finished = Iterator[tuple[int, Case | None]]
 """Each job's place and result, as it finishes."""
@@ -18,11 +18,11 @@ Finished = Iterator[tuple[int, Case | None]]
 _CONNECT_SECONDS = 10
 
 
-def in_this_process(community: Community, jobs: Sequence[Job]) -> Finished:
+def in_this_process(community: Community, jobs: Sequence[CaseSettings]) -> Finished:
     return enumerate(run_case(community, job) for job in jobs)
 
 
-def on_local_cores(community: Community, jobs: Sequence[Job]) -> Finished:
+def on_local_cores(community: Community, jobs: Sequence[CaseSettings]) -> Finished:
     from concurrent.futures import ProcessPoolExecutor, as_completed
     from concurrent.futures.process import BrokenProcessPool
 
@@ -53,7 +53,7 @@ def on_local_cores(community: Community, jobs: Sequence[Job]) -> Finished:
         pool.shutdown(cancel_futures=True)
 
 
-def on_cluster(address: str, community: Community, jobs: Sequence[Job]) -> Finished:
+def on_cluster(address: str, community: Community, jobs: Sequence[CaseSettings]) -> Finished:
     from concurrent.futures import CancelledError
 
     from distributed import Client, KilledWorker, as_completed

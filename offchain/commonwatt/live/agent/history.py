@@ -34,7 +34,7 @@ _WITHOUT = """
 _PRICES = "SELECT * FROM prices WHERE slot >= ? AND slot < ?"
 
 
-class Memory:
+class History:
     """Slots count from the deployment's first."""
 
     def __init__(self, journal: Journal, view: View) -> None:

@@ -39,7 +39,7 @@ _CALM = 1e-3
 _NO_STORAGE = BatteryLimits(0, 0, 1, 0, 0)
 
 
-class Agent:
+class Player:
     """Each round: `propose` on the coordinator's call, then `hear` the neighbours' offers."""
 
     def __init__(self, rules: GameRules, prosumer: Prosumer, links: Sequence[Link]) -> None:
