@@ -79,15 +79,13 @@ class Bookkeeper:
             self._check_solvency()
 
     def _check_solvency(self):
-        contract, erc20 = self._world.deployment.accounts, self._token.erc20
-        purses = {account: contract.read("purseOf", account) for account in self.accounts}
-        collected_nano = contract.read("collectedNano")
-        assert sum(claim for _, claim, _ in purses.values()) == collected_nano
+        contract = self._world.deployment.links.accounts
+        deposits, claims, collected_nano, held = self._token.purses(contract, self.accounts)
+        assert sum(claims) == collected_nano
         # All that is collected is shared out at once, but for rounding.
-        assert 0 <= collected_nano < len(purses)
-        deposits_nano = sum(deposit for deposit, _, _ in purses.values())
-        assert erc20.balance_of(contract.address) == erc20.units(deposits_nano + collected_nano)
-        for account, (deposit_nano, claim_nano, _) in purses.items():
+        assert 0 <= collected_nano < len(claims)
+        assert held == self._token.erc20.units(sum(deposits) + collected_nano)
+        for account, deposit_nano, claim_nano in zip(self.accounts, deposits, claims, strict=True):
             assert deposit_nano + claim_nano == self.balance_nano(account, self.final)
             # Nothing but its own final bills and its own withdrawals eats into a deposit.
             spent_nano = sum(max(-self.earned_nano[p][account], 0) for p in self.final)

@@ -1,4 +1,4 @@
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from commonwatt.ledger.chain.abi import Call, Interface
@@ -11,9 +11,14 @@ from tests.tools import require
 
 
 @cache
-def _interface():
+def _compiled():
     require("node")
-    return Interface(compile_contracts([Path(__file__).with_name("MockToken.sol")])["MockToken"])
+    return compile_contracts(Path(__file__).with_name(f"{name}.sol") for name in ("MockToken", "Lens"))
+
+
+@cache
+def _interface(name="MockToken"):
+    return Interface(_compiled()[name])
 
 
 class MockToken:
@@ -33,6 +38,16 @@ class MockToken:
 
     def charge(self, fee_percent=0, surcharge_percent=0):
         self._send("charge", fee_percent, surcharge_percent)
+
+    def purses(self, contract, accounts):
+        """The deposits and claims of some accounts, what is collected, and the units held."""
+        lens = _interface("Lens")
+        call = Call(self._lens, lens.encode("look", (contract, accounts)))
+        return lens.decode("look", self.erc20.node.call(call))
+
+    @cached_property
+    def _lens(self):
+        return self._wallet.send(_interface("Lens").creation()).created
 
     def _send(self, function, *arguments):
         self._wallet.send(Call(self.address, _interface().encode(function, arguments)))

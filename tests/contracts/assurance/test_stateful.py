@@ -1,7 +1,9 @@
 from collections import Counter
 
 from commonwatt.model.rule import Rule
+from tests.contracts.assurance.quick_node import quick_node
 from tests.contracts.assurance.walk import Walk
+from tests.tools import require
 
 PERIODS, DEEDS_IN_A_PERIOD = 10, 14
 WALKS = [
@@ -21,10 +23,12 @@ EVERY_DEED = {
 }
 
 
-def test_promises_and_solvency_hold_after_every_step(node):
+def test_promises_and_solvency_hold_after_every_step():
+    require("anvil")
     done = Counter()
-    for arguments in WALKS:
-        done += take_a_walk(node, *arguments)
+    with quick_node() as node:
+        for arguments in WALKS:
+            done += take_a_walk(node, *arguments)
     assert EVERY_DEED - done.keys() == set()
 
 

@@ -206,11 +206,11 @@ class Walk:
         units = erc20.units(steps * erc20.step_nano)
         self.token.mint(payer.address, units)
         self.world.send(erc20.approve(self.accounts.address, units), by=payer)
-        before = [self.accounts.read("purseOf", one)[1] for one in self.books.accounts]
+        before = self.token.purses(self.accounts.address, self.books.accounts)[1]
         self.world.send(self.accounts.call("deposit", account, units), by=payer)
         self.books.paid_nano[account] += steps * erc20.step_nano
         self.step("deposit")
-        after = [self.accounts.read("purseOf", one)[1] for one in self.books.accounts]
+        after = self.token.purses(self.accounts.address, self.books.accounts)[1]
         paid = [
             (claim, claim - left) for claim, left in zip(before, after, strict=True) if claim > 0
         ]
