@@ -18,7 +18,7 @@ from tests.contracts.assurance.test_stateful import WALKS, take_a_walk
 # The token's decimals or None, the rule, a period's slots and the market.
 _KINDS = [
     *(walk[1:] for walk in WALKS),
-    (9, Rule(key="static"), 3, "pool"),
+    (9, Rule(key="static"), 2, "pool"),
     (6, Rule(seller_share=37), 2, "pool"),
     (None, Rule(grid_billed_by="retailer", key="operator"), 3, "pool"),
 ]

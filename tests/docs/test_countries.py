@@ -1,13 +1,11 @@
 """Each country's recipe, run as it is printed, against amounts that were worked out by hand."""
 
+import csv
 import re
 
 import pytest
 
-from commonwatt.inputs.load import load_community
-from commonwatt.model.units import total
-from commonwatt.simulation.run import run_to_folder
-from commonwatt.simulation.scenario import Options
+from commonwatt.reports.cross_check import audit_folder
 from tests.docs.pages import PAGES, ROOT
 from tests.simulation.communities import write_street
 
@@ -27,6 +25,12 @@ OWED = {
     "Spain": ((0.3 + 2 * 0.45) * 0.09, 3 * 0.1 * 0.09, -(0.4 + 2 * 0.55) * 0.09),
     "Italy": (-0.7 * 0.4 * PREMIUMS, -0.1 * 0.4 * PREMIUMS, -0.8 * 0.6 * PREMIUMS),
 }
+ON_A_STATEMENT = {
+    **dict.fromkeys(("Austria", "Switzerland", "France"), "what the grid operator allocated"),
+    "Germany": "feeds in is 60.00%.",
+    "Spain": "feeds in is 30.00%, then 45.00% from 3 June 2025.",
+    "Italy": "Premium on shared energy",
+}
 
 
 def test_every_country_has_a_recipe():
@@ -34,7 +38,7 @@ def test_every_country_has_a_recipe():
 
 
 @pytest.mark.parametrize("country", OWED)
-def test_a_recipe_bills_what_the_country_does(tmp_path, caplog, country):
+def test_a_recipe_bills_what_the_country_does(cli, tmp_path, country):
     recipe = RECIPES[country]
     community = write_street(
         tmp_path,
@@ -50,8 +54,17 @@ def test_a_recipe_bills_what_the_country_does(tmp_path, caplog, country):
             for hour in range(24)
         )
     )
-    loaded = load_community(community)
-    run = run_to_folder(loaded, tmp_path / "run", Options(loaded.settings.market_for()), "none")
-    owed_nano = total(run.results.bills.charge_nano, axis=1).tolist()
-    assert owed_nano == [round(amount * 10**9) for amount in OWED[country]]
-    assert not caplog.records
+    ran = cli("run", community, "--out", tmp_path / "run", "--chain", "tester")
+    assert (ran.status, "warning" in ran.err) == (0, False)
+    books = audit_folder(tmp_path / "run").ledger.closing.balances
+    assert books.member_nano == [-round(amount * 10**9) for amount in OWED[country]]
+
+    month = ("--month", "2025-06", "--out", tmp_path / "june")
+    assert cli("statement", tmp_path / "run", *month).status == 0
+    with (tmp_path / "june/statements.csv").open() as table:
+        ana = next(csv.DictReader(table))
+    assert float(ana["month_total"]) == round(OWED[country][0], 2)
+    page = (tmp_path / "june" / ana["page"]).read_text()
+    assert [words for words in {*ON_A_STATEMENT.values()} if words in page] == [
+        ON_A_STATEMENT[country]
+    ]

@@ -13,7 +13,9 @@ from tests.tools import require
 @cache
 def _compiled():
     require("node")
-    return compile_contracts(Path(__file__).with_name(f"{name}.sol") for name in ("MockToken", "Lens"))
+    return compile_contracts(
+        Path(__file__).with_name(f"{name}.sol") for name in ("MockToken", "Lens")
+    )
 
 
 @cache

@@ -15,7 +15,7 @@ _READS = {"eth_call", "eth_getBlockByNumber"}
 
 
 class QuickNode(Node):
-    """Talks over a local socket. It is its chain's only client, so it remembers what it has read."""
+    """Talks over a local socket. As its chain's only client, it can remember what it read."""
 
     def __init__(self, connection):
         super().__init__(BaseProvider(), "anvil")
@@ -60,6 +60,8 @@ def quick_node():
     with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as connection:
         path = str(Path(folder, "anvil.ipc"))
         free = ["--gas-price", "0", "--base-fee", "0", "--disable-min-priority-fee"]
-        with start_node("anvil", options=["--ipc", path, "--prune-history", "8", "--threads", "1", *free]):
+        with start_node(
+            "anvil", options=["--ipc", path, "--prune-history", "8", "--threads", "1", *free]
+        ):
             connection.connect(path)
             yield QuickNode(connection)

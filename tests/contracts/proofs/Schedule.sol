@@ -36,9 +36,9 @@ contract Schedule {
         uint256 due = terms.readingsBy(period, publishedAt);
         assert(due >= terms.end(period) + terms.readingWindow);
         assert(due >= uint256(publishedAt) + terms.readingWindow);
-        uint256 revisionsBy = terms.revisionsBy(period, publishedAt);
-        assert(due <= revisionsBy);
-        assert(revisionsBy + terms.correctionWindow / 2 <= terms.correctionsBy(period, publishedAt));
+        uint256 metersBy = terms.metersBy(period, publishedAt);
+        assert(due <= metersBy);
+        assert(metersBy + terms.correctionWindow / 2 <= terms.correctionsBy(period, publishedAt));
     }
 
     function check_a_closed_period_stays_closed_and_one_without_a_tariff_open(
