@@ -74,7 +74,12 @@ READ = {
         {"home": ([wh or 0 for wh in BY_NIGHT], [wh or 0 for wh in BY_DAY])},
     ),
     "numbered members": (wide("H01;H02", LOAD, OTHER), {"H01": (LOAD, NONE), "H02": (OTHER, NONE)}),
-    "members beside a direction": (long("Who;Import", {"ana": LOAD, "ben": OTHER}), TWO_MEMBERS),
+    "three that are alike": (
+        wide("ana;ben;cal", LOAD, OTHER, LOAD[::-1]),
+        TWO_MEMBERS | {"cal": (LOAD[::-1], NONE)},
+    ),
+    "tariffs with no direction": (wide("HT kWh;NT kWh", BY_DAY, BY_NIGHT), ONE_WAY),
+    "members beside a direction": (long("Pwy;Import", {"ana": LOAD, "ben": OTHER}), TWO_MEMBERS),
     "a direction in the title": ("Einspeisung\n" + wide("kWh", LOAD), {"home": (NONE, LOAD)}),
     "a direction in each title": (
         f"Bezug\n{wide('kWh', LOAD)}Einspeisung\n{wide('kWh', SOLAR)}",
@@ -172,6 +177,11 @@ REFUSED = {
         {"import_column": ["Import kWh", "Boiler kWh"]},
         {"home": (BOTH, SOLAR)},
     ),
+    "energy in proportion to the import": (
+        wide("Import kWh;Allforio kWh", LOAD, [2 * wh for wh in LOAD]),
+        {"export_column": 3},
+        {"home": (LOAD, [2 * wh for wh in LOAD])},
+    ),
     "unknown tariffs": (
         wide("a kWh;b kWh", BY_DAY, BY_NIGHT),
         {"import_column": ["a kWh", "b kWh"], "export_column": TAKE_OUT, "value_column": TAKE_OUT},
@@ -186,6 +196,16 @@ REFUSED = {
         long("Type;Verbruik", {"C": LOAD, "P": SOLAR, "X": OTHER}),
         {"labels": {"C": "import", "P": "export", "X": "ignore"}},
         TWO_WAYS,
+    ),
+    "unknown tariffs in rows": (
+        long("Pwy;Import", {"dydd": BY_DAY, "nos": [wh or 0 for wh in BY_NIGHT]}),
+        {"labels": {"dydd": "import", "nos": "import"}},
+        ONE_WAY,
+    ),
+    "a member named like a commodity": (
+        wide("ana import kWh;gas works import kWh", LOAD, OTHER),
+        {"value_column": [2, 3]},
+        {"ana": (LOAD, NONE), "gas works import": (OTHER, NONE)},
     ),
     "a label in each row": (
         wide("Direction;kWh", ["P" if wh else "C" for wh in BY_DAY], LOAD),

@@ -96,6 +96,16 @@ def are_steps(steps: Floats, levels: Floats) -> bool:
     return bool((np.abs(steps - factor * rises) <= slack)[moving].mean() > 0.8)
 
 
+def are_alike(series: Sequence[Floats]) -> bool:
+    """Three or more of one size and one fine precision, as one system's meters give. A price, a
+    temperature or a cost beside them would differ."""
+    known = [values[np.nan_to_num(values) != 0] for values in series]
+    if len(known) < 3 or any(len(values) < ENOUGH or (values < 0).any() for values in known):
+        return False
+    sizes, roundings = [np.median(values) for values in known], set(map(_rounding, known))
+    return bool(len(roundings) == 1 and max(roundings) < 0.01 and max(sizes) <= 10 * min(sizes))
+
+
 def take_turns(filled: Sequence[Bools]) -> bool:
     """Never two at once, and there and back again, as tariffs do. A change of tenant is one way."""
     counts = np.sum(filled, axis=0)

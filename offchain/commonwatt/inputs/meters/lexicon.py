@@ -14,7 +14,7 @@ EXPORT = any_word(
     r"return(ed)?|sold|surplus|\w*einspeis\w*|eingespeiste?|ru(e)?ck(liefer|speis)\w*|"
     r"ueberschuss|uberschuss|abgabe|terug ?(ge)?lever\w*|invoeding|(naar|op|aan) (het )?net|"
     r"injecti(on|e)|inject(ed|ee?|ada)|injecao|injetada|inyec(cion|tada)|immission[ei]|immessa|"
-    r"vertid[ao]|excedente?s?|vendida|oddan(ie|[aey])|oddaja|predan[ao]|pretok|betaplal\w*|"
+    r"vertid[ao]|excedent\w*|vendida|oddan(ie|[aey])|oddaja|predan[ao]|pretok|betaplal\w*|"
     r"visszataplal\w*|inmat(ning|ad)|innmating|salt|solgt|myynti|myyty|vorku|"
     r"2\.(8|9|29)\.\d|[ap][-−]|[-−][ap]"
 )
@@ -47,7 +47,7 @@ FILLER = any_word(
     "reading|register|cumulative|counter|value|in|of|the|mean|average|solar|pv|za(e)?hlerstand"
 )
 GENERAL = any_word(
-    r"electric(al)?|elektri[a-z]+|electrici[a-z]+|strom|stroom|el|sahko|wirk(energie|arbeit)?|"
+    r"energ[iy]\w*|electric(al)?|elektri[a-z]+|electrici[a-z]+|strom|stroom|el|sahko|wirk(energie|arbeit)?|"
     r"a[ct]+iv[aeo]|actief|czynna|real|net?z|netto|reseau|rete|red[e]?|(ge)?messen[er]?|gemeten|"
     r"measured|metered|regist[a-z]+|mesuree?|misurata|medida|(mess)?werte?|waarde|valeur|valore?|"
     r"wartosc|hodnota|(energie)?menge|amount|quantity|quantite|volume|maara|mangd|leistung|"
@@ -71,8 +71,8 @@ NOT_ELECTRICITY = any_word(
 )
 NOT_A_FLOW = any_word(
     r"voltage|volts?|spannung|current|frequency|\w*temp(era[a-z]+)?|lampotila|teplota|humidity|"
-    r"co2|carbon|soc|battery|batterie|akku|self|eigenverbrauch|autocons\w*|status|quality|flag|"
-    r"duration|minutes|factor|cos phi|forecast|prognose|vorjahr|previous|"
+    r"co2|carbon|soc|batter[yi]\w*|akku|self|eigenverbrauch|autocons\w*|status|quality|flag|"
+    r"duration|minutes|^rate$|factor|cos phi|forecast|prognose|vorjahr|previous|"
     r"m(ax|in)imum|m(ax|in) (power|demand|leistung|kw|w)|(power|demand|leistung|p) m(ax|in)|"
     r"ideeller anteil|anteil gemeinschaftliche|erneuerb\w*|g\.02|g\.03r|postcode|capacity"
 )

@@ -151,11 +151,13 @@ def _with_direction(file: MeterFile, name: str, paired: bool, zone: tzinfo) -> M
     if None not in told:
         return file
     unstated = [channel for channel in file.channels if channel.meaning.direction is None]
-    named, solar = _named_direction(name), [c for c in unstated if _rests_at_night(c, zone)]
+    meters = grouped(unstated, lambda channel: channel.meaning.meter)
+    solar = [meter for meter, own in meters.items() if _is_solar(own, zone)]
+    named = _named_direction(name)
     if "export" in told or (_JUST_EXPORT.search(name) and not (paired or solar)):
         named = None
     if solar and not named:
-        raise _solar_without_direction(file, solar, is_alone=len(unstated) == len(solar))
+        raise _solar_without_direction(file, solar, is_alone=len(meters) == len(solar))
     direction = named or "import"
     reason = ", as its name says" if named else ""
     other = "export" if direction == "import" else "import"
@@ -167,6 +169,12 @@ def _with_direction(file: MeterFile, name: str, paired: bool, zone: tzinfo) -> M
     return replace(_stating(file, "direction", direction), channels=channels)
 
 
+def _is_solar(registers: Sequence[Channel], zone: tzinfo) -> bool:
+    """A day tariff rests at night too, but then another register flows."""
+    flowing = [channel for channel in registers if (channel.energy_wh > 0).any()]
+    return bool(flowing) and all(_rests_at_night(channel, zone) for channel in flowing)
+
+
 def _rests_at_night(channel: Channel, zone: tzinfo) -> bool:
     order = np.argsort(channel.starts, kind="stable")
     energy_wh = channel.energy_wh[order]
@@ -175,9 +183,7 @@ def _rests_at_night(channel: Channel, zone: tzinfo) -> bool:
     return evidence.rests_at_night(energy_wh, wall_times(channel.starts[order], zone))
 
 
-def _solar_without_direction(
-    file: MeterFile, solar: Sequence[Channel], is_alone: bool
-) -> InputError:
+def _solar_without_direction(file: MeterFile, solar: Sequence[str], is_alone: bool) -> InputError:
     if is_alone:
         return file.source.error(
             "it does not tell import from export, and rests at night as solar power does: "
@@ -185,7 +191,7 @@ def _solar_without_direction(
             direction=Choice('a guess: if the meter only draws by day, write "import"', "export"),
         )
     return file.source.error(
-        f"it does not tell import from export, and {listed(c.meaning.meter for c in solar)} rests "
+        f"it does not tell import from export, and {listed(solar)} rests "
         "at night as solar power does, unlike the others: write import or export in each heading, "
         f"or {file.source.setting('direction')}, with an entry for each kind of meter",
         direction=Choice(

@@ -23,11 +23,12 @@ _SPELLING = {
     r"([eE][-+]?\d{1,2})?$"
     for mark, other in _OTHER.items()
 }
+_NUMBER = re.compile("|".join(_SPELLING.values()), re.ASCII)
 _LARGEST = 1e15
 
 
 def is_number(text: str) -> bool:
-    return any(re.match(spelling, text, re.ASCII) for spelling in _SPELLING.values())
+    return _NUMBER.match(text) is not None
 
 
 def holds_numbers(column: Column) -> bool:

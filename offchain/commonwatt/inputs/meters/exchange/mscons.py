@@ -85,19 +85,20 @@ def _groups(source: Source, content: bytes) -> Iterator[_Group]:
 
 
 def _segments(source: Source, content: bytes) -> Iterator[_Segment]:
-    from pydifact.exceptions import EDISyntaxError, MissingImplementationWarning
+    from pydifact.exceptions import EDISyntaxError, MissingImplementationWarning, ValidationError
     from pydifact.parser import Parser
 
     if len(content) > MAX_XML_BYTES:
         raise too_large(source.path, "it has", MAX_XML_BYTES)
     # It warns of each kind of segment that it has no directory to validate against.
     warnings.filterwarnings("ignore", category=MissingImplementationWarning)
+    warnings.filterwarnings("ignore", category=SyntaxWarning, module="pydifact")
     try:
         for segment in Parser().parse(
             as_utf8(source.path, content).decode().strip().replace("\n", "")
         ):
             yield segment.tag, [[e] if isinstance(e, str) else e for e in segment.elements]
-    except EDISyntaxError:
+    except (EDISyntaxError, ValidationError, ValueError, IndexError):
         raise source.error("the EDIFACT is damaged: download it again") from None
 
 

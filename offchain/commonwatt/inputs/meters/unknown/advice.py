@@ -7,6 +7,7 @@ from commonwatt.inputs.meters.meter import grouped
 from commonwatt.inputs.meters.unknown.candidates import Candidate
 from commonwatt.inputs.meters.unknown.columns import Roles
 from commonwatt.inputs.meters.unknown.flows import Doubt, Selection
+from commonwatt.inputs.meters.vocabulary import without_unit
 from commonwatt.inputs.settings.sources import OPEN_CHOICE
 from commonwatt.inputs.tables.advice import Choice
 from commonwatt.inputs.tables.table import Column, Table
@@ -18,13 +19,11 @@ _SOLAR = "a guess from which column rests at night: check it"
 
 
 def note_time(table: Table, time: TimeColumns) -> None:
-    for column in table.columns:
-        role = "a time that is not used" if column in time else "not read"
-        _note(
-            table,
-            column,
-            "the end" if column is time.end else "the time" if column in time.stamp else role,
-        )
+    roles = dict.fromkeys(table.columns, "not read")
+    roles |= dict.fromkeys(time.unused, "a time that is not used")
+    roles |= dict.fromkeys(time.stamp, "the time") | ({time.end: "the end"} if time.end else {})
+    for column, role in roles.items():
+        _note(table, column, role)
 
 
 def note_roles(table: Table, roles: Roles) -> None:
@@ -59,6 +58,8 @@ def refusal(table: Table, labels: Labels, selection: Selection, doubt: Doubt) ->
     if len(columns) == 1 and (place := _telling_column(labels)) is not None:
         keys = _label_keys(table, labels, place, selection, doubt.unclear)
         mend = "labels, or member_column"
+    elif _has_members(selection, doubt.unclear):
+        keys, mend = _member_keys(table, selection, doubt.unclear), "value_column"
     else:
         keys = _column_keys(table, selection, doubt.unclear)
         mend = "import_column and export_column, or value_column"
@@ -93,6 +94,23 @@ def _label_keys(
     }
 
 
+def _has_members(selection: Selection, unclear: list[Candidate]) -> bool:
+    clear = [one for one in selection.flows if one not in unclear]
+    owners = {one.name.owner for one in (*clear, *unclear) if one in clear or one.name.direction}
+    return bool(clear) and len(owners - {""}) > 1
+
+
+def _member_keys(table: Table, selection: Selection, unclear: list[Candidate]) -> dict[str, object]:
+    """Each of a list of columns is a meter, so `member` joins a member's two directions."""
+    clear = [one for one in selection.flows if one not in unclear]
+    hint = f"add those of {listed(map(str, unclear), 12)} that are members', and take out the ?"
+    members = {without_unit(one.column.heading): one.name.owner for one in clear}
+    return {
+        "value_column": Choice(hint, [*(table.name_of(one.column) for one in clear), OPEN_CHOICE]),
+        "member": {meter: member for meter, member in members.items() if member not in ("", meter)},
+    }
+
+
 def _column_keys(table: Table, selection: Selection, unclear: list[Candidate]) -> dict[str, object]:
     """What is clear is filled in. Unclear columns are named beside each key that is open."""
     clear = grouped([o for o in selection.flows if o not in unclear], lambda o: o.name.direction)
@@ -100,7 +118,7 @@ def _column_keys(table: Table, selection: Selection, unclear: list[Candidate]) -
     choices = listed(dict.fromkeys(one.column.heading or str(one) for one in unclear), 12)
     guesses = grouped(unclear, lambda one: "export" if one.is_solar else "import")
     is_plain = "export" in guesses and all(len(own) == 1 for own in guesses.values())
-    is_plain = is_plain and not guesses.keys() & clear.keys() and len(guesses) + len(clear) == 2
+    is_plain = is_plain and sorted(map(str, [*guesses, *clear])) == ["export", "import"]
     for direction in ("import", "export"):
         if direction in clear:
             names = (table.name_of(one.column) for one in clear[direction])

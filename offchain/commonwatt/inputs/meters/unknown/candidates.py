@@ -5,15 +5,18 @@ from datetime import tzinfo
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from commonwatt.inputs.meters import evidence, lexicon
 from commonwatt.inputs.meters.channel import Meaning
 from commonwatt.inputs.meters.labels import Labels
 from commonwatt.inputs.meters.registers import register_likeness
+from commonwatt.inputs.meters.unknown.columns import may_name_members
 from commonwatt.inputs.meters.vocabulary import Name, has_word, name_in
 from commonwatt.inputs.tables.dates import NO_OFFSET
 from commonwatt.inputs.tables.numbers import rough_numbers
-from commonwatt.inputs.tables.table import Column, encode
+from commonwatt.inputs.tables.table import Column, as_mask, encode
 from commonwatt.inputs.tables.time_columns import Timing
 from commonwatt.inputs.tables.zones import candidates, wall_times
 from commonwatt.model.units import Floats, Ints
@@ -27,16 +30,18 @@ class Sample:
 
     def __init__(self, timing: Timing, labels: Labels, meter: Column | None, zone: tzinfo) -> None:
         stamps = timing.stamps
-        is_local = stamps.offset == NO_OFFSET
-        by_zone = candidates(stamps.wall, timing.zone or zone)[0] if is_local.any() else 0
-        instants = np.where(is_local, by_zone, stamps.wall - stamps.offset)
-        times = np.unique(instants)
+        written = pa.array(stamps.wall - stamps.offset)
+        times = np.sort(written.unique())
         firsts = np.linspace(0, max(len(times) - _RUN_TIMES, 0), _RUNS).astype(np.int64)
         chosen = times[(firsts[:, None] + np.arange(_RUN_TIMES)).clip(max=len(times) - 1)]
-        self._rows = np.flatnonzero(np.isin(instants, chosen, kind="sort"))
+        self._rows = np.flatnonzero(as_mask(pc.is_in(written, pa.array(chosen.ravel()))))
+        wall, offset = stamps.wall[self._rows], stamps.offset[self._rows]
+        instants = np.where(
+            offset == NO_OFFSET, candidates(wall, timing.zone or zone)[0], wall - offset
+        )
         meters = encode(meter.cells.take(self._rows))[0].astype(np.int64) if meter else 0
-        keys, self._places = np.unique(meters * 2**32 + instants[self._rows], return_inverse=True)
-        self._codes = np.broadcast_to(labels.codes, len(instants))
+        keys, self._places = np.unique(meters * 2**32 + instants, return_inverse=True)
+        self._codes = np.broadcast_to(labels.codes, len(written))
         self.wall: Ints = wall_times(keys % 2**32, zone)
         """The time at each place, on the community's clock."""
 
@@ -78,10 +83,14 @@ class Candidate:
         """By its values; or by its heading, unless its values rise and fall."""
         likeness = register_likeness(self.values, self.name.unit)
         moves = np.diff(self.values[~np.isnan(self.values)])
-        is_named = has_word(lexicon.REGISTER, str(self)) or has_word(
+        rises = 3 * (moves < 0).sum() <= (moves > 0).sum()
+        return likeness == "clear" or bool(self.is_called_register and rises)
+
+    @property
+    def is_called_register(self) -> bool:
+        return has_word(lexicon.REGISTER, self.column.heading) or has_word(
             lexicon.OBIS_REGISTER, str(self)
         )
-        return likeness == "clear" or (is_named and 3 * (moves < 0).sum() <= (moves > 0).sum())
 
     @property
     def flow(self) -> Floats:
@@ -113,6 +122,7 @@ def candidates_of(
     headings = {column: name_in(column.heading) for column in columns}
     ways = {name.direction for name in headings.values() if not name.is_other}
     two_ways, found = {"import", "export"} <= ways, []
+    may_be_members = all(map(may_name_members, labels.columns))
     for code, (cells, row_unit) in enumerate(zip(labels.cells, labels.units, strict=True)):
         text = " ".join(filter(None, cells))
         label = name_in(text)
@@ -130,6 +140,8 @@ def candidates_of(
                 heading.is_other or label.is_other or row_unit == "other",
                 heading.is_sum or label.is_sum,
             )
-            is_named = not label.owner or bool(label.place)
+            # Under a heading that tells the direction, an unknown label may be a member.
+            is_told = two_ways or heading.place == "grid"
+            is_named = not label.owner or bool(label.place) or (is_told and may_be_members)
             found.append(Candidate(column, code, text, name, sample, bool(own_unit), is_named))
     return found

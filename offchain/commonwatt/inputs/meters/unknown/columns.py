@@ -30,7 +30,8 @@ _MEMBER_HEADINGS = (
     f"({lexicon.METER}) (id|name|number|no|nr)?",
     "name|id",
 )
-_MOST_LABELS = 50
+_MEMBER_WORD = any_word(rf"{lexicon.MEMBER}|who|person|owner|famil(y|ie)|\w*(?<!gr)id")
+_MOST_LABELS, _MOST_TARIFFS = 50, 6
 # Portals call any download an export, and any table a usage report.
 _NO_TITLE = any_word("exports?|exported|imports?|usage|load")
 
@@ -106,10 +107,10 @@ def _take(free: list[Column], *tests: Callable[[Column], bool]) -> Column | None
 
 
 def _holds_units(column: Column) -> bool:
-    texts = set(column.sample)
+    texts = {text for text in column.sample if not text[0].isdigit()}
     is_named = matches("unit (of measure(ment)?)?|uom|einheit|eenheid|unite", column.heading)
     units = [text for text in texts if matches("[km]? (wh?|varh?)|m3", text)]
-    return bool(units) and (is_named or len(units) == len(texts))
+    return bool(units) and (is_named or len(units) == len(set(column.sample)))
 
 
 def _is_headed(pattern: str) -> Callable[[Column], bool]:
@@ -250,15 +251,18 @@ def _combined(keys: Ints, columns: Iterable[Column]) -> Ints:
 
 
 def _names_members(column: Column, others: list[Column]) -> bool:
-    """They look like members; or else the headings tell the direction, and so these cannot."""
+    """They look like members; or the headings tell the direction, and no tariff has so many."""
     texts = column.cells.unique()[:_MOST_LABELS].to_pylist()
-    is_kind = has_word(lexicon.KIND, column.heading) or has_word(lexicon.DIRECTION, column.heading)
-    if is_kind or any(name_in(text).tariff or has_word(lexicon.PHASE, text) for text in texts):
+    if not may_name_members(column) or any(name_in(text).tariff for text in texts):
         return False
-    if all(map(is_member_name, texts)) or has_word(any_word(lexicon.MEMBER), column.heading):
+    if all(map(is_member_name, texts)) or has_word(_MEMBER_WORD, column.heading):
         return True
-    names = [name_in(other.heading) for other in others]
-    is_told = any(name.place == "grid" for name in names) or {"import", "export"} <= {
-        name.direction for name in names
-    }
-    return is_told and not name_in(column.heading).is_other and not unit_in(column.heading)
+    return len(texts) > _MOST_TARIFFS and any(name_in(other.heading).place for other in others)
+
+
+def may_name_members(column: Column) -> bool:
+    """Nothing in its heading says that it holds kinds of reading."""
+    kinds = (lexicon.KIND, lexicon.DIRECTION, lexicon.NOT_A_FLOW)
+    return not any(has_word(words, column.heading) for words in kinds) and not unit_in(
+        column.heading
+    )

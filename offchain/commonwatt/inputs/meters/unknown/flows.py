@@ -147,12 +147,16 @@ def _drop_multiples(selection: Selection) -> None:
 
     def says_nothing_new(one: Candidate, other: Candidate) -> bool:
         is_same_way = one.name.direction in (None, other.name.direction)
-        has_no_claim = _is_bare(one) or (other.name.place and not one.name.place)
-        return is_same_way and (bool(has_no_claim) or one.name.owner == other.name.owner)
+        if not is_same_way:
+            return False
+        if _is_bare(one) or (is_power(one.name.unit) and _may_be_one_meter(one, other)):
+            return evidence.is_multiple(one.values, other.values)
+        # Energy in proportion to other energy is still energy, unless it is a copy.
+        return not one.name.place and evidence.is_sum(one.values, [other.values])
 
     for one in selection.flows:
         better = (o for o in selection.kept if merit(o) > merit(one) and says_nothing_new(one, o))
-        if other := next((o for o in better if evidence.is_multiple(one.values, o.values)), None):
+        if other := next(better, None):
             selection.drop([one], f"a multiple of {str(other)!r}")
 
 
@@ -170,14 +174,11 @@ def _drop_phases(selection: Selection) -> None:
 def _settle_directions(selection: Selection) -> None:
     """A delivery, or plain "energy", is the direction that the same meter lacks."""
     flows = selection.flows
+    directed = [one for one in flows if one.name.direction]
     for one in flows:
         if one.name.direction:
             continue
-        told = {
-            other.name.direction
-            for other in flows
-            if other.name.place not in (None, "either way") and _may_be_one_meter(one, other)
-        }
+        told = {other.name.direction for other in directed if _may_be_one_meter(one, other)}
         is_solar = matches("(pv|solar) (power|energy)?", without_unit(one.column.heading))
         if told == {"import"} and (is_solar or one.name.place):
             one.correct(direction="export", place="home", owner="" if is_solar else one.name.owner)

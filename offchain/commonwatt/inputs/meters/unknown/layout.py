@@ -21,6 +21,7 @@ from commonwatt.inputs.meters.unknown.stated import apply_settings, stated_colum
 from commonwatt.inputs.meters.vocabulary import has_word, name_in
 from commonwatt.inputs.settings.sources import MeterSettings
 from commonwatt.inputs.tables.advice import Choice
+from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.table import Column, Table
 from commonwatt.inputs.tables.time_columns import TimeColumns, Timing, has_clock, read_timing
 from commonwatt.inputs.tables.words import listed, matches, unit_in
@@ -102,16 +103,8 @@ def _layout(
     advice.note_values(table, selection)
     if selection.shows_ends and timing.marks is None:
         timing = replace(timing, marks="end")
-    filled = [one for one in selection.kept if not one.is_empty] or selection.kept
-    is_told = all(
-        has_word(lexicon.REGISTER, one.column.heading)
-        or has_word(lexicon.OBIS_REGISTER, str(one))
-        or selection.shows_ends
-        for one in filled
-    )
-    cumulative = all(one.is_register for one in filled) if is_told else None
     alternates = bool(roles.labels) or _tariffs_take_turns(selection)
-    profile = replace(ANY_TABLE, cumulative=cumulative, alternates=alternates)
+    profile = replace(ANY_TABLE, cumulative=_are_registers(selection), alternates=alternates)
     values = tuple(
         Value(one.column, one.meaning, roles.quality_of(one.column), one.label)
         for one in selection.kept
@@ -154,25 +147,30 @@ def _choose(
             f"no column could hold the energy: check the download, or {source.setting(keys)}",
             value_column=Choice(f"one of {table.headings}"),
         )
-    unread = [
-        one for one, reason in selection.left_out.items() if one.column.sample and reason != "empty"
-    ]
-    if columns := [
-        one.column.heading
-        for one in unread
-        if all(one.column is not o.column for o in selection.kept)
+    _tell_of_choices(source, selection, keys)
+
+
+def _tell_of_choices(source: Source, selection: Selection, keys: str) -> None:
+    unread = [one for one, reason in selection.left_out.items() if reason != "empty"]
+    columns, codes = {one.column for one in selection.kept}, {one.label for one in selection.kept}
+    if headings := [
+        o.column.heading for o in unread if o.column.sample and o.column not in columns
     ]:
-        source.assume(f"the numbers under {listed(dict.fromkeys(columns))} are left out", keys)
-    if rows := [
-        one.label_text or "another unit"
-        for one in unread
-        if all(one.label != o.label for o in selection.kept)
-    ]:
-        source.assume(f"the rows of {listed(dict.fromkeys(rows))} are left out", "labels")
+        source.assume(f"the numbers under {listed(dict.fromkeys(headings))} are left out", keys)
+    if texts := [one.label_text or "another unit" for one in unread if one.label not in codes]:
+        source.assume(f"the rows of {listed(dict.fromkeys(texts))} are left out", "labels")
     if any(one.name.direction == "export" and one.name.place == "home" for one in selection.flows):
         source.assume("generation is read as export to the grid", keys)
     if len(members := dict.fromkeys(one.name.owner for one in selection.flows)) > 1:
         source.assume(f"it is read as the members {listed(members)}", keys)
+
+
+def _are_registers(selection: Selection) -> bool | None:
+    """None if neither a heading nor another column speaks of registers."""
+    filled = [one for one in selection.kept if not one.is_empty] or selection.kept
+    if selection.shows_ends or all(one.is_called_register for one in filled):
+        return all(one.is_register for one in filled)
+    return None
 
 
 def _tariffs_take_turns(selection: Selection) -> bool:

@@ -9,8 +9,14 @@ from commonwatt.inputs.meters import evidence, lexicon
 from commonwatt.inputs.meters.meter import grouped
 from commonwatt.inputs.meters.unknown.candidates import Candidate
 from commonwatt.inputs.meters.unknown.flows import Doubt, Selection
-from commonwatt.inputs.meters.vocabulary import has_word, is_member_name, point_in, without_unit
-from commonwatt.inputs.tables.words import squash
+from commonwatt.inputs.meters.vocabulary import (
+    has_word,
+    is_member_name,
+    name_in,
+    point_in,
+    without_unit,
+)
+from commonwatt.inputs.tables.words import squash, unit_in
 
 
 def choose_members(selection: Selection, has_meter_column: bool, is_vouched: bool) -> None:
@@ -22,6 +28,7 @@ def choose_members(selection: Selection, has_meter_column: bool, is_vouched: boo
         if len(_owners(own)) > 1:
             _drop_totals_or_parts(selection, own)
             _join_tariffs([one for one in own if one in selection.kept])
+    _refuse_lost_member(selection)
     flows = selection.flows
     if len(_owners(flows)) > 1 and not _is_one_meter(flows):
         if has_meter_column or not _are_members(flows, is_vouched):
@@ -102,23 +109,25 @@ def _have_member_names(candidates: Sequence[Candidate]) -> bool:
 
 
 def _are_members(flows: Sequence[Candidate], is_vouched: bool) -> bool:
+    """Their names say so; or each is some household's energy, and none follows from the others."""
     if _have_member_names(flows):
         return True
     if not all(one.name.owner and one.is_owner_named for one in flows):
         return False
     if any(has_word(lexicon.KIND, re.sub(r"\d", " ", one.name.owner)) for one in flows):
         return False
-    if not all(one.name.direction or is_vouched or _is_load(one) for one in flows):
-        return False
+    if not is_vouched:
+        is_energy = all(one.name.direction or one.has_own_unit for one in flows)
+        if not (is_energy or evidence.are_alike([one.values for one in flows])):
+            return False
+        drawing = [one for one in flows if not one.name.direction or one.label_text]
+        if any(one.is_solar and one.name.direction != "export" for one in drawing):
+            return False
     for own in grouped(flows, lambda one: one.name.direction).values():
         is_few = 1 < len(own) <= 12
-        if is_few and (_rarely_together(own) or any(_is_total(one, own) for one in own)):
+        if is_few and (_rarely_together(own) or any(_follows(one, own) for one in own)):
             return False
     return len({one.is_register for one in flows if not one.is_empty}) < 2
-
-
-def _is_load(one: Candidate) -> bool:
-    return one.has_own_unit and not one.is_solar
 
 
 def _rarely_together(own: Sequence[Candidate]) -> bool:
@@ -129,8 +138,29 @@ def _rarely_together(own: Sequence[Candidate]) -> bool:
     return bool(is_rare and evidence.take_turns(list(flowing & (counts == 1))))
 
 
-def _is_total(whole: Candidate, own: Sequence[Candidate]) -> bool:
-    return bool(evidence.parts_of(whole.values, [one.values for one in own if one is not whole]))
+def _follows(one: Candidate, own: Sequence[Candidate]) -> bool:
+    """It is the others' total, or another's quarter-hours as power."""
+    others = [other.values for other in own if other is not one]
+    is_power = any(evidence.is_sum(one.values, [4 * values]) for values in others)
+    return is_power or bool(evidence.parts_of(one.values, others))
+
+
+def _refuse_lost_member(selection: Selection) -> None:
+    """Beside school_import_kwh, water_works_import_kwh is no water."""
+    flows = selection.flows
+    if flows and all(one.name.owner and _starts_with_owner(one) for one in flows):
+        shapes = {(one.name.place, one.name.unit) for one in flows if one.has_own_unit}
+        lost = [
+            one
+            for one in selection.left_out
+            if one.name.is_other
+            and (one.name.place, unit_in(one.column.heading)) in shapes
+            and "/" not in one.column.heading
+            and not (one.label_text or one.is_empty)
+            and (one.name.place or len(flows) > 1)
+        ]
+        if lost:
+            raise Doubt(lost, "{} may be a member's energy, and would be left out")
 
 
 def _name_as_written(flows: Sequence[Candidate]) -> None:
@@ -138,3 +168,6 @@ def _name_as_written(flows: Sequence[Candidate]) -> None:
     for one in flows:
         if not (one.name.direction or one.name.tariff or one.label_text or point_in(str(one))):
             one.correct(owner=without_unit(one.column.heading))
+        elif one.label_text and name_in(one.label_text).owner == one.name.owner:
+            is_plain = not (name_in(one.label_text).place or name_in(one.label_text).tariff)
+            one.correct(owner=one.label_text if is_plain else one.name.owner)
