@@ -250,3 +250,20 @@ def test_retailers_bill_the_grid_and_a_member_states_its_own_tariff(site):
     after = statements(site, "deployment.json")
     assert float(after[1]["saving"]) > float(before[1]["saving"])
     assert (after[1]["amount_due"], after[2]) == (before[1]["amount_due"], before[2])
+
+
+def test_statements_say_what_is_estimated_until_a_measurement_replaces_it(site):
+    site.deploy(first="2024-09-29", stop="2024-10-01")
+    header, *rows = (site.folder / "first.csv").read_text().splitlines()
+    marked = [row for row in rows if ",ben," in row][:3]
+    lines = [f"{header},quality", *(f"{row},{'estimated' * (row in marked)}" for row in rows)]
+    (site.folder / "early.csv").write_text("\n".join(lines))
+    site.run("correct early.csv")
+    ana, ben, *_ = statements(site, "deployment.json")
+    drawn_kwh = sum(float(row.split(",")[2]) for row in marked)
+    assert (ana["estimated_slots"], ben["estimated_slots"]) == ("0", "3")
+    assert ben["estimated_import_kwh"] == f"{drawn_kwh:.3f}"
+    assert "estimates for 3 slots" in (site.folder / "out" / ben["page"]).read_text()
+
+    assert "Nothing would change" in site.run("correct first.csv").out
+    assert "estimated_slots" not in statements(site, "deployment.json")[1]

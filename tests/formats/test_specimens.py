@@ -9,12 +9,14 @@ from pathlib import Path
 import pytest
 
 import commonwatt
+from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.toml_file import read_toml
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.keystore import load_key
 from commonwatt.live.agent.plan import stored_plan
 from commonwatt.live.runtime.journal import Journal
+from commonwatt.model.timeline import Timeline
 
 
 @pytest.fixture
@@ -59,3 +61,11 @@ def test_a_journal_opens_with_its_readings_and_sealed_orders(v1):
     with closing(Journal(v1 / "journal.sqlite", owner)) as journal:
         assert journal.run("SELECT slot, import_wh, export_wh FROM slots") == slots != []
         assert len(stored_plan(journal, period).order.salt) == 32
+
+
+def test_a_list_of_estimates_opens():
+    estimates = Estimates.read(Path(__file__).with_name("v2") / "estimates.json")
+    assert estimates.on(["ben", "ana"], Timeline(1_705_741_200, 900, 2)).tolist() == [
+        [False, False],
+        [False, True],
+    ]

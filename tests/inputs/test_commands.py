@@ -144,3 +144,18 @@ def test_a_member_that_is_known_by_its_files_name_keeps_it(tmp_path):
     assert load_community(path).members == (portals.POINT,)
     path.write_text(f'{path.read_text()}[[members]]\nid = "ana"\n')
     assert load_community(path).members == ("ana",)
+
+
+def test_a_run_and_its_statements_say_how_much_was_estimated(cli, tmp_path):
+    rows = ["10:00,ana,1,0,", "10:15,ana,2,0.5,estimated", "10:00,ben,0,1,", "10:15,ben,0,1,"]
+    header = "time,member,import_kwh,export_kwh,quality"
+    (tmp_path / "m.csv").write_text(portals.text(header, (f"2024-01-20 {row}" for row in rows)))
+    cli("init", tmp_path, "--meters", tmp_path / "m.csv", *VIENNA)
+    out = tmp_path / "out"
+    done = cli("run", tmp_path / "community.toml", "--market", "pool", "--out", out)
+    assert "estimated   1 readings" in done.out
+    estimated = json.loads((out / "summary.json").read_bytes())["estimated"]
+    assert estimated == {"ana": {"slots": 1, "import_wh": 2000, "export_wh": 500}}
+    assert "1 of 4 meter readings (25" in (out / "report.html").read_text()
+    done = cli("statement", out, "--month", "2024-01", "--out", tmp_path / "pages")
+    assert "Some readings are estimates for 1 member." in done.out

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.meters.naming import keeping_names, member_of
 from commonwatt.inputs.meters.read import entries_for, meters_in, on_slots, open_files
 from commonwatt.inputs.meters.recognise import MeterFile
@@ -27,6 +28,7 @@ class Download:
     members: tuple[str, ...]
     timeline: Timeline
     readings: Readings
+    estimates: Estimates
     has_import: Bools
     """[member]. A file of one direction says nothing of the other."""
     has_export: Bools
@@ -63,6 +65,7 @@ def read_download(
         members=metered.members,
         timeline=metered.timeline,
         readings=metered.readings,
+        estimates=metered.estimates,
         has_import=np.array([bool(meter.imports) for meter in meters]),
         has_export=np.array([bool(meter.exports) for meter in meters]),
     )

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from commonwatt.model.totals import MemberTotals, member_totals
+from commonwatt.model.totals import MemberTotals, estimated_totals, member_totals
 from commonwatt.model.units import decimal_text, round_div
 from commonwatt.reports.run_folder import REPORT
 from commonwatt.simulation.run import Run
@@ -28,6 +28,8 @@ def show_run(run: Run, out: Path) -> None:
     print(f"  saved       {money(whole.saving_nano)}")
     if missing := whole.missing_slots:
         print(f"  missing     {missing:,} readings")
+    if estimated := sum(own.slots for own in estimated_totals(results).values()):
+        print(f"  estimated   {estimated:,} readings")
     if run.verdict is None:
         print("Nothing was settled: --chain none applies the rule in Python, with no ledger.")
     elif run.verdict.clean:

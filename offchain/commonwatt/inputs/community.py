@@ -1,8 +1,9 @@
 """A community as its files describe it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
@@ -20,3 +21,4 @@ class Community:
     """From the first reading to the last."""
     readings: Readings
     tariff: Tariff
+    estimates: Estimates = field(default_factory=Estimates)

@@ -30,7 +30,13 @@ def load_community(path: Path) -> Community:
     metered = read_meter_files(meter_files(path, settings), settings, path.parent)
     tariff = read_tariff(settings, path, metered.timeline)
     community = Community(
-        path, settings, metered.members, metered.timeline, metered.readings, tariff
+        path,
+        settings,
+        metered.members,
+        metered.timeline,
+        metered.readings,
+        tariff,
+        metered.estimates,
     )
     check_key(community)
     return community

@@ -32,6 +32,8 @@ class Results:
     bills: Bills
     share_bp: Ints | None = None
     """[member, slot]: the shares of the static key."""
+    estimated: Bools | None = None
+    """[member, slot]: the readings that their source marks as estimates. No ledger tells."""
 
     @property
     def missing(self) -> Bools:

@@ -47,3 +47,24 @@ def member_totals(results: Results, span: slice = slice(None)) -> list[MemberTot
             *(total(nano[:, span], axis=1) for nano in (bills.bill_nano, bills.grid_only_nano)),
         )
     )
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """The part of a member's readings that their source marks as estimates."""
+
+    slots: int = 0
+    import_wh: int = 0
+    export_wh: int = 0
+
+
+def estimated_totals(results: Results) -> dict[int, Estimated]:
+    """By member, of those that have any."""
+    if results.estimated is None:
+        return {}
+    readings = results.readings.only(results.estimated)
+    sums = (
+        array.sum(axis=1).tolist()
+        for array in (readings.present, readings.import_wh, readings.export_wh)
+    )
+    return {member: own for member, own in enumerate(map(Estimated, *sums)) if own.slots}

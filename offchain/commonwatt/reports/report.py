@@ -6,14 +6,14 @@ from commonwatt.audit.verdict import Verdict
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.registry import MARKETS
 from commonwatt.model.results import Results
-from commonwatt.model.totals import MemberTotals, member_totals
+from commonwatt.model.totals import MemberTotals, estimated_totals, member_totals
 from commonwatt.reports import rule_text, wording
 from commonwatt.reports.page import render_page
 from commonwatt.reports.section import Section
 from commonwatt.reports.time_axis import time_axis
 from commonwatt.reports.topics.energy import energy_section
 from commonwatt.reports.topics.flows import flows_section
-from commonwatt.reports.topics.gaps import gaps_section
+from commonwatt.reports.topics.gaps import estimates_section, gaps_section
 from commonwatt.reports.topics.prices import prices_section
 from commonwatt.reports.topics.savings import headline_facts, savings_section
 from commonwatt.reports.topics.verdict import alarm_section, verdict_section
@@ -46,6 +46,7 @@ def render_report(
             flows_section(results),
             *sections,
             gaps_section(results, axis),
+            *filter(None, [estimates_section(results)]),
             _method(results),
             _audit(chain, verdict),
         ],
@@ -64,6 +65,8 @@ def _summary(results: Results, totals: Sequence[MemberTotals], verdict: Verdict 
     paragraphs = [" ".join([story, *rule_text.community_account(results)])]
     if missing := whole.missing_slots:
         paragraphs.append(f"These figures leave out {wording.count(missing, 'missing reading')}.")
+    if estimated := sum(own.slots for own in estimated_totals(results).values()):
+        paragraphs.append(f"These figures include {wording.count(estimated, 'estimated reading')}.")
     if verdict is None:
         paragraphs.append("This is a study: nothing was settled on a chain, and no audit was run.")
     elif verdict.clean:

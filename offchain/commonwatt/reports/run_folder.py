@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from commonwatt.inputs.estimates import IN_RUN_FOLDER
 from commonwatt.model.results import Results
 from commonwatt.model.totals import MemberTotals, member_totals
 from commonwatt.model.units import decimal_text
@@ -11,7 +12,7 @@ from commonwatt.reports.csv_text import csv_field
 FORMAT = 1
 SUMMARY, TRADES, BILLS = "summary.json", "trades.csv", "bills.csv"
 REPORT, LEDGER = "report.html", "ledger.jsonl"
-FILES = (SUMMARY, TRADES, BILLS, REPORT, LEDGER)
+FILES = (SUMMARY, TRADES, BILLS, REPORT, LEDGER, IN_RUN_FOLDER)
 
 
 def summary_figures(results: Results) -> dict[str, Any]:

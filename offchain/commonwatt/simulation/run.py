@@ -3,16 +3,18 @@
 import json
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from commonwatt.audit.verdict import Verdict
 from commonwatt.inputs.community import Community
+from commonwatt.inputs.estimates import IN_RUN_FOLDER, Estimates
 from commonwatt.inputs.staging import staged
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.results import Results
+from commonwatt.model.totals import estimated_totals
 from commonwatt.reports import run_folder
 from commonwatt.reports.parts import sections_on
 from commonwatt.reports.report import render_report
@@ -50,6 +52,8 @@ def run_to_folder(
             progress("Running the market", outcome.period.index + 1, periods)
 
         results = simulation.run(on_period)
+        estimated = community.estimates.on(results.members, results.timeline)
+        results = replace(results, estimated=estimated & results.readings.present)
         use, verdict = (ChainUse("none"), None) if ledger is None else ledger.finish()
         run = Run(results, use, verdict)
         write_results(folder, run, options, simulation.parts())
@@ -73,6 +77,10 @@ def write_results(
         **run_folder.summary_figures(results),
         "chain": asdict(run.chain),
     }
+    if results.estimated is not None and (estimated := estimated_totals(results)):
+        summary["estimated"] = {results.members[n]: asdict(own) for n, own in estimated.items()}
+        estimates = Estimates.of(results.members, results.timeline, results.estimated)
+        estimates.write(folder / IN_RUN_FOLDER)
     sections = []
     for name, (subject, figures) in parts.items():
         summary[name] = figures

@@ -40,6 +40,7 @@ def correct(
     """
     from commonwatt.admin.correction import plan_correction
     from commonwatt.admin.download import read_download
+    from commonwatt.admin.estimates import note_estimates
     from commonwatt.admin.members import adopt_retail_tariffs
     from commonwatt.admin.specification import require_as_deployed
     from commonwatt.inputs.load import load_settings
@@ -58,6 +59,7 @@ def correct(
         print(f"{deployment} now holds the retail tariff that {path} gives {member}.")
     if correction.steps:
         _post(books, correction, key)
+    note_estimates(books, download)
 
 
 def _show(books: "Books", correction: "Correction", file: Path) -> None:

@@ -30,6 +30,7 @@ def statement(
     ] = None,
 ) -> None:
     """Write a month's statements: a printable page for each member, and statements.csv."""
+    from commonwatt.inputs.estimates import Estimates, estimates_path
     from commonwatt.reports.statements.folder import choose, summary_lines, write_statements
     from commonwatt.reports.statements.month import Month
     from commonwatt.reports.statements.statement import draw_up
@@ -49,7 +50,8 @@ def statement(
     if audit.ledger is None:
         print(f"The records are too damaged for statements: {audit.verdict.findings[0]}")
         raise typer.Exit(1)
-    statements = draw_up(audit.ledger, wanted, rates, source.is_on_node(folder))
+    estimates = Estimates.read(estimates_path(folder)) if folder else None
+    statements = draw_up(audit.ledger, wanted, rates, source.is_on_node(folder), estimates)
     chosen = choose(statements, member)
     write_statements(out, statements, chosen, audit_command(folder, rpc, audit.ledger.address))
     print(*summary_lines(statements, chosen), f"Statements: {out.absolute()}", sep="\n")

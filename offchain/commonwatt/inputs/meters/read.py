@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.limits import MAX_MEMBERS
 from commonwatt.inputs.memory import release_memory
 from commonwatt.inputs.meters.allocation import with_allocation
@@ -37,6 +38,10 @@ class Metered:
     readings: Readings
     estimated: Bools
     """[member, slot]: the readings that their source marks as estimates."""
+
+    @property
+    def estimates(self) -> Estimates:
+        return Estimates.of(self.members, self.timeline, self.estimated)
 
 
 def read_meter_files(files: Sequence[Path], settings: Settings, folder: Path) -> Metered:

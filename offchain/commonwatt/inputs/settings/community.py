@@ -81,9 +81,7 @@ class Settings(Section):
     @property
     def named_members(self) -> set[str]:
         """Those that have an entry or a device."""
-        owners = [unit.member for unit in self.batteries if unit.member]
-        owners += [unit.member for unit in self.generators]
-        owners += [unit.member for unit in self.thermostats]
+        owners = (unit.meter for units in self.devices.values() for unit in units)
         return {*(entry.id for entry in self.members), *owners}
 
     @property

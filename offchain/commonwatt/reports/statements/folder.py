@@ -48,6 +48,8 @@ def summary_lines(statements: Statements, chosen: list[Statement]) -> Iterator[s
         yield f"  {name}  {amount} ({wording.count(len(amounts), 'member')})"
     if gaps := sum(bool(statement.coverage.missing_slots) for statement in chosen):
         yield f"Readings are missing for {wording.count(gaps, 'member')}."
+    if estimated := sum(bool(statement.coverage.estimated.slots) for statement in chosen):
+        yield f"Some readings are estimates for {wording.count(estimated, 'member')}."
     if any(statement.coverage.unsettled_slots for statement in chosen):
         yield "Part of the month is not settled, and is left out."
     if statements.awaits_correction:

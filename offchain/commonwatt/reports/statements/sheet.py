@@ -84,6 +84,14 @@ def _cautions(statements: Statements, statement: Statement) -> Iterator[str]:
             f"({wording.duration(slots * slot_seconds)}). That time is neither charged nor "
             "credited. If the readings arrive, a correction will follow."
         )
+    if slots := coverage.estimated.slots:
+        yield (
+            f"Your readings are estimates for {wording.count(slots, 'slot')} "
+            f"({wording.duration(slots * slot_seconds)}), with "
+            f"{wording.kwh(coverage.estimated.import_wh, 3)} kWh drawn and "
+            f"{wording.kwh(coverage.estimated.export_wh, 3)} kWh fed in. They are billed like the "
+            "others. If measured readings replace them, a correction will follow."
+        )
     if statements.awaits_correction:
         yield "A revised reading for this month is waiting to be settled, and may change it."
     if statements.superseded:

@@ -1,17 +1,19 @@
 """Every member's statement for a month, from audited books."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from commonwatt.audit.audited_ledger import AuditedLedger
+from commonwatt.inputs.estimates import Estimates
 from commonwatt.ledger.files.labels import MemberLabel
 from commonwatt.ledger.state.records import Entry
 from commonwatt.model.errors import InputError
 from commonwatt.model.results import Results
 from commonwatt.model.timeline import Timeline
+from commonwatt.model.totals import Estimated, estimated_totals
 from commonwatt.model.units import total
 from commonwatt.reports.rule_text import own_key
 from commonwatt.reports.statements.account import (
@@ -37,6 +39,7 @@ class Coverage:
     """The first and the last with a settled slot."""
     missing_slots: int
     unsettled_slots: int
+    estimated: Estimated
 
 
 @dataclass(frozen=True)
@@ -67,11 +70,19 @@ class Statements:
     """Those that belonged in the month, and former members whose account is still open."""
 
 
-def draw_up(ledger: AuditedLedger, month: Month, vat: VatRates, on_node: bool) -> Statements:
+def draw_up(
+    ledger: AuditedLedger,
+    month: Month,
+    vat: VatRates,
+    on_node: bool,
+    estimates: Estimates | None = None,
+) -> Statements:
     history = History(ledger)
     results = history.results(month) if month in history.months() else None
     if results is None or not results.enrolled.any():
         raise _nothing_settled(month, history)
+    marked = estimates.on(results.members, results.timeline) if estimates else None
+    estimated = estimated_totals(replace(results, estimated=marked))
     running = on_node or bool(ledger.mirror.entries)
     _require_vat_once(ledger, month, vat)
     opened_at = history.opened_at(month) if running else None
@@ -85,7 +96,7 @@ def draw_up(ledger: AuditedLedger, month: Month, vat: VatRates, on_node: bool) -
         else:
             account = single_month(dealings, month)
         label = ledger.labels.member(number)
-        coverage = _coverage(ledger, results, month, number)
+        coverage = _coverage(ledger, results, month, number, estimated.get(number, Estimated()))
         still_open = account.due_cents or account.payments_cents or account.corrections_cents
         if coverage.days or coverage.unsettled_slots or still_open:
             statements.append(
@@ -144,7 +155,9 @@ def _dealings(
     ]
 
 
-def _coverage(ledger: AuditedLedger, results: Results, month: Month, member: int) -> Coverage:
+def _coverage(
+    ledger: AuditedLedger, results: Results, month: Month, member: int, estimated: Estimated
+) -> Coverage:
     terms, meter = ledger.mirror.terms, ledger.mirror.members[member].meter
     ever = Timeline(terms.genesis, terms.slot_seconds, meter.stop_slot)
     tenure = month.span(ever.window(meter.first_slot, meter.stop_slot), results.zone)
@@ -157,6 +170,7 @@ def _coverage(ledger: AuditedLedger, results: Results, month: Month, member: int
         days=(day(settled[0]), day(settled[-1])) if len(settled) else None,
         missing_slots=len(settled) - int(results.readings.present[member].sum()),
         unsettled_slots=tenure.stop - tenure.start - len(settled),
+        estimated=estimated,
     )
 
 

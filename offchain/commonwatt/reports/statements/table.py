@@ -45,9 +45,14 @@ def _row(statements: Statements, statement: Statement) -> dict[str, str]:
         "saving": cents(statement.saving_nano),
         "owed_on_ledger": statement.reconciliation.owed_cents,
     }
-    return row | {
+    row |= {
         **{name: decimal_text(amount, 2) for name, amount in amounts_cents.items()},
         "missing_slots": str(coverage.missing_slots),
         "unsettled_slots": str(coverage.unsettled_slots),
         "page": statement.page_name,
     }
+    if any(other.coverage.estimated.slots for other in statements.members):
+        row["estimated_slots"] = str(coverage.estimated.slots)
+        row["estimated_import_kwh"] = decimal_text(coverage.estimated.import_wh, 3)
+        row["estimated_export_kwh"] = decimal_text(coverage.estimated.export_wh, 3)
+    return row

@@ -1,8 +1,9 @@
-"""Readings that were owed and never came."""
+"""Readings that were owed and never came, and those that came as estimates."""
 
 import numpy as np
 
 from commonwatt.model.results import Results
+from commonwatt.model.totals import estimated_totals
 from commonwatt.model.units import Bools
 from commonwatt.reports import charts, wording
 from commonwatt.reports.charts import Series
@@ -33,6 +34,32 @@ def gaps_section(results: Results, axis: TimeAxis) -> Section:
         [_row(results, member, missing[member]) for member in affected.tolist()],
     )
     return Section(title, [paragraph], [chart], [table])
+
+
+def estimates_section(results: Results) -> Section | None:
+    estimated = estimated_totals(results)
+    if not estimated:
+        return None
+    readings = results.readings
+    slots, present = sum(own.slots for own in estimated.values()), int(readings.present.sum())
+    paragraph = (
+        f"{slots:,} of {present:,} meter readings ({wording.percent(slots, present)}) "
+        f"{'is an estimate' if slots == 1 else 'are estimates'}, from "
+        f"{wording.count(len(estimated), 'member')}: the meter file marks them so, or a register "
+        "had a gap. They are billed like the others, and may change in a later download."
+    )
+    rows = [
+        [
+            results.members[member],
+            f"{own.slots:,}",
+            wording.percent(own.slots, int(readings.present[member].sum())),
+            wording.kwh(own.import_wh),
+            wording.kwh(own.export_wh),
+        ]
+        for member, own in estimated.items()
+    ]
+    header = ["Member", "Estimated readings", "Of its readings", "Drawn kWh", "Fed in kWh"]
+    return Section("Estimated data", [paragraph], tables=[Table(header, rows)])
 
 
 def _row(results: Results, member: int, missing: Bools) -> list[str]:
