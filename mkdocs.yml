@@ -28,6 +28,7 @@ nav:
       - reference/meter-formats.md
       - reference/tariffs.md
       - reference/statements.md
+      - reference/invoices.md
       - reference/dashboard.md
       - reference/contracts.md
       - reference/protocol.md

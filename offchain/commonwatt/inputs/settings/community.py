@@ -12,6 +12,7 @@ from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.inputs.settings.deployment import DeploymentSettings
 from commonwatt.inputs.settings.equilibrium import EquilibriumSettings
 from commonwatt.inputs.settings.grid import DispatchSettings, GeneratorSettings, GridSettings
+from commonwatt.inputs.settings.invoice import InvoiceSettings, require_payable
 from commonwatt.inputs.settings.market import AuctionSettings, MemberSettings, SettlementSettings
 from commonwatt.inputs.settings.sources import MeterSettings, TariffSettings
 from commonwatt.inputs.settings.thermostat import ThermalSettings, ThermostatSettings
@@ -41,6 +42,7 @@ class Settings(Section):
     thermostats: tuple[ThermostatSettings, ...] = ()
     thermal: ThermalSettings | None = None
     deployment: DeploymentSettings = DeploymentSettings()
+    invoice: InvoiceSettings | None = None
 
     @field_validator("interval_minutes")
     @classmethod
@@ -76,6 +78,12 @@ class Settings(Section):
                 raise ValueError(
                     f"members: their shares add up to {percent}{when}: lower them to 100 at most"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _invoices_can_be_paid(self) -> Self:
+        if self.invoice:
+            require_payable(self.invoice, self.currency, {one.id: one for one in self.members})
         return self
 
     @property

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from commonwatt.inputs.settings.base import Price, Section
+from commonwatt.inputs.settings.invoice import Addressee
 from commonwatt.model.rule import KeyName, Rule
 from commonwatt.model.units import to_micro
 
@@ -74,7 +75,7 @@ _Share = Annotated[
 ]
 
 
-class MemberSettings(HomePrices):
+class MemberSettings(HomePrices, Addressee):
     """What is known of a member beyond its readings. All of it is optional."""
 
     id: str
