@@ -5,6 +5,7 @@ import pytest
 from commonwatt.audit.auditor import Auditor
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.node import TesterNode as InProcessNode
+from commonwatt.ledger.contracts.signing import signature_to_abi
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state import records
 from commonwatt.ledger.state.terms import Keys
@@ -72,13 +73,22 @@ def test_it_notes_backdated_members_and_keys_replaced_without_consent():
     )
     world.send(world.deployment.community.call("proposeKeys", 1, keys.to_abi()))
     assert world.audit().notes == (
-        "Admitted with a first day in the past (2023-11-15): member 3.",
-        "New keys are proposed (2023-11-15): member 1.",
+        "Admitted with a first day in the past (done on 2023-11-15): member 3.",
+        "New keys are proposed (done on 2023-11-15): member 1.",
     )
     world.advance_to(world.deployment.time() + world.terms.key_delay + 1)
     world.send(world.deployment.community.call("enforceKeys", 1, keys.to_abi()))
     verdict = world.audit()
     assert verdict.clean
     assert verdict.notes[1:] == (
-        "Keys were replaced without the member's consent (2023-11-29): member 1.",
+        "Keys were replaced without the member's consent (done on 2023-11-29): member 1.",
     )
+
+
+def test_it_notes_a_raised_capacity():
+    world = World(InProcessNode(), capacity_wh=1000)
+    keys = Keys(key=world.keys[2].address, meter_key=world.meters[2].address, capacity_wh=1001)
+    consent = signature_to_abi(world.keys[2].sign(world.signing.rekey_digest(2, 0, keys)))
+    world.call("proposeKeys", 2, keys.to_abi())
+    world.call("replaceKeys", 2, keys.to_abi(), consent)
+    assert world.audit().notes == ("A meter's capacity was raised (done on 2023-11-14): member 2.",)

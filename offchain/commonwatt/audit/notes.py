@@ -23,6 +23,10 @@ class MemberNotes:
         def is_past(slot: int, time: int) -> bool:
             return mirror.terms.slot_start(slot) < time
 
+        if isinstance(record, records.KeysReplaced):
+            meter = mirror.members[record.member].meter
+            if record.keys.capacity_wh > meter.capacity_wh:
+                self._events["A meter's capacity was raised"].append((record.member, record.time))
         match record:
             case records.Admitted() if is_past(record.meter.first_slot, record.time):
                 note = "Admitted with a first day in the past"
@@ -45,7 +49,7 @@ class MemberNotes:
             for member, time in events:
                 names_by_day[_day(mirror, time)].append(labels.member(member).id)
             for day, names in names_by_day.items():
-                yield f"{note} ({day}): {_listed('member', names)}."
+                yield f"{note} (done on {day}): {_listed('member', names)}."
 
 
 def notes_on(mirror: Mirror, now: int) -> Iterator[str]:
