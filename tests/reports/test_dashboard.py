@@ -18,6 +18,8 @@ from commonwatt.ledger.state.records import PaymentTerms
 from commonwatt.markets.dispatch.task import Task
 from commonwatt.model.dispatch import Bid, CostCurve
 from commonwatt.model.errors import InputError
+from commonwatt.model.rule import Rule
+from commonwatt.model.tariff import Tariff
 from commonwatt.model.totals import member_totals
 from commonwatt.reports.dashboard.board import Board
 from commonwatt.reports.dashboard.feeder import ledger_feeder_section
@@ -184,3 +186,16 @@ def test_the_server_only_reads_and_only_under_a_local_name():
         taken = Address("127.0.0.1", urlsplit(url).port)
         with pytest.raises(InputError, match="name another port"), serving(board, taken):
             pass
+
+
+def test_it_shows_the_key_the_fixed_price_and_a_premium_that_is_still_to_come():
+    world = World(InProcessNode(), rule=Rule(key="static"), market="pool")
+    tariff = Tariff.flat(2, 250_000, 60_000, -20_000, shared_micro=110_000)
+    readings = readings_of([(0, 10_000)] * 2, [(7000, 0)] * 2, [(1000, 0)] * 2)
+    world.pool(0, readings, tariff, np.array([[0, 0], [5000, 5000], [5000, 5000]]))
+    world.relay.publish_tariff(1, tariff)
+    page = text_of(watch_of(NodeAudit(world.deployment).poll()).board.page())
+    assert "A shared kWh 0.0900 EUR and 0.1100 for its seller" in page
+    assert "Energy shared 12.0 kWh" in page
+    assert "The community's account −0.24 EUR it has borne more" in page
+    assert "“static” key" in page

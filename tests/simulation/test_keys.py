@@ -170,6 +170,23 @@ def test_a_premium_is_earned_in_every_market(tmp_path, market):
     assert all(own["bill_nano"] <= own["grid_only_nano"] for own in summary["members"].values())
 
 
+@pytest.mark.parametrize(
+    ("prices", "tables"),
+    [
+        ("fee = -0.1", ""),
+        ("fee = 0.01\nshared = 0.06", ""),
+        ("fee = 0.2\nshared = 0.06", STATIC + member("ben", 30) + member("cal", 70)),
+    ],
+)
+def test_with_a_battery_the_optimum_is_still_a_bound(cli, tmp_path, prices, tables):
+    community = write_community(tmp_path, settings=BATTERY + tables)
+    community.write_text(community.read_text().replace("fee = 0.01", prices))
+    assert cli("compare", community, "--out", tmp_path / "all", "--market", "pool").status == 0
+    cases = json.loads((tmp_path / "all/compare.json").read_text())["cases"]
+    assert cases["optimum"]["bill_nano"] <= cases["pool"]["bill_nano"]
+    assert cases["pool"]["bill_nano"] != cases["grid_only"]["bill_nano"]
+
+
 def test_compare_sets_the_keys_side_by_side(cli, tmp_path):
     rules = FIXED + STATIC + 'grid_billed_by = "retailer"\n' + HALVES
     community = write_street(
