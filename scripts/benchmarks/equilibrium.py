@@ -10,7 +10,7 @@ from commonwatt.markets.equilibrium import player
 from commonwatt.markets.equilibrium.central import solve_centrally
 from commonwatt.markets.equilibrium.game import GameRules, Prosumer, Strategy
 from commonwatt.markets.equilibrium.graph import open_links
-from commonwatt.markets.equilibrium.local_step import respond
+from commonwatt.markets.equilibrium.local_step import best_response
 from commonwatt.markets.equilibrium.search import search
 from commonwatt.markets.equilibrium.trades import match_orders, order_of
 from commonwatt.model.readings import Readings
@@ -64,12 +64,12 @@ def step_against_piqp() -> tuple[float, float]:
     The steps are those of a real search. Building and setting up PIQP's problem is not counted.
     """
     terms, prosumers = terms_for(rule_for(10)), sample_prosumers(10, SLOTS, 0)
-    with patch.object(player, "respond", wraps=respond) as spy:
+    with patch.object(player, "best_response", wraps=best_response) as spy:
         search(terms, prosumers, open_links(range(10)), max_rounds=20)
     steps = [call.args for call in spy.call_args_list]
     started = time.process_time()
     for step in steps:
-        respond(*step)
+        best_response(*step)
     own_seconds, piqp_seconds = time.process_time() - started, []
 
     class Timed(piqp.SparseSolver):  # type: ignore[misc]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from commonwatt.markets.equilibrium.local_step import FIRST_LINK, BatteryStep, Ramps, respond
+from commonwatt.markets.equilibrium.local_step import FIRST_LINK, BatteryStep, Ramps, best_response
 from scripts.cases.equilibrium import step_by_general_solver
 
 
@@ -44,7 +44,7 @@ def cost(ramps, store, last_kwh, supply_kwh, stored_kwh):
 def test_step_equals_the_general_solvers():
     for seed in range(200):
         ramps, _, store, last_kwh = step = draw_step(np.random.default_rng(seed))
-        found, reference = respond(*step)[:2], step_by_general_solver(*step)
+        found, reference = best_response(*step)[:2], step_by_general_solver(*step)
         least = cost(ramps, store, last_kwh, *reference)
         assert cost(ramps, store, last_kwh, *found) == pytest.approx(least, abs=1e-5), seed
         assert np.abs(np.vstack(found) - np.vstack(reference)).max() < 0.02, seed

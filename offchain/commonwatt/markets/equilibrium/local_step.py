@@ -46,7 +46,7 @@ class BatteryStep(NamedTuple):
 
 
 @njit(cache=True)
-def respond(
+def best_response(
     ramps: Ramps, load_kwh: Floats, store: BatteryStep, last_stored_kwh: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each source's supply, [source, slot], the battery's load, and its gain in charge."""

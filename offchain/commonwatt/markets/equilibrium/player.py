@@ -21,7 +21,7 @@ from commonwatt.markets.equilibrium.local_step import (
     IMPORT,
     BatteryStep,
     Ramps,
-    respond,
+    best_response,
 )
 from commonwatt.markets.equilibrium.messages import Call, Offer, Report
 from commonwatt.model.units import Floats
@@ -89,7 +89,7 @@ class Player:
         self._call = call
         weight = self._weights(call)
         store = self._store._replace(stiffness=float(weight[GENERATOR]))
-        supply_kwh, stored_kwh, gain_kwh = respond(
+        supply_kwh, stored_kwh, gain_kwh = best_response(
             self._ramps(call, weight), self._prosumer.load_kwh, store, self._stored_kwh
         )
         self._unrest = max(
