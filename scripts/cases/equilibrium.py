@@ -32,7 +32,7 @@ def sample_prosumers(count: int, slots: int = 24, seed: int = 0) -> list[Prosume
 def step_by_general_solver(
     ramps: Ramps, load_kwh: Floats, store: BatteryStep, last_kwh: Floats
 ) -> tuple[Floats, Floats]:
-    """What `local_step.best_response` finds, by PIQP: each source's supply, and the battery's load."""
+    """What `best_response` finds, by PIQP: each source's supply, and the battery's load."""
     programme, zeros = Programme(), np.zeros(len(load_kwh))
     within = (ramps.least_kwh, ramps.most_kwh)
     supply = programme.variables(ramps.start.shape, within, ramps.start, 0.5 / ramps.slope[:, None])

@@ -13,6 +13,7 @@ from commonwatt.ledger.chain.abi import VERSION
 from commonwatt.ledger.chain.gas import Workload
 from commonwatt.ledger.state.fields import Address, PriceMicro, Struct, Uint16, Uint32, Uint40, Wh
 from commonwatt.model.choices import MarketName
+from commonwatt.model.registry import MARKETS
 from commonwatt.model.rule import KeyName, Rule
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.timeline import DAY_SECONDS
@@ -89,7 +90,7 @@ class Terms(Struct):
         with_token: bool = False,
     ) -> Self:
         """Terms on the real clock, with parts that are sure to fit a transaction."""
-        workload = Workload(schedule.period_slots, rule, market != "pool", with_token)
+        workload = Workload(schedule.period_slots, rule, MARKETS[market].has_orders, with_token)
         size = workload.part_size(max_members)
         return cls(
             genesis=schedule.genesis,
