@@ -54,7 +54,7 @@ def test_a_day_of_auction_shares_what_run_shares_and_passes_the_audit(anvil, tmp
         load_community(community), tmp_path / "run", Options("auction", "history", DAY, DAY), "none"
     ).results
     with market_of(community, "auction", anvil) as market:
-        market.rig.operator.command += ["--worker", worker]
+        market.rig.operator.command += ["--worker", worker, "--replay-share", "0.5"]
         market.rig.start()
         market.run_to(market.schedule.commit_by(0))
         status = json.loads(cli("status", market.rig.deployment_file, "--json").out)

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +15,13 @@ def _day(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise typer.BadParameter(f"{text!r} is not a date: write it as YYYY-MM-DD") from None
+
+
+def _share(text: str | float) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) <= 1:
+            return float(text)
+    raise typer.BadParameter(f"{text!r} is no share above 0 and up to 1: write 5% as 0.05")
 
 
 CommunityFile = Annotated[
@@ -45,5 +53,14 @@ Seed = Annotated[
 Workers = Annotated[
     list[str] | None,
     typer.Option("--worker", metavar="HOST:PORT", help="Clear auctions there. May be repeated."),
+]
+ReplayShare = Annotated[
+    float,
+    typer.Option(
+        "--replay-share",
+        metavar="SHARE",
+        parser=_share,
+        help="Replay this share of the workers' answers. Below 1, a worker can shift prices.",
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -163,7 +163,10 @@ class Simulation:
     def _solve_auctions(self, jobs: "Jobs") -> "Outcomes":
         from commonwatt.workers.pool import WorkerPool
 
-        self._workers = self._workers or WorkerPool(self.scenario.options.workers)
+        options = self.scenario.options
+        self._workers = self._workers or WorkerPool(
+            options.workers, replay_share=options.replay_share
+        )
         return self._workers.solve(jobs)
 
 

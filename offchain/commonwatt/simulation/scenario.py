@@ -28,6 +28,8 @@ class Options:
     """Local days, both included."""
     seed: int = 0
     workers: tuple[str, ...] = ()
+    replay_share: float = 1.0
+    """Of the workers' answers."""
 
 
 @dataclass(frozen=True)

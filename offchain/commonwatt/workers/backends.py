@@ -31,16 +31,16 @@ def cpu_backend() -> Backend:
 def rtl_backend() -> Backend:
     from commonwatt_fpga.verilated import VerilatedBus
 
-    return _driven(VerilatedBus())
+    return driven_backend(VerilatedBus())
 
 
 def board_backend(device: Path) -> Backend:
     from commonwatt_fpga.mapped import MappedBus
 
-    return _driven(MappedBus(device))
+    return driven_backend(MappedBus(device))
 
 
-def _driven(bus: "Bus") -> Backend:
+def driven_backend(bus: "Bus") -> Backend:
     from commonwatt_fpga.driver import Driver
 
     driver = Driver(bus)

@@ -58,13 +58,13 @@ class Channel:
         self._connection.close()
 
     def _read(self, size: int, deadline: float) -> bytes:
-        received = bytearray()
-        while len(received) < size:
-            chunk = self._read_some(size - len(received), deadline)
-            if not chunk:
+        chunks = []
+        while size:
+            chunks.append(self._read_some(size, deadline))
+            if not chunks[-1]:
                 raise ConnectionError("the connection was closed")
-            received += chunk
-        return bytes(received)
+            size -= len(chunks[-1])
+        return b"".join(chunks)
 
     def _read_some(self, most: int, deadline: float) -> bytes:
         seconds_left = deadline - time.monotonic()

@@ -1,8 +1,4 @@
-"""Spreads auctions over workers without trusting them.
-
-An outcome can be valid in every respect and still not be the auction's, and only playing the rounds
-tells. So the local kernel replays each batch, and a worker is dropped at its first differing bit.
-"""
+"""Spreads auctions over workers. One that fails or answers wrongly is dropped."""
 
 import logging
 from collections import Counter
@@ -17,11 +13,13 @@ import numpy as np
 from commonwatt.markets.auction import kernel
 from commonwatt.markets.auction.jobs import Jobs, Outcomes
 from commonwatt.tcp import Address, parse_address
+from commonwatt.workers.channel import MAX_PAYLOAD_BYTES
+from commonwatt.workers.checks import Checker, WrongAnswerError
 from commonwatt.workers.client import Client
-from commonwatt.workers.protocol import MAX_JOBS, ProtocolError, shared_secret, work
+from commonwatt.workers.protocol import MAX_JOBS, ProtocolError, most_bytes, shared_secret, work
 
-_BATCH_WORK = 2**20
-"""Half a second for a simulated core. A batch's bytes are at most a few times its work."""
+_BATCH_WORK = 2**23
+"""About 60 markets of 100 households. They fill a board, and take the simulated one a second."""
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +43,32 @@ class _Batch:
 
 
 class WorkerPool:
-    """`solve` is a solver for `clear_period`. With no addresses it is the local kernel."""
+    """`solve` is a solver for `clear_period`. With no addresses it is the local kernel.
 
-    def __init__(self, addresses: Iterable[str], timeout_seconds: float = 10.0) -> None:
+    `replay_share` is the share of the workers' answers that are replayed locally.
+    """
+
+    def __init__(
+        self, addresses: Iterable[str], timeout_seconds: float = 10.0, replay_share: float = 1.0
+    ) -> None:
         self._addresses = list(dict.fromkeys(parse_address(at, "--worker") for at in addresses))
         self._timeout_seconds = timeout_seconds
         self._secret = shared_secret()
+        self._checker = Checker(replay_share, np.random.default_rng())
+        self._barred: set[Address] = set()
         self._dropped: list[Address] = []
         self._solved: Counter[Address] = Counter()
         self._asked = self._beyond_core = 0
+
+    def afresh(self) -> "WorkerPool":
+        """A pool that counts from zero, and gives dropped workers another chance.
+
+        Where only a sample is replayed, one that has answered wrongly in any such pool gets none.
+        """
+        trusted = (str(address) for address in self._addresses if address not in self._barred)
+        pool = WorkerPool(trusted, self._timeout_seconds, self._checker.replay_share)
+        pool._barred = self._barred
+        return pool
 
     def __enter__(self) -> Self:
         return self
@@ -108,6 +123,7 @@ class WorkerPool:
         """The checked answers, by each batch's first job. What no worker could do is left out."""
         waiting, idle = list(batches), list(clients)
         answers: dict[int, Outcomes] = {}
+        answered: dict[Client, list[_Batch]] = {client: [] for client in clients}
         running: dict[Future[Outcomes], tuple[Client, _Batch]] = {}
         while True:
             # Whoever has done least goes first, so that short periods still reach every worker.
@@ -115,7 +131,7 @@ class WorkerPool:
                 if batch := next((each for each in waiting if client in each.takers), None):
                     waiting = [each for each in waiting if each is not batch]
                     idle.remove(client)
-                    running[threads.submit(_checked, client, batch.jobs)] = client, batch
+                    running[threads.submit(self._ask, client, batch.jobs)] = client, batch
             if not running:
                 return answers
             for call in wait(running, return_when=FIRST_COMPLETED).done:
@@ -125,9 +141,21 @@ class WorkerPool:
                 except (OSError, ProtocolError) as error:
                     self._drop(client.address, error)
                     waiting.append(batch)
+                    if client.address in self._barred:
+                        # What it got past the sample is suspect too, and can still be done again.
+                        for earlier in answered[client]:
+                            del answers[earlier.first]
+                            self._solved[client.address] -= len(earlier.jobs)
+                            waiting.append(earlier)
                 else:
+                    answered[client].append(batch)
                     self._solved[client.address] += len(batch.jobs)
                     idle.append(client)
+
+    def _ask(self, client: Client, jobs: Jobs) -> Outcomes:
+        answer = client.solve(jobs)
+        self._checker.check(jobs, answer)
+        return answer
 
     def _drop(self, address: Address, error: Exception) -> None:
         cause = getattr(error, "strerror", None) or str(error)
@@ -135,13 +163,12 @@ class WorkerPool:
             cause = f"no answer within {self._timeout_seconds:g} s"
         self._dropped.append(address)
         log.warning(f"dropped worker {address} ({cause}); its auctions are done elsewhere")
-
-
-def _checked(client: Client, jobs: Jobs) -> Outcomes:
-    answer = client.solve(jobs)
-    if answer != kernel.solve(jobs):
-        raise ProtocolError("it answered wrongly")
-    return answer
+        if isinstance(error, WrongAnswerError) and self._checker.replay_share < 1:
+            self._barred.add(address)
+            log.warning(
+                f"only a sample of the answers that {address} gave for earlier periods was "
+                "replayed: the audit shows whether their trades are right"
+            )
 
 
 def _batches(jobs: Jobs, clients: list[Client]) -> Iterator[_Batch]:
@@ -149,11 +176,12 @@ def _batches(jobs: Jobs, clients: list[Client]) -> Iterator[_Batch]:
     held = {client: client.capacity.holds(jobs).tolist() for client in clients}
     takers = [frozenset(each for each in clients if held[each][job]) for job in range(len(jobs))]
     most_jobs = min(max(len(jobs) // max(len(clients), 1), 1), MAX_JOBS)
-    first = total = 0
-    for job, steps in enumerate(work(jobs).tolist()):
-        full = job - first == most_jobs or total + steps > _BATCH_WORK
+    shares = np.maximum(work(jobs) / _BATCH_WORK, most_bytes(jobs) / MAX_PAYLOAD_BYTES)
+    first, total = 0, 0.0
+    for job, share in enumerate(shares.tolist()):
+        full = job - first == most_jobs or total + share > 1
         if job > first and (full or takers[job] != takers[first]):
             yield _Batch(first, jobs.part(first, job), takers[first])
-            first, total = job, 0
-        total += steps
+            first, total = job, 0.0
+        total += share
     yield _Batch(first, jobs.part(first, len(jobs)), takers[first])

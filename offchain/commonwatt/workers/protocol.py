@@ -58,6 +58,11 @@ def work(jobs: Jobs) -> Ints:
     return jobs.rules.rounds * allocations * (ranking + jobs.lots + 80)
 
 
+def most_bytes(jobs: Jobs) -> Ints:
+    """Neither the jobs nor their outcomes make a payload longer than the sum of these."""
+    return _JOBS.size + 8 + 6 * jobs.buyers + 4 * jobs.lots
+
+
 def shared_secret() -> bytes:
     """From the environment, where other users of the machine cannot list it. Empty if none."""
     return os.fsencode(os.environ.get(SECRET_VARIABLE, ""))
@@ -130,8 +135,9 @@ def decode_outcomes(payload: bytes, jobs: Jobs) -> Outcomes:
         at_rest=reader.column(len(jobs), "u1"),
         bid=reader.column(len(jobs.buyer_limit), "<u2"),
         ask=reader.column(len(jobs.lot_limit), "<u2"),
-        holder=reader.column(len(jobs.lot_limit), "<u2") + UNSOLD,
+        holder=reader.column(len(jobs.lot_limit), "<u2"),
     )
+    outcomes.holder[:] += UNSOLD
     reader.finish()
     return outcomes
 

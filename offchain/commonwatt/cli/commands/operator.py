@@ -19,6 +19,7 @@ def operator(
     broker_ca: daemons.BrokerCa = None,
     broker_certificate: daemons.BrokerCertificate = None,
     workers: options.Workers = None,
+    replay_share: options.ReplayShare = 1.0,
     journal: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help=f"Default: {_JOURNAL} beside the deployment."),
@@ -44,5 +45,6 @@ def operator(
                 workers=workers or (),
                 listen=listen,
                 pace=Pace(poll, patience),
+                replay_share=replay_share,
             )
         )

@@ -24,6 +24,7 @@ def run(
     last_day: options.LastDay = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
+    replay_share: options.ReplayShare = 1.0,
 ) -> None:
     """Replay recorded days through a market, settle them and audit the bills."""
     from commonwatt.cli.run_output import show_run
@@ -33,7 +34,9 @@ def run(
 
     loaded = load_community(community)
     market = loaded.settings.market_for(market)
-    chosen = Options(market, forecast, first_day, last_day, seed, tuple(workers or ()))
+    chosen = Options(
+        market, forecast, first_day, last_day, seed, tuple(workers or ()), replay_share
+    )
     with progress_bar() as progress:
         finished = run_to_folder(loaded, out, chosen, chain, progress)
     show_run(finished, out)

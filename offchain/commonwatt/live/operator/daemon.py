@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,6 +53,7 @@ class OperatorOptions:
     workers: Sequence[str]
     listen: str
     pace: Pace
+    replay_share: float = 1.0
 
 
 class _Coordinated(BaseModel):
@@ -143,19 +144,19 @@ class OperatorDaemon:
 
 
 def _auction_solver(options: OperatorOptions) -> "Solver":
-    def open_pool() -> "WorkerPool":
+    @cache
+    def known_workers() -> "WorkerPool":
         from commonwatt.workers.pool import WorkerPool
 
-        return WorkerPool(options.workers, _WORKER_SECONDS)
+        return WorkerPool(options.workers, _WORKER_SECONDS, options.replay_share)
 
     def solve(jobs: "Jobs") -> "Outcomes":
-        # A new pool for each period gives a worker that was dropped another chance.
-        with open_pool() as pool:
+        with known_workers().afresh() as pool:
             return pool.solve(jobs)
 
     if options.workers:
         # A wrong address is refused now, and not at the first gate.
-        open_pool().close()
+        known_workers()
     return solve
 
 
