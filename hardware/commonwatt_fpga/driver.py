@@ -1,17 +1,17 @@
 """Runs jobs on the accelerator's cores. A board and a simulation differ only in the bus."""
 
-from collections import deque
 from typing import Protocol
 
 import numpy as np
 
-from commonwatt.markets.auction.jobs import UNSOLD, Jobs, Outcomes
+from commonwatt.markets.auction.jobs import Jobs, Outcomes
+from commonwatt.markets.auction.rules import MAX_ROUNDS
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.units import Ints
-from commonwatt_fpga import registers
-from commonwatt_fpga.registers import Core, Device, window
+from commonwatt_fpga import registers, words
+from commonwatt_fpga.registers import MAX_BUYERS, MAX_LOTS, PAUSE_CYCLES, QUEUE_WORDS, Device
 
-PAUSE_CYCLES = 500
+_MOST_PAUSES = 2 * registers.most_cycles(MAX_BUYERS, MAX_LOTS, MAX_ROUNDS) // PAUSE_CYCLES
 
 
 class Bus(Protocol):
@@ -37,64 +37,43 @@ class Driver:
         if (version := self._word(Device.VERSION)) != registers.MAP_VERSION:
             raise ServiceError(
                 f"{bus.name} has version {version} of the register map, and this driver needs "
-                f"{registers.MAP_VERSION}: export and build the bitstream again"
+                f"{registers.MAP_VERSION}: run `python -m commonwatt_fpga zybo` and `vivado -mode "
+                "batch -source zybo/build.tcl`, and load the new bitstream"
             )
         self.cores = self._word(Device.CORES)
         self.max_buyers = self._word(Device.MAX_BUYERS)
         self.max_lots = self._word(Device.MAX_LOTS)
+        self.outgrown = 0
+        """The jobs so far that outgrew a small core, and ran again on the large one."""
 
     def solve(self, jobs: Jobs) -> Outcomes:
-        """The jobs must be simultaneous, and fit a core."""
-        for core in range(self.cores):
-            # A driver that was killed may have left a job running.
-            self._wait_for_any([core])
-            self._bus.write(window(core) + Core.AGGRESSIVENESS, np.array(jobs.rules.aggressiveness))
-        waiting, idle = deque(enumerate(jobs)), deque(range(self.cores))
-        running: dict[int, tuple[int, Jobs]] = {}
-        finished: dict[int, Outcomes] = {}
-        while waiting or running:
-            while waiting and idle:
-                core = idle.popleft()
-                _, job = running[core] = waiting.popleft()
-                self._start(core, job)
-            core = self._wait_for_any(list(running))
-            number, job = running.pop(core)
-            finished[number] = self._collect(core, job)
-            idle.append(core)
-        return Outcomes.join([finished[number] for number in range(len(jobs))])
+        """Up to 2²⁰ simultaneous jobs, each within `max_buyers` and `max_lots`."""
+        # A driver that was killed may have left jobs running.
+        self._bus.write(Device.RESET, np.array([0]))
+        curve, commands = words.curve_commands(jobs.rules), words.job_commands(jobs)
+        results, outgrown = words.split_outgrown(self._run(np.append(curve, commands), len(jobs)))
+        if len(outgrown):
+            self.outgrown += len(outgrown)
+            again = self._run(words.for_large_core(commands, outgrown), len(outgrown))
+            results = np.append(results, again)
+        return words.outcomes(results)
 
-    def cycles(self, core: int) -> int:
-        """How long the core's last job took."""
-        return self._word(window(core) + Core.CYCLES)
-
-    def _start(self, core: int, job: Jobs) -> None:
-        base, rules = window(core), job.rules
-        buyers, lots = len(job.buyer_limit), len(job.lot_limit)
-        # A buyer who needs more than the whole book is always short, by however much.
-        need_lots = np.minimum(job.need_lots, lots + 1)
-        concession = rules.concession(job.lot_limit)
-        self._bus.write(base + Core.BUYER_ORDERS, job.buyer_limit | need_lots << 16)
-        self._bus.write(base + Core.BUYER_PACES, rules.pace(job.buyer_limit))
-        self._bus.write(base + Core.LOT_ORDERS, job.lot_limit | concession << 16)
-        self._bus.write(base + Core.START, np.array([rules.rounds | buyers << 8 | lots << 16]))
-
-    def _collect(self, core: int, job: Jobs) -> Outcomes:
-        base = window(core)
-        status = self._bus.read(base + Core.STATUS)
-        bid = self._bus.read(base + Core.BIDS, len(job.buyer_limit))
-        lots = self._bus.read(base + Core.LOT_STATES, len(job.lot_limit))
-        holder = np.where(lots >> 23 & 1, lots >> 16 & 0x7F, UNSOLD)
-        return Outcomes(status & 0xFF, status >> 8 & 1, bid, lots & 0xFFFF, holder)
-
-    def _wait_for_any(self, cores: list[int]) -> int:
-        longest = registers.most_cycles(self.max_buyers, self.max_lots, rounds=255)
-        for _ in range(2 * longest // PAUSE_CYCLES):
-            busy = self._word(Device.BUSY)
-            for core in cores:
-                if not busy >> core & 1:
-                    return core
-            self._bus.pause()
-        raise ServiceError(f"core {cores[0]} of {self._bus.name} hangs: load the bitstream again")
+    def _run(self, commands: Ints, jobs: int) -> Ints:
+        """Keep the queue of commands full and that of results empty, until all jobs have ended."""
+        results, pauses = [np.empty(0, np.int64)], 0
+        while jobs > 0:
+            room = QUEUE_WORDS - self._word(Device.QUEUED) if len(commands) else 0
+            self._bus.write(Device.COMMANDS, commands[:room])
+            commands = commands[room:]
+            if waiting := self._word(Device.WAITING):
+                results.append(self._bus.read(Device.RESULTS, waiting))
+                jobs -= int(np.count_nonzero(words.is_status(results[-1])))
+            pauses = 0 if room or waiting else pauses + 1
+            if pauses > _MOST_PAUSES:
+                raise ServiceError(f"{self._bus.name} hangs: load the bitstream again")
+            if pauses:
+                self._bus.pause()
+        return np.concatenate(results)
 
     def _word(self, address: int) -> int:
         return int(self._bus.read(address)[0])

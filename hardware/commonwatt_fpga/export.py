@@ -7,8 +7,9 @@ from pathlib import Path
 from amaranth.back import verilog
 from amaranth.lib import wiring
 
-from commonwatt_fpga.logic.accelerator import CORE_MODULE, Accelerator
+from commonwatt_fpga.logic.accelerator import LARGE_CORE_MODULE, SMALL_CORE_MODULE, Accelerator
 from commonwatt_fpga.logic.core import AuctionCore
+from commonwatt_fpga.registers import MAX_LOTS, SMALL_RUNS
 
 TOP_MODULE = "zybo_z7_top"
 ACCELERATOR_MODULE = "commonwatt_accelerator"
@@ -19,7 +20,8 @@ _MEMORY_CONTENTS = re.compile(r" *initial begin\n( *\w+\[\d+\] = .*\n)+ *end\n")
 def export(folder: Path, cores: int) -> list[Path]:
     """Returns the files written."""
     texts = {
-        f"{CORE_MODULE}.v": _verilog(AuctionCore(), CORE_MODULE),
+        f"{LARGE_CORE_MODULE}.v": _verilog(AuctionCore(MAX_LOTS), LARGE_CORE_MODULE),
+        f"{SMALL_CORE_MODULE}.v": _verilog(AuctionCore(SMALL_RUNS), SMALL_CORE_MODULE),
         f"{ACCELERATOR_MODULE}.v": _verilog(Accelerator(cores), ACCELERATOR_MODULE),
         **{file.name: file.read_text() for file in (files(__package__) / "zybo").iterdir()},
     }

@@ -10,8 +10,7 @@ import numpy as np
 
 from commonwatt.model.errors import ServiceError
 from commonwatt.model.units import Ints
-from commonwatt_fpga.driver import PAUSE_CYCLES
-from commonwatt_fpga.registers import ADDRESS_BITS, CLOCK_HZ
+from commonwatt_fpga.registers import ADDRESS_BITS, CLOCK_HZ, PAUSE_CYCLES
 
 
 class MappedBus:

@@ -13,7 +13,7 @@ from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.trading import Orders, Trades
 from commonwatt.model.units import Floats, Ints
-from commonwatt_fpga.registers import MAX_BUYERS, MAX_LOTS
+from commonwatt_fpga.registers import MAX_BUYERS, MAX_LOTS, SMALL_RUNS
 
 IMPORT_MICRO, EXPORT_MICRO = 162_000, 50_000
 
@@ -78,7 +78,9 @@ def awkward_job(seed: int) -> Jobs:
     rng = np.random.default_rng(seed)
     rounds = rng.choice([1, 2, 3, 80, 80, MAX_ROUNDS, *rng.integers(4, MAX_ROUNDS, 3)])
     buyers = rng.choice([0, 1, 2, MAX_BUYERS, MAX_BUYERS, *rng.integers(3, MAX_BUYERS, 7)])
-    lots = rng.choice([0, 1, 50, MAX_LOTS, MAX_LOTS, *rng.integers(2, [20, 100, 300, 1000, 2048])])
+    lots = rng.choice(
+        [0, 1, 50, MAX_LOTS, MAX_LOTS, *rng.integers(2, [20, 100, 300, 1000, MAX_LOTS])]
+    )
     if seed % 20 == 0:
         buyers, lots = MAX_BUYERS, MAX_LOTS
     need_lots = rng.integers(1, rng.choice([2, 5, 2 + 3 * lots // max(buyers, 1)]), buyers)
@@ -97,12 +99,33 @@ def _limits(rng: np.random.Generator, count: int) -> Ints:
     return rng.choice(pools[rng.integers(len(pools))], count)
 
 
-def slowest_job(buyers: int, lots: int, rounds: int) -> Jobs:
-    """Rivals who need one lot more than there is: all but one are served, and they never rest."""
+def splitting_job(seed: int) -> Jobs:
+    """A simultaneous job with as many runs of lots as can be had.
+
+    In a third of them every lot has a limit of its own. In the others, limits fall along the book
+    and many buyers need little, so that each of them can split a run in every round. Half of those
+    start just within a small core, and outgrow it on the way.
+    """
+    rng = np.random.default_rng(seed)
+    if seed % 3 == 0:
+        lots = rng.choice([SMALL_RUNS, SMALL_RUNS + 1, MAX_LOTS])
+        lot_limit = rng.choice(TOP_TICK // rng.choice([1, 4, 16]), lots, replace=False)
+    else:
+        runs = rng.integers(1, 200) if seed % 3 == 1 else SMALL_RUNS - rng.integers(20)
+        falling = np.sort(rng.choice(4000, runs, replace=False))[::-1]
+        lot_limit = np.repeat(falling, rng.integers(2, MAX_LOTS // runs + 1))
+    need_lots = rng.integers(1, rng.choice([2, 6, 6, 60]), MAX_BUYERS)
+    buyer_limit = rng.integers(rng.choice([0, 40_000]), TOP_TICK + 1, MAX_BUYERS)
+    rules = Rules(int(rng.choice([20, 80, MAX_ROUNDS])), str(rng.choice(list(CURVES))))
+    return Jobs.single(rules, buyer_limit, need_lots, lot_limit)
+
+
+def tireless_job(buyers: int, lots: int, rounds: int) -> Jobs:
+    """Rivals need one lot more than there is, so they never rest. Each lot is a run of its own."""
     rivals = min(buyers, lots + 1)
     buyer_limit = np.where(np.arange(buyers) < rivals, TOP_TICK, 0)
     need_lots = np.maximum(np.bincount(np.arange(lots + 1) % rivals, minlength=buyers), 1)
-    return Jobs.single(Rules(rounds), buyer_limit, need_lots, np.zeros(lots, np.int64))
+    return Jobs.single(Rules(rounds), buyer_limit, need_lots, np.arange(lots) % 2)
 
 
 def batch(parts: Sequence[Jobs], rules: Rules) -> Jobs:

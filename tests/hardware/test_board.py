@@ -11,12 +11,12 @@ from commonwatt_fpga import registers
 from commonwatt_fpga.__main__ import main as export_command
 from commonwatt_fpga.driver import Driver
 from commonwatt_fpga.mapped import MappedBus
-from scripts.cases.auction import slowest_job
+from scripts.cases.auction import tireless_job
 
 
-def device(folder, magic=registers.MAGIC, version=registers.MAP_VERSION, busy=0):
+def device(folder, magic=registers.MAGIC, version=registers.MAP_VERSION):
     words = np.zeros(2**registers.ADDRESS_BITS // 4, np.uint32)
-    words[:6] = magic, version, 1, 128, 2048, busy
+    words[:5] = magic, version, 1, 128, 4000
     words.tofile(folder / "uio0")
     return folder / "uio0"
 
@@ -38,14 +38,14 @@ def test_a_board_serves_one_worker_at_a_time(tmp_path):
 def test_another_device_or_version_is_refused(tmp_path):
     with pytest.raises(ServiceError, match="is not the auction accelerator"):
         Driver(MappedBus(device(tmp_path, magic=1)))
-    (tmp_path / "newer").mkdir()
-    with pytest.raises(ServiceError, match="version 2 of the register map"):
-        Driver(MappedBus(device(tmp_path / "newer", version=2)))
+    (tmp_path / "older").mkdir()
+    with pytest.raises(ServiceError, match=r"version 1 of .* commonwatt_fpga zybo.*vivado"):
+        Driver(MappedBus(device(tmp_path / "older", version=1)))
 
 
 def test_a_core_that_never_finishes_is_an_error(tmp_path):
-    with pytest.raises(ServiceError, match=r"core 0 of .* hangs"):
-        Driver(MappedBus(device(tmp_path, busy=1))).solve(slowest_job(2, 2, 5))
+    with pytest.raises(ServiceError, match="uio0 hangs"):
+        Driver(MappedBus(device(tmp_path))).solve(tireless_job(2, 2, 5))
 
 
 def test_the_board_backend_needs_nothing_that_a_32_bit_arm_lacks(tmp_path):
@@ -61,13 +61,15 @@ def test_the_board_backend_needs_nothing_that_a_32_bit_arm_lacks(tmp_path):
 def test_the_export_has_the_cores_asked_for_and_the_boards_files(tmp_path, capsys):
     export_command([str(tmp_path / "zybo")])
     written = {path.name: path.read_text() for path in (tmp_path / "zybo").iterdir()}
-    assert len(capsys.readouterr().out.splitlines()) == len(written) == 6
-    assert written["commonwatt_accelerator.v"].count("commonwatt_core core") == registers.ZYBO_CORES
+    assert len(capsys.readouterr().out.splitlines()) == len(written) == 7
+    top = written["commonwatt_accelerator.v"]
+    assert top.count("commonwatt_core core") == registers.ZYBO_CORES - 1
+    assert top.count("commonwatt_large_core core") == 1
     assert "initial begin" not in written["commonwatt_core.v"]
     assert {"build.tcl", "zybo_z7.xdc", "zybo_z7_top.v"} < written.keys()
 
 
-def test_the_export_refuses_more_cores_than_there_are_windows(tmp_path, capsys):
+def test_the_export_refuses_more_cores_than_the_top_has_wires_for(tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
         export_command([str(tmp_path), "--cores", "32"])
     assert "choose from 1 to 31" in capsys.readouterr().err

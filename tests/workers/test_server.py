@@ -14,9 +14,9 @@ from commonwatt.workers.channel import HEADER, MAGIC, Channel
 from commonwatt.workers.client import Client
 from commonwatt.workers.protocol import Kind, ProtocolError
 from commonwatt.workers.server import MAX_CLIENTS
-from scripts.cases.auction import awkward_job, batch, slowest_job
+from scripts.cases.auction import awkward_job, batch, tireless_job
 
-JOB = slowest_job(5, 9, 20)
+JOB = tireless_job(5, 9, 20)
 REQUEST = protocol.encode_jobs(JOB)
 
 
@@ -57,8 +57,8 @@ def test_batches_come_back_as_the_local_kernel_solves_them(start_worker):
         (REQUEST[:5] + b"\5" + REQUEST[6:], "no curve 5"),
         (REQUEST[:7] + b"\xff" * 4 + REQUEST[11:], "shorter"),
         (protocol.encode_jobs(replace(JOB, need_lots=JOB.need_lots * 0)), "at least one lot"),
-        (protocol.encode_jobs(slowest_job(5000, 1, 1)), "beyond the capacity"),
-        (protocol.encode_jobs(batch([slowest_job(1, 2**17, 1)] * 3, Rules(255))), "too much work"),
+        (protocol.encode_jobs(tireless_job(5000, 1, 1)), "beyond the capacity"),
+        (protocol.encode_jobs(batch([tireless_job(1, 2**17, 1)] * 3, Rules(255))), "too much work"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

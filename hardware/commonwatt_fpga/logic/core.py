@@ -1,117 +1,109 @@
-"""One auction core: it plays rounds until nothing moves, and serves its window of registers."""
+"""One auction core: it takes a job as commands, plays its rounds, and gives the results.
 
-from amaranth.hdl import Module, Signal, Value
+    commands ─┬─► Bidders ─► Ranking ─► Allocation ─┬─► results, in the last round
+              └─► Book ───────────────►             └─► Bidders and Book, in the others
+
+What leaves one round's allocation makes its offer for the next at once. So when the last bid is
+in, the core knows whether anyone has moved, and with that whether the round is the last.
+"""
+
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from commonwatt.markets.auction.rules import MAX_ROUNDS
 from commonwatt_fpga.logic import layouts
+from commonwatt_fpga.logic.allocation import Allocation
 from commonwatt_fpga.logic.bidders import Bidders
 from commonwatt_fpga.logic.book import Book
+from commonwatt_fpga.logic.layouts import flow, is_command
 from commonwatt_fpga.logic.ranking import Ranking
-from commonwatt_fpga.registers import MAX_BUYERS, MAX_LOTS
-from commonwatt_fpga.registers import Core as Register
+from commonwatt_fpga.registers import Command, Result
+
+CORE = wiring.Signature(
+    {
+        "commands": In(flow(layouts.COMMAND)),
+        "finishing": Out(1),
+        "may_report": In(1),
+        "results": Out(flow(layouts.RESULT)),
+    }
+)
+"""A core that is `finishing` gives results while it `may_report`, and for a few cycles after.
+
+A result is all zeros unless it is valid, so that the cores' results can be ORed.
+"""
 
 
 class AuctionCore(wiring.Component):
-    """A request is valid for one cycle, and its other fields hold still until the response."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            {"request": In(layouts.REQUEST), "response": Out(layouts.RESPONSE), "busy": Out(1)}
-        )
-        self._bidders, self._ranking, self._book = Bidders(), Ranking(), Book()
-        self._job = Signal(layouts.START, name="job")
+    def __init__(self, max_runs: int) -> None:
+        super().__init__(CORE)
+        self._bidders, self._book, self._allocation = Bidders(), Book(max_runs), Allocation()
         self._status = Signal(layouts.STATUS, name="status")
-        self._cycles = Signal(20, name="cycles")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.bidders = bidders = self._bidders
-        m.submodules.ranking = ranking = self._ranking
         m.submodules.book = book = self._book
-        m.submodules.curve = curve = layouts.ram(
-            layouts.AGGRESSIVENESS, MAX_ROUNDS + 1, "distributed"
-        )
-        level = curve.read_port()
+        m.submodules.ranking = ranking = Ranking()
+        m.submodules.allocation = allocation = self._allocation
+        wiring.connect(m, wiring.flipped(self.commands), bidders.commands, book.commands)
         wiring.connect(m, bidders.bids, ranking.bids)
-        wiring.connect(m, ranking.ranked, book.ranked)
-        m.d.comb += [
-            level.addr.eq(self._status.rounds_used),
-            bidders.aggressiveness.eq(level.data),
-            bidders.buyers.eq(self._job.buyers),
-            bidders.first_short.eq(book.first_short),
-            ranking.clear.eq(bidders.sweep.start),
-            ranking.sort.eq(bidders.sweep.done),
-            book.sweep.start.eq(bidders.sweep.done),
-            book.lots.eq(self._job.lots),
-            book.drained.eq(ranking.drained),
-            self.busy.eq(self._status.busy),
-        ]
-        start = self._serve_writes(m, curve.write_port())
-        self._play(m, start)
+        wiring.connect(m, ranking.ranked, allocation.ranked)
+        wiring.connect(m, book.runs, allocation.runs)
+        for source, sink in (
+            (allocation.allocated_bids, bidders.allocated),
+            (allocation.allocated_runs, book.allocated),
+        ):
+            m.d.comb += sink.payload.eq(source.payload)
+            m.d.comb += sink.valid.eq(source.valid & ~self.finishing)
+        m.d.sync += allocation.enabled.eq(~self.finishing | self.may_report)
+        self._follow_curve(m)
+        self._count_rounds(m)
+        self._report(m)
         return m
 
-    def _play(self, m: Module, start: Value) -> None:
-        """The bidders' sweep starts the book's, and the end of the book's ends the round."""
-        status, raising, allocating = self._status, self._bidders.sweep, self._book.sweep
-        first_round, round_over = Signal(), Signal()
-        m.d.comb += [raising.first_round.eq(first_round), allocating.first_round.eq(first_round)]
-        m.d.sync += [raising.start.eq(0), round_over.eq(allocating.done)]
-        m.d.sync += self._cycles.eq(self._cycles + status.busy)
+    def _follow_curve(self, m: Module) -> None:
+        curve = layouts.ram(layouts.AGGRESSIVENESS, MAX_ROUNDS + 1, "distributed")
+        m.submodules.curve = curve
+        write, read, point = curve.write_port(), curve.read_port(), self.commands.payload.argument
+        m.d.comb += [
+            write.addr.eq(point.level.round),
+            write.data.eq(point.level.level),
+            write.en.eq(is_command(self.commands, Command.LEVEL)),
+            read.addr.eq(self._status.rounds_used),
+            self._bidders.aggressiveness.eq(read.data),
+        ]
 
-        with m.If(raising.start):
-            m.d.sync += status.at_rest.eq(1)
-        with m.If(raising.moved | allocating.moved):
-            m.d.sync += status.at_rest.eq(0)
-        with m.If(allocating.done):
-            m.d.sync += [status.rounds_used.eq(status.rounds_used + 1), first_round.eq(0)]
-        with m.If(round_over):
-            go_on = ~status.at_rest & (status.rounds_used < self._job.rounds)
-            m.d.sync += [raising.start.eq(go_on), status.busy.eq(go_on)]
-        with m.If(start):
-            m.d.sync += [self._job.eq(self.request.data), self._cycles.eq(0), first_round.eq(1)]
-            m.d.sync += [status.rounds_used.eq(0), status.busy.eq(1), raising.start.eq(1)]
+    def _count_rounds(self, m: Module) -> None:
+        """The book's pipeline is the shorter one, so the end of the bids ends all offers."""
+        status, bidders, book = self._status, self._bidders, self._book
+        rounds, moved, offers_in = Signal(layouts.ROUND_COUNT), Signal(), Signal()
+        m.d.sync += offers_in.eq(0)
+        with m.If(bidders.moved | book.moved):
+            m.d.sync += moved.eq(1)
+        with m.If(book.outgrown):
+            m.d.sync += status.outgrown.eq(1)
+        with m.If(bidders.bids.valid & bidders.bids.payload.end):
+            m.d.sync += [status.rounds_used.eq(status.rounds_used + 1), status.at_rest.eq(~moved)]
+            m.d.sync += [offers_in.eq(1), moved.eq(0), bidders.first_round.eq(0)]
+        with m.If(offers_in):
+            out_of_rounds = status.rounds_used == rounds
+            m.d.sync += self.finishing.eq(status.at_rest | out_of_rounds | status.outgrown)
+        with m.If(is_command(self.commands, Command.JOB)):
+            job = self.commands.payload.argument.job
+            m.d.sync += [status.eq(0), status.number.eq(job.number)]
+            m.d.sync += [rounds.eq(job.rounds), bidders.first_round.eq(1)]
 
-    def _serve_writes(self, m: Module, curve: wiring.PureInterface) -> Value:
-        """Returns the pulse that starts a job."""
-        request, bidders, book, start = self.request, self._bidders, self._book, Signal()
-        m.d.comb += [part.eq(request.word) for part in (bidders.host_place, book.host_lot)]
-        m.d.comb += [part.eq(request.data) for part in (bidders.host_data, book.host_data)]
-        m.d.comb += [curve.addr.eq(request.word), curve.data.eq(request.data)]
-        writable = (
-            (start, self._within(Register.START)),
-            (curve.en, self._within(Register.AGGRESSIVENESS, MAX_ROUNDS + 1)),
-            (bidders.write_order, self._within(Register.BUYER_ORDERS, MAX_BUYERS)),
-            (bidders.write_pace, self._within(Register.BUYER_PACES, MAX_BUYERS)),
-            (book.write_order, self._within(Register.LOT_ORDERS, MAX_LOTS)),
-        )
-        written = 0
-        for strobe, addressed in writable:
-            m.d.sync += strobe.eq(request.valid & request.write & ~self.busy & addressed)
-            written |= strobe
-        self._respond(m, written)
-        return start
-
-    def _respond(self, m: Module, written: Value) -> None:
-        """Two cycles after the request, when the memories have been read."""
-        request, response = self.request, self.response
-        readable = (
-            (self._status, self._within(Register.STATUS)),
-            (self._cycles, self._within(Register.CYCLES)),
-            (self._bidders.host_bid, self._within(Register.BIDS, MAX_BUYERS) & ~self.busy),
-            (self._book.host_state, self._within(Register.LOT_STATES, MAX_LOTS) & ~self.busy),
-        )
-        asked, due, accepted = Signal(), Signal(), Signal()
-        chosen = Signal(len(readable))
-        m.d.sync += [asked.eq(request.valid), due.eq(asked), accepted.eq(written | chosen.any())]
-        m.d.sync += [response.eq(0), response.valid.eq(due), response.refused.eq(due & ~accepted)]
-        for is_chosen, (value, addressed) in zip(chosen, readable, strict=True):
-            with m.If(request.valid):
-                m.d.sync += is_chosen.eq(~request.write & addressed)
-            with m.If(due & is_chosen):
-                m.d.sync += response.data.eq(value)
-
-    def _within(self, address: int, words: int = 1) -> Value:
-        """Whether the request is for a table, whose length is a power of two."""
-        return self.request.word[words.bit_length() - 1 :] == address // 4 // words
+    def _report(self, m: Module) -> None:
+        runs, bids = self._allocation.allocated_runs, self._allocation.allocated_bids
+        run, buyer, result = runs.payload, bids.payload, self.results.payload
+        m.d.sync += [self.results.valid.eq(0), result.eq(0)]
+        with m.If(self.finishing & runs.valid & ~run.end):
+            m.d.sync += [self.results.valid.eq(1), result.value.eq(Cat(run.ask, run.lots))]
+            m.d.sync += result.kind.eq(Mux(run.held, Result.HELD, Result.UNSOLD))
+        with m.Elif(self.finishing & bids.valid & ~buyer.end):
+            m.d.sync += [self.results.valid.eq(1), result.value.eq(Cat(buyer.bid, buyer.place))]
+            m.d.sync += result.kind.eq(Result.BID)
+        with m.Elif(self.finishing & bids.valid):
+            m.d.sync += [self.results.valid.eq(1), result.value.eq(self._status)]
+            m.d.sync += [result.kind.eq(Result.STATUS), self.finishing.eq(0)]

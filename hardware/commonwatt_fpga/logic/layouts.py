@@ -1,47 +1,63 @@
-"""The words that the parts of a core store and exchange. Fields run from bit 0 upwards."""
+"""The words that the parts of the design store and exchange. Fields run from bit 0 upwards."""
 
-from amaranth.hdl import Module, Signal
-from amaranth.lib import data, memory, wiring
+from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.lib import data, memory, stream, wiring
 
 from commonwatt.markets.auction.rules import MAX_ROUNDS, TOP_TICK
-from commonwatt_fpga.registers import MAX_BUYERS, MAX_LOTS, WINDOW_BITS
+from commonwatt_fpga.registers import COMMAND_SHIFT, MAX_BUYERS, MAX_LOTS, RESULT_SHIFT, Command
 
 TICK = range(TOP_TICK + 1)
 PLACE = range(MAX_BUYERS)
-BUYER_COUNT = range(MAX_BUYERS + 1)
-LOT_COUNT = range(MAX_LOTS + 1)
+LOT_COUNT = range(MAX_LOTS + 2)
+"""A need may be one more than the whole book."""
 ROUND_COUNT = range(MAX_ROUNDS + 1)
 AGGRESSIVENESS = range(1024 + 1)
 PACE = range(2**23)
+JOB_NUMBER = 20
 
-START = data.StructLayout({"rounds": ROUND_COUNT, "buyers": BUYER_COUNT, "lots": LOT_COUNT})
-STATUS = data.StructLayout({"rounds_used": ROUND_COUNT, "at_rest": 1, "busy": 1})
-BUYER_ORDER = data.StructLayout({"limit": TICK, "need": LOT_COUNT})
-BUYER_STATE = data.StructLayout({"bid": TICK, "raises": ROUND_COUNT})
-LOT_ORDER = data.StructLayout({"limit": TICK, "concession": TICK})
-LOT_STATE = data.StructLayout({"ask": TICK, "holder": PLACE, "held": 1})
-BID = data.StructLayout({"bid": TICK, "place": PLACE, "need": LOT_COUNT})
+# What the host writes.
+LEVEL = data.StructLayout({"level": 16, "round": ROUND_COUNT})
+JOB = data.StructLayout({"rounds": ROUND_COUNT, "large": 1, "number": JOB_NUMBER})
+ORDER = data.StructLayout({"limit": TICK, "lots": LOT_COUNT})
+_ARGUMENT = data.UnionLayout({"level": LEVEL, "job": JOB, "order": ORDER, "bits": COMMAND_SHIFT})
+COMMAND = data.StructLayout({"argument": _ARGUMENT, "kind": 32 - COMMAND_SHIFT})
 
-FIRST_SHORT = data.StructLayout({"exists": 1, "bid": TICK, "place": PLACE})
-"""The best bidder that an allocation left short. Everyone ranked below it is short too."""
-
-REQUEST = data.StructLayout({"valid": 1, "write": 1, "word": WINDOW_BITS - 2, "data": 32})
-RESPONSE = data.StructLayout({"valid": 1, "refused": 1, "data": 32})
-"""All zeros unless valid, so that the cores' responses can be ORed."""
-
-SWEEP = wiring.Signature(
-    {
-        "start": wiring.Out(1),
-        "first_round": wiring.Out(1),
-        "moved": wiring.In(1),
-        "done": wiring.In(1),
-    }
+# What the host reads.
+STATUS = data.StructLayout(
+    {"rounds_used": ROUND_COUNT, "at_rest": 1, "outgrown": 1, "number": JOB_NUMBER}
 )
-"""One pass over the buyers or the lots. `moved` pulses for each that changes its offer."""
+RESULT = data.StructLayout({"value": RESULT_SHIFT, "kind": 32 - RESULT_SHIFT})
+
+# What circles in a core. A word with `end` set closes a sequence, and its other fields are void.
+RUN = data.StructLayout(
+    {"limit": TICK, "concession": TICK, "ask": TICK, "lots": LOT_COUNT, "end": 1}
+)
+BID = data.StructLayout({"bid": TICK, "place": PLACE, "need": LOT_COUNT, "end": 1})
+ALLOCATED_RUN = data.StructLayout({**RUN.members, "held": 1})
+ALLOCATED_BID = data.StructLayout({"bid": TICK, "place": PLACE, "end": 1, "short": 1})
+
+
+def flow(shape: object) -> wiring.Signature:
+    """A stream that cannot be held up."""
+    return wiring.Signature({"payload": wiring.Out(shape), "valid": wiring.Out(1)})
+
+
+def is_command(commands: wiring.PureInterface, kind: Command) -> Value:
+    return commands.valid & (commands.payload.kind == kind)
+
+
+def below(one: Value, other: Value) -> Value:
+    """`one < other` as a subtraction's borrow, which synthesis puts on the fast carry chain."""
+    return (one - other)[-1]
+
+
+def outranks(one: data.View, other: data.View) -> Value:
+    """The higher bid comes first, and of two equal ones the earlier buyer's."""
+    return below(Cat(one.place, other.bid), Cat(other.place, one.bid))
 
 
 def ram(shape: object, depth: int, style: str) -> memory.Memory:
-    """No word is ever read while it is written, so the tools need add no logic for that case."""
+    """No word is used that was read while it was written, so the tools need not mind that case."""
     attributes = {"ram_style": style, "no_rw_check": 1}
     return memory.Memory(shape=shape, depth=depth, init=[], attrs=attributes)
 
@@ -51,3 +67,12 @@ def next_stage(m: Module, stage: data.View, name: str) -> data.View:
     following = Signal(stage.shape(), name=name)
     m.d.sync += following.eq(stage)
     return following
+
+
+def registered(m: Module, source: wiring.PureInterface, name: str) -> stream.Interface:
+    """The same stream, a register later. A block memory's output is too slow to compute with."""
+    out = stream.Signature(source.payload.shape()).create(path=(name,))
+    m.d.comb += source.ready.eq(out.ready | ~out.valid)
+    with m.If(source.ready):
+        m.d.sync += [out.payload.eq(source.payload), out.valid.eq(source.valid)]
+    return out

@@ -1,102 +1,89 @@
-"""Ranks the bids, highest first, by a radix sort in one block of memory.
+"""Ranks the bids, highest first, by a natural merge sort on two queues.
 
-Each pass deals the bids into four buckets by two bits, the lowest bits first, reading one half of
-the memory and writing the other. The sort is stable, so equal bids stay in the buyers' order, and
-its time does not depend on the bids.
+Bids arrive in the last round's order, so most are in order still. Each stretch that is in order
+goes to one queue and the next to the other. The two oldest stretches are then merged into a new
+one, a bid a cycle, until two are left. Their merge is not stored, but feeds the allocation.
 """
 
-from amaranth.hdl import Array, Cat, Module, Mux, Signal
+from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from commonwatt_fpga.logic import layouts
+from commonwatt_fpga.logic.layouts import outranks
+from commonwatt_fpga.logic.queue import Queue
 from commonwatt_fpga.registers import MAX_BUYERS
-
-_BUCKETS = 4
-_PASSES = 8
 
 
 class Ranking(wiring.Component):
-    """Pulse `clear`, send the bids, pulse `sort`, then take from `ranked` until `drained`."""
+    """The next round's bids may come in while `ranked` is still being read."""
 
     def __init__(self) -> None:
         super().__init__(
-            {
-                "clear": In(1),
-                "bids": In(stream.Signature(layouts.BID, always_ready=True)),
-                "sort": In(1),
-                "ranked": Out(stream.Signature(layouts.BID)),
-                "drained": Out(1),
-            }
+            {"bids": In(layouts.flow(layouts.BID)), "ranked": Out(stream.Signature(layouts.BID))}
         )
-        self._passes = Signal(range(_PASSES + 1), name="passes")
-        self._filling = [Signal(layouts.BUYER_COUNT, name=f"filling{n}") for n in range(_BUCKETS)]
-        self._filled = [Signal(layouts.BUYER_COUNT, name=f"filled{n}") for n in range(_BUCKETS)]
+        self._queues = [Queue(layouts.BID, 2 * MAX_BUYERS) for _ in range(2)]
+        self._complete = Signal(name="complete")
+        """Pulses when a round's last bid has been queued."""
+        self._spare = Signal(range(MAX_BUYERS), name="spare")
+        """The stretches queued beyond two. Each takes one merge before the final one."""
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.buckets = buckets = layouts.ram(
-            layouts.BID, 2 * _BUCKETS * MAX_BUYERS, "block"
-        )
-        sorting, turn_over = Signal(), Signal()
-        is_sorted = self._passes[-1]
-        collected = stream.Signature(layouts.BID).create()
-        collecting = self._collect(m, buckets.read_port(), collected, turn_over)
-        self._deal(
-            m,
-            buckets.write_port(),
-            Mux(sorting, collected.payload, self.bids.payload),
-            self.bids.valid | collected.valid & ~is_sorted,
-        )
-        m.d.comb += [
-            self.ranked.payload.eq(collected.payload),
-            self.ranked.valid.eq(collected.valid & is_sorted),
-            collected.ready.eq(self.ranked.ready | ~is_sorted),
-        ]
-
-        # A pass's last bid is dealt in the cycle in which `turn_over` is set.
-        m.d.sync += turn_over.eq(self.sort | sorting & ~is_sorted & ~collecting & ~turn_over)
-        m.d.sync += self.drained.eq(is_sorted & ~collecting)
-        with m.If(self.sort):
-            m.d.sync += sorting.eq(1)
-        with m.If(turn_over):
-            m.d.sync += self._passes.eq(self._passes + 1)
-            for filled, filling in zip(self._filled, self._filling, strict=True):
-                m.d.sync += [filled.eq(filling), filling.eq(0)]
-        with m.If(self.clear):
-            m.d.sync += [sorting.eq(0), self._passes.eq(0)]
+        m.submodules.left, m.submodules.right = self._queues
+        merged = layouts.flow(layouts.BID).create()
+        self._deal(m, merged)
+        self._merge(m, merged)
         return m
 
-    def _deal(self, m: Module, port: wiring.PureInterface, bid: Signal, valid: Signal) -> None:
-        bucket = Signal(range(_BUCKETS))
-        digit = layouts.BID(bid).bid.word_select(self._passes[:-1], 2)
-        m.d.sync += [port.data.eq(bid), port.en.eq(valid), bucket.eq(~digit)]
-        count = Array(self._filling)[bucket]
-        m.d.comb += port.addr.eq(Cat(count[:-1], bucket, self._passes[0]))
-        for number, filling in enumerate(self._filling):
-            with m.If(port.en & (bucket == number)):
-                m.d.sync += filling.eq(filling + 1)
+    def _deal(self, m: Module, merged: wiring.PureInterface) -> None:
+        """Queue new and merged bids. Where the order breaks, end the stretch and change sides."""
+        new, bid = self.bids, Signal(layouts.BID, init={"end": 1})
+        valid, breaks, broken, side = Signal(), Signal(), Signal(), Signal()
+        with m.If(new.valid | merged.valid):
+            m.d.sync += bid.eq(Mux(new.valid, new.payload, merged.payload))
+        m.d.sync += [
+            valid.eq(new.valid | merged.valid),
+            breaks.eq(new.valid & ~new.payload.end & ~bid.end & outranks(new.payload, bid)),
+            self._complete.eq(new.valid & new.payload.end),
+        ]
+        # Bids that are all in order get an empty stretch to be merged with.
+        both_sides = breaks | self._complete & ~broken
+        for number, queue in enumerate(self._queues):
+            m.d.comb += [
+                queue.tail.valid.eq(valid & (side == number) | both_sides),
+                queue.tail.payload.eq(bid),
+                queue.tail.payload.end.eq(bid.end | breaks & (side == number)),
+            ]
+        with m.If(breaks | valid & bid.end):
+            m.d.sync += side.eq(~side)
+        with m.If(breaks):
+            m.d.sync += [broken.eq(1), self._spare.eq(self._spare + broken)]
+        with m.If(self._complete):
+            m.d.sync += broken.eq(0)
 
-    def _collect(
-        self, m: Module, port: wiring.PureInterface, out: stream.Interface, start: Signal
-    ) -> Signal:
-        """Stream the last pass's buckets in turn. Returns whether any bid is still to come."""
-        bucket, index = Signal(range(_BUCKETS)), Signal(layouts.BUYER_COUNT)
-        reading, addressed = Signal(), Signal()
-        more = index != Array(self._filled)[bucket]
-        m.d.comb += port.addr.eq(Cat(index[:-1], bucket, ~self._passes[0]))
-        m.d.comb += port.en.eq(out.ready | ~out.valid)
-        with m.If(port.en):
-            m.d.sync += [addressed.eq(reading & more), out.valid.eq(addressed)]
-            m.d.sync += out.payload.eq(port.data)
-            with m.If(more):
-                m.d.sync += index.eq(index + 1)
-            with m.Else():
-                m.d.sync += [index.eq(0), bucket.eq(bucket + 1)]
-                with m.If(bucket == _BUCKETS - 1):
-                    m.d.sync += reading.eq(0)
-        with m.If(start):
-            m.d.sync += [reading.eq(1), bucket.eq(0), index.eq(0)]
-        with m.If(self.clear):
-            m.d.sync += [reading.eq(0), addressed.eq(0), out.valid.eq(0)]
-        return reading | addressed | out.valid
+    def _merge(self, m: Module, merged: wiring.PureInterface) -> None:
+        left, right = (
+            layouts.registered(m, queue.head, f"head{number}")
+            for number, queue in enumerate(self._queues)
+        )
+        merging, final = Signal(), Signal()
+        free = self.ranked.ready | ~self.ranked.valid
+        step = merging & left.valid & right.valid & free
+        left_first = outranks(left.payload, right.payload)
+        # When both stretches are at their end, both ends are taken and one is passed on.
+        take_left = right.payload.end | ~left.payload.end & left_first
+        take_right = left.payload.end | ~right.payload.end & ~left_first
+        m.d.comb += [left.ready.eq(step & take_left), right.ready.eq(step & take_right)]
+        m.d.comb += merged.payload.eq(self.ranked.payload)
+        m.d.sync += merged.valid.eq(step & ~final)
+        with m.If(free):
+            m.d.sync += self.ranked.payload.eq(Mux(take_left, left.payload, right.payload))
+            m.d.sync += self.ranked.valid.eq(step & final)
+
+        with m.If(step & left.payload.end & right.payload.end):
+            m.d.sync += merging.eq(~final)
+            with m.If(~final):
+                m.d.sync += [self._spare.eq(self._spare - 1), final.eq(self._spare == 1)]
+        with m.If(self._complete):
+            m.d.sync += [merging.eq(1), final.eq(self._spare == 0)]
