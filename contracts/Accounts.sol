@@ -327,7 +327,7 @@ contract Accounts is IAccounts, ReentrancyGuard {
         for (uint256 place = 0; place < accounts; ++place) {
             Purse storage purse = purseAt(place);
             if (purse.claimNano <= 0) continue;
-            int96 shareNano = (purse.claimNano * potNano / creditNano).toInt96();
+            int96 shareNano = SafeCast.toInt96(purse.claimNano * potNano / creditNano);
             purse.claimNano -= shareNano;
             purse.depositNano += shareNano;
             leftNano -= shareNano;
@@ -337,7 +337,7 @@ contract Accounts is IAccounts, ReentrancyGuard {
 
     /// @dev Every purse in one row: the community's, the grid's, and then the members'.
     function purseAt(uint256 place) private view returns (Purse storage) {
-        return purseOf[((place + COMMON) % 2 ** 16).toUint16()];
+        return purseOf[SafeCast.toUint16((place + COMMON) % 2 ** 16)];
     }
 
     function toNano(uint256 units) private view returns (int256) {

@@ -73,9 +73,11 @@ contract Community is ICommunity, Members {
     /// @inheritdoc ICommunity
     function correctTariff(uint32 period, bytes calldata tariff) external only(Role.Operator) {
         require(_tariffs[period].publishedAt != 0, NoTariff(period));
+        // In a pool no order can become a trade, so none binds anybody to a price.
+        bool isBinding =
+            _terms.maxTradesPerPart > 0 && IOrderBook(_links.orderBook).hasOrders(period);
         require(
-            !IAccounts(_links.accounts).hasToken() && !isClosed(period)
-                && !IOrderBook(_links.orderBook).hasOrders(period),
+            !isBinding && !IAccounts(_links.accounts).hasToken() && !isClosed(period),
             NotCorrectable(period)
         );
         Tariffs.check(_terms, period, tariff, memberCount);

@@ -2,7 +2,7 @@
 pragma solidity 0.8.37;
 
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
-import {Meter, Tally, Terms} from "./Types.sol";
+import {Tally, Terms} from "./Types.sol";
 import {IAccounts} from "./interfaces/IAccounts.sol";
 import {IBilling} from "./interfaces/IBilling.sol";
 import {ICommunity} from "./interfaces/ICommunity.sol";
@@ -173,10 +173,10 @@ contract Settlement is ISettlement, Readings {
     }
 
     function capacityWh(uint256 member, uint32 period) private view returns (uint256) {
-        // Whether the meter was replaced is of no concern here.
+        // The meter itself is of no concern here.
         // slither-disable-next-line unused-return
-        (Meter memory meter,) = COMMUNITY.meterIn(member.toUint16(), period);
-        return meter.capacityWh;
+        (,, uint24 largestWh) = COMMUNITY.meterIn(member.toUint16(), period);
+        return largestWh;
     }
 
     function book() private view returns (IOrderBook) {

@@ -176,10 +176,11 @@ abstract contract Members is IMembers, Roles, Signed {
     function meterIn(uint16 member, uint32 period)
         external
         view
-        returns (Meter memory meter, bool replaced)
+        returns (Meter memory meter, bool replaced, uint24 largestWh)
     {
         meter = meterOf(member);
-        if (!_members[member].hasFormerMeters) return (meter, false);
+        largestWh = meter.capacityWh;
+        if (!_members[member].hasFormerMeters) return (meter, false, largestWh);
         mapping(uint256 => FormerMeter) storage formers = _formerMeters[member];
         uint256 count = _members[member].formerMeters;
         uint256 place = count;
@@ -187,8 +188,8 @@ abstract contract Members is IMembers, Roles, Signed {
         if (place < count) {
             FormerMeter storage former = formers[place];
             replaced = former.key != meter.key;
-            meter.key = former.key;
-            if (former.capacityWh > meter.capacityWh) meter.capacityWh = former.capacityWh;
+            (meter.key, meter.capacityWh) = (former.key, former.capacityWh);
+            if (former.capacityWh > largestWh) largestWh = former.capacityWh;
         }
     }
 

@@ -38,7 +38,7 @@ interface ICommunity is IMembers, IRoles {
     function publishTariff(uint32 period, bytes calldata tariff) external;
 
     /// @notice As the operator, replace a wrong tariff, so that its period is settled again. Only
-    /// where payment is by bank transfer, nobody has committed an order, and the period is open.
+    /// where payment is by bank transfer, no order could be traded on, and the period is open.
     /// The period's windows do not start again.
     function correctTariff(uint32 period, bytes calldata tariff) external;
 

@@ -87,10 +87,11 @@ interface IMembers {
     /// @notice The member's meter of today.
     function meterOf(uint16 member) external view returns (Meter memory);
 
-    /// @notice The meter that the member had when a period ended, with the larger of its capacity
-    /// and today's, and whether its key has been replaced since.
+    /// @return meter The one that the member had when a period ended.
+    /// @return replaced Whether its key has been replaced since.
+    /// @return largestWh The larger of its capacity and today's, which binds the data provider.
     function meterIn(uint16 member, uint32 period)
         external
         view
-        returns (Meter memory meter, bool replaced);
+        returns (Meter memory meter, bool replaced, uint24 largestWh);
 }

@@ -30,7 +30,7 @@ interface IReadings {
     error NotRemoved(uint16 member);
     error AboveCapacity(uint16 member, uint256 slot);
     error OutsideMembership(uint16 member, uint256 slot);
-    error AllocationAboveReading(uint16 member);
+    error AllocationAboveReading(uint16 member, uint256 slot);
     error NotTheReadings();
 
     /// @notice Post or revise readings, from the end of the period until corrections close. Where

@@ -79,6 +79,8 @@ library Calendar {
         view
         returns (bool)
     {
+        // Validators can move the clock by seconds, and the windows last days.
+        // slither-disable-next-line timestamp
         return publishedAt != 0 && time(terms) >= correctionsBy(terms, period, publishedAt);
     }
 

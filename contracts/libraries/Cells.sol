@@ -34,9 +34,8 @@ library Cells {
     /// @dev A 1 in each of the ten 24-bit lanes of five readings.
     uint256 private constant LANES = 0x000001000001000001000001000001000001000001000001000001000001;
 
-    /// @dev In two slots with allocations: the allocations' bits, and the top bit of each lane.
-    uint256 private constant ALLOCATIONS = 0xffffffffffff000000000000ffffffffffff;
-    uint256 private constant TOPS = 0x800000800000000000000000800000800000;
+    /// @dev The bits of two cells with one between them.
+    uint256 private constant CELLS = 0xffffffffffff000000000000ffffffffffff;
 
     /// @notice What one slot takes in a row of readings.
     function readingBytes(SharingKey key) internal pure returns (uint256) {
@@ -151,25 +150,32 @@ library Cells {
         return seen & (LANES << 23) == 0;
     }
 
-    /// @notice Whether no allocation is above its reading, tested two slots at a time. A missing
-    /// reading allows none.
-    /// @dev With a lane's top bit set, subtracting clears that bit exactly if it takes too much.
-    function allocationsWithin(bytes calldata row) internal pure returns (bool) {
-        uint256 kept = TOPS;
+    /// @notice The same for readings with allocations, and that no allocation is above its reading.
+    /// It tests two slots at a time, and answers no for an odd number of them.
+    /// @dev Taking too much from a lane sets its top bit too.
+    function allAllocatedWithin(bytes calldata row, uint256 capacityWh)
+        internal
+        pure
+        returns (bool)
+    {
+        if (row.length % (4 * READING) != 0) return false;
+        uint256 headroom = (MAX_WH - capacityWh) * (LANES & CELLS);
+        uint256 seen = 0;
         assembly ("memory-safe") {
-            function topsLeft(slots) -> tops {
-                let allocations := and(slots, ALLOCATIONS)
-                let readings := or(and(shr(48, slots), ALLOCATIONS), TOPS)
-                tops := and(sub(readings, allocations), not(allocations))
+            let end := add(row.offset, row.length)
+            for { let place := row.offset } lt(place, end) { place := add(place, 24) } {
+                let word := shr(64, calldataload(place))
+                let readings := and(shr(48, word), CELLS)
+                seen := or(seen, or(word, add(readings, headroom)))
+                seen := or(seen, sub(readings, and(word, CELLS)))
             }
-            let place := row.offset
-            let end := add(place, row.length)
-            for {} lt(add(place, 24), end) { place := add(place, 24) } {
-                kept := and(kept, topsLeft(shr(64, calldataload(place))))
-            }
-            kept := and(kept, topsLeft(shr(sub(256, shl(3, sub(end, place))), calldataload(place))))
         }
-        return kept == TOPS;
+        return seen & (LANES << 23) == 0;
+    }
+
+    /// @notice Whether neither energy of a cell is above that of another. A missing reading has none.
+    function isWithin(uint256 cell, uint256 limit) internal pure returns (bool) {
+        return cell >> 24 <= (limit >> 24 & MAX_WH) && (cell & 0xffffff) <= (limit & MAX_WH);
     }
 }
 // slither-disable-end assembly,too-many-digits

@@ -6,21 +6,14 @@ import {Cells} from "./Cells.sol";
 // Assembly and bit masks keep the cost of a cell low. Tests hold the results to the Python rule.
 // slither-disable-start assembly,too-many-digits
 
-/// @notice One slot of the pool: its prices, and its energy in Wh.
-/// @dev Pool.sol's assembly knows the order of the first five fields.
-struct Slot {
-    // The grid's two prices are zero where retailers bill its energy.
-    int256 fromGrid;
-    // The price of shared energy with the fee, and without.
-    int256 buyersPay;
-    int256 sellersGet;
-    // The supply that may be shared: none in a closed slot.
-    int256 offered;
-    int256 matched;
-    int256 toGrid;
-    int256 demand;
-    int256 supply;
-    bool isOpen;
+/// @notice What the static key can allot in one slot. The assembly below knows the fields' order.
+struct Offer {
+    // Of the slot's reading, within a row.
+    uint256 offset;
+    int256 supplyWh;
+    // What an allotted Wh costs beyond the grid's price. It is usually negative.
+    int256 surcharge;
+    int256 allottedWh;
 }
 
 /// @notice The loops of the rule that visit every member in every slot. They are most of what a
@@ -35,11 +28,13 @@ library Pool {
     /// @dev MAX_WH at the foot of each of five lanes of 48 bits.
     uint256 private constant LANES = 0x0000007fffff0000007fffff0000007fffff0000007fffff0000007fffff;
 
-    // Where a Slot has its fields.
-    uint256 private constant BUYERS_PAY = 32;
-    uint256 private constant SELLERS_GET = 64;
-    uint256 private constant OFFERED = 96;
-    uint256 private constant MATCHED = 128;
+    /// @dev The bits of the allocations in two slots that have them.
+    uint256 private constant ALLOCATIONS = 0xffffffffffff000000000000ffffffffffff;
+
+    // Where an Offer has its fields.
+    uint256 private constant SUPPLY = 32;
+    uint256 private constant SURCHARGE = 64;
+    uint256 private constant ALLOTTED = 96;
 
     /// @notice All import and all export in five slots at once, each slot in a lane of 48 bits.
     /// @dev Lanes past the end of a row hold the next row's readings, and are not to be read.
@@ -114,60 +109,80 @@ library Pool {
         }
     }
 
-    /// @notice The static key, for one member in the slots [first, until): allots it `bp` basis
-    /// points of what is offered, up to its import, and adds that to each slot's match.
+    /// @notice One member's import at a price for each slot, five slots at a time.
     /// @param row Where the member's readings begin.
-    /// @return nano What it pays for its import, allotted or not.
-    function allot(
-        bytes memory readings,
-        uint256 row,
-        Slot[] memory slots,
-        uint256 first,
-        uint256 until,
-        uint256 bp
-    ) internal pure returns (int256 nano) {
-        assembly ("memory-safe") {
-            let place := add(add(readings, 32), add(row, mul(first, 6)))
-            let end := add(slots, shl(5, until))
-            for { let entry := add(slots, shl(5, first)) } lt(entry, end) {
-                place := add(place, 6)
-            } {
-                entry := add(entry, 32)
-                let slot := mload(entry)
-                let wh := and(shr(232, mload(place)), MAX_WH)
-                let offered := mload(add(slot, OFFERED))
-                if offered {
-                    let allotted := div(mul(offered, bp), 10000)
-                    if lt(wh, allotted) { allotted := wh }
-                    mstore(add(slot, MATCHED), add(mload(add(slot, MATCHED)), allotted))
-                    nano := add(nano, mul(allotted, mload(add(slot, BUYERS_PAY))))
-                    wh := sub(wh, allotted)
-                }
-                nano := add(nano, mul(wh, mload(slot)))
-            }
-        }
-    }
-
-    /// @notice The operator's key, for one member: what it pays for the energy allocated to it,
-    /// less what it gets for that allocated from it.
-    function chargeAllocation(bytes memory readings, uint256 row, Slot[] memory slots)
+    /// @param prices Filled up with zeros to a multiple of five, for what lies past the row's end.
+    function importCost(bytes memory readings, uint256 row, int256[] memory prices)
         internal
         pure
         returns (int256 nano)
     {
         assembly ("memory-safe") {
-            let place := add(add(readings, 38), row)
-            let end := add(slots, shl(5, mload(slots)))
-            for { let entry := slots } lt(entry, end) { place := add(place, 12) } {
-                entry := add(entry, 32)
-                let cell := shr(208, mload(place))
-                if cell {
-                    let slot := mload(entry)
-                    nano := add(nano, mul(shr(24, cell), mload(add(slot, BUYERS_PAY))))
-                    nano := sub(nano, mul(and(cell, MAX_WH), mload(add(slot, SELLERS_GET))))
-                }
+            let place := add(add(readings, 32), row)
+            let end := add(prices, shl(5, mload(prices)))
+            for { let price := prices } lt(price, end) { price := add(price, 160) } {
+                let word := mload(place)
+                nano := add(nano, mul(and(shr(232, word), MAX_WH), mload(add(price, 32))))
+                nano := add(nano, mul(and(shr(184, word), MAX_WH), mload(add(price, 64))))
+                nano := add(nano, mul(and(shr(136, word), MAX_WH), mload(add(price, 96))))
+                nano := add(nano, mul(and(shr(88, word), MAX_WH), mload(add(price, 128))))
+                nano := add(nano, mul(and(shr(40, word), MAX_WH), mload(add(price, 160))))
+                place := add(place, 30)
             }
         }
+    }
+
+    /// @notice The operator's key: one member's allocation at its prices, two slots at a time.
+    /// @param prices For each slot, of a Wh to the member and from it. Filled up with zeros to a
+    /// multiple of four.
+    function allocationCost(bytes memory readings, uint256 row, int256[] memory prices)
+        internal
+        pure
+        returns (int256 nano)
+    {
+        assembly ("memory-safe") {
+            let place := add(add(readings, 32), row)
+            let end := add(prices, shl(5, mload(prices)))
+            for { let price := prices } lt(price, end) { price := add(price, 128) } {
+                let word := and(shr(64, mload(place)), ALLOCATIONS)
+                if word {
+                    nano := add(nano, mul(shr(120, word), mload(add(price, 32))))
+                    nano := add(nano, mul(and(shr(96, word), MAX_WH), mload(add(price, 64))))
+                    nano := add(nano, mul(and(shr(24, word), MAX_WH), mload(add(price, 96))))
+                    nano := add(nano, mul(and(word, MAX_WH), mload(add(price, 128))))
+                }
+                place := add(place, 24)
+            }
+        }
+    }
+
+    /// @notice The static key: allot one member `bp` basis points of each of the offers in
+    /// [first, until), up to its import. Returns what that adds to the cost of its import.
+    function allot(
+        bytes memory readings,
+        uint256 row,
+        Offer[] memory offers,
+        uint256 first,
+        uint256 until,
+        uint256 bp
+    ) internal pure returns (int256 nano) {
+        // A share is rounded down to whole Wh before it is priced.
+        // slither-disable-start divide-before-multiply
+        assembly ("memory-safe") {
+            row := add(add(readings, 32), row)
+            let end := add(offers, shl(5, until))
+            for { let entry := add(offers, shl(5, first)) } lt(entry, end) {} {
+                entry := add(entry, 32)
+                let offer := mload(entry)
+                let wh := and(shr(232, mload(add(row, mload(offer)))), MAX_WH)
+                let share := div(mul(mload(add(offer, SUPPLY)), bp), 10000)
+                // The lesser of the two, with no jump.
+                wh := xor(wh, mul(xor(wh, share), lt(share, wh)))
+                mstore(add(offer, ALLOTTED), add(mload(add(offer, ALLOTTED)), wh))
+                nano := add(nano, mul(wh, mload(add(offer, SURCHARGE))))
+            }
+        }
+        // slither-disable-end divide-before-multiply
     }
 
     /// @dev The EVM's division rounds toward zero. Adding this to a share of the pot first makes

@@ -5,7 +5,7 @@ import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {SharingKey, Tally, Terms} from "../Types.sol";
 import {Cells} from "./Cells.sol";
-import {Pool, Slot} from "./Pool.sol";
+import {Offer, Pool} from "./Pool.sol";
 import {Tariffs} from "./Tariffs.sol";
 
 /// @notice The settlement rule. The manual states it; model/rule.py is its twin.
@@ -18,6 +18,20 @@ library Rule {
         uint256 firstSlot;
         uint256 slots;
         bytes readings;
+    }
+
+    /// @notice One slot of the pool: its prices, and its energy in Wh.
+    struct Slot {
+        // The grid's two prices are zero where retailers bill its energy.
+        int256 fromGrid;
+        int256 toGrid;
+        // The price of shared energy with the fee, and without.
+        int256 buyersPay;
+        int256 sellersGet;
+        bool isOpen;
+        int256 demand;
+        int256 supply;
+        int256 matched;
     }
 
     error MoneyNotConserved();
@@ -93,6 +107,7 @@ library Rule {
 
         setEnergies(slots, part.readings);
         if (terms.key == SharingKey.Static) {
+            if (!terms.retailerBillsGrid) billImports(part, slots, tally.billNano);
             billShares(part, slots, Tariffs.shares(tariff, terms.periodSlots), tally.billNano);
         }
         for (uint256 i = 0; i < slots.length; ++i) {
@@ -119,6 +134,7 @@ library Rule {
         }
     }
 
+    /// @dev The match is that of the dynamic key: all that can be.
     function setEnergies(Slot[] memory slots, bytes memory readings) private pure {
         unchecked {
             uint256 stride = slots.length * Cells.READING;
@@ -130,7 +146,7 @@ library Rule {
                 Slot memory slot = slots[i];
                 slot.demand = Pool.lane(imports, i % Pool.GROUP);
                 slot.supply = Pool.lane(exports, i % Pool.GROUP);
-                if (slot.isOpen) slot.offered = slot.supply;
+                if (slot.isOpen) slot.matched = min(slot.demand, slot.supply);
             }
         }
     }
@@ -143,16 +159,39 @@ library Rule {
         returns (int256 earnedNano)
     {
         unchecked {
+            int256[] memory prices = new int256[](4 * Math.ceilDiv(slots.length, 2));
+            for (uint256 i = 0; i < slots.length; ++i) {
+                (prices[2 * i], prices[2 * i + 1]) = (slots[i].buyersPay, -slots[i].sellersGet);
+            }
             uint256 stride = slots.length * Cells.readingBytes(SharingKey.Operator);
             for (uint256 member = 0; member < billNano.length; ++member) {
-                int256 nano = Pool.chargeAllocation(part.readings, member * stride, slots);
+                int256 nano = Pool.allocationCost(part.readings, member * stride, prices);
                 billNano[member] += nano;
                 earnedNano += nano;
             }
         }
     }
 
-    /// @dev The static key's buyers. Before, between and after its shares, a member has one of zero.
+    /// @dev The static key's buyers first pay the grid's price for all their import.
+    function billImports(Part memory part, Slot[] memory slots, int256[] memory billNano)
+        private
+        pure
+    {
+        unchecked {
+            int256[] memory prices =
+                new int256[](Pool.GROUP * Math.ceilDiv(slots.length, Pool.GROUP));
+            for (uint256 i = 0; i < slots.length; ++i) {
+                prices[i] = slots[i].fromGrid;
+            }
+            uint256 stride = slots.length * Cells.READING;
+            for (uint256 member = 0; member < billNano.length; ++member) {
+                billNano[member] += Pool.importCost(part.readings, member * stride, prices);
+            }
+        }
+    }
+
+    /// @dev Then they pay the difference on what their shares allot them, which becomes the match.
+    /// Only the slots in which something can be matched are visited.
     function billShares(
         Part memory part,
         Slot[] memory slots,
@@ -160,19 +199,28 @@ library Rule {
         int256[] memory billNano
     ) private pure {
         unchecked {
-            uint256 offset = 0;
-            for (uint256 member = 0; member < billNano.length; ++member) {
-                (uint256 row, uint256 billed) = (member * slots.length * Cells.READING, 0);
-                for (; offset < shares.length; offset += Cells.SHARE) {
-                    (uint256 owner, uint256 first, uint256 stop, uint256 bp) =
-                        Cells.shareAt(shares, offset);
-                    if (owner != member) break;
-                    (first, stop) = (within(part, first), within(part, stop));
-                    billNano[member] += Pool.allot(part.readings, row, slots, billed, first, 0)
-                    + Pool.allot(part.readings, row, slots, first, stop, bp);
-                    billed = stop;
+            Offer[] memory offers = new Offer[](slots.length);
+            uint256[] memory offersBefore = new uint256[](slots.length + 1);
+            uint256 count = 0;
+            for (uint256 i = 0; i < slots.length; ++i) {
+                Slot memory slot = slots[i];
+                if (slot.matched > 0) {
+                    Offer memory offer = offers[count++];
+                    (offer.offset, offer.supplyWh) = (i * Cells.READING, slot.supply);
+                    offer.surcharge = slot.buyersPay - slot.fromGrid;
                 }
-                billNano[member] += Pool.allot(part.readings, row, slots, billed, slots.length, 0);
+                offersBefore[i + 1] = count;
+            }
+            for (uint256 offset = 0; offset < shares.length; offset += Cells.SHARE) {
+                (uint256 member, uint256 first, uint256 stop, uint256 bp) =
+                    Cells.shareAt(shares, offset);
+                (first, stop) =
+                (offersBefore[within(part, first)], offersBefore[within(part, stop)]);
+                uint256 row = member * slots.length * Cells.READING;
+                billNano[member] += Pool.allot(part.readings, row, offers, first, stop, bp);
+            }
+            for (uint256 i = 0; i < count; ++i) {
+                slots[offers[i].offset / Cells.READING].matched = offers[i].allottedWh;
             }
         }
     }
@@ -187,8 +235,7 @@ library Rule {
         Tally memory tally
     ) private pure returns (int256 earnedNano) {
         unchecked {
-            bool isDynamic = terms.key == SharingKey.Dynamic;
-            int256 matched = isDynamic ? min(slot.demand, slot.offered) : slot.matched;
+            int256 matched = slot.matched;
             int256 buyersNano = (slot.demand - matched) * slot.fromGrid;
             int256 sellersNano = (slot.supply - matched) * slot.toGrid;
             tally.gridNano += buyersNano - sellersNano;
@@ -208,7 +255,7 @@ library Rule {
                 Pool.splitByPower(
                     part.readings, offset, stride, buyersNano, terms.exponent, billNano
                 );
-            } else if (isDynamic) {
+            } else if (terms.key == SharingKey.Dynamic) {
                 Pool.split(part.readings, offset, stride, buyersNano, slot.demand, billNano);
             }
         }

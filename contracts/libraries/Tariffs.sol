@@ -40,8 +40,9 @@ library Tariffs {
                     && fee <= terms.maxFee,
                 BadTariff(period, slot)
             );
-            if (extended && sharedPrice(tariff, slots, slot) != NOT_FIXED) {
-                require(isPrice(terms, sharedPrice(tariff, slots, slot)), BadTariff(period, slot));
+            int256 shared = extended ? sharedPrice(tariff, slots, slot) : NOT_FIXED;
+            if (shared != NOT_FIXED) {
+                require(isPrice(terms, shared), BadTariff(period, slot));
                 anyFixed = true;
             }
         }

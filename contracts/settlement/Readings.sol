@@ -38,21 +38,20 @@ abstract contract Readings is IReadings, Signed {
         "Readings(uint32 period,uint16 member,uint16 revision,bool byProvider,bytes readings)"
     );
 
-    // A member's status in a period is zero until it has a reading. From the lowest bit up:
-    // - the rank, which is the revision, plus PROVIDER so that the data provider outranks the meter;
-    // - whether the reading has a `Detail`;
-    // - the last bits of the signer's address.
+    // A member's status in a period is the rank of its reading in force, or zero, and whether that
+    // has a `Detail`. The rank is the revision, plus PROVIDER so that the provider outranks the meter.
     uint32 private constant PROVIDER = 2 ** 16;
     uint32 private constant RANK = 2 ** 17 - 1;
     uint32 private constant UPPER_HALF = 2 ** 15;
     uint32 private constant DETAILED = 2 ** 17;
-    uint32 private constant SIGNER_SHIFT = 18;
 
     ICommunity public immutable COMMUNITY;
     bytes32 private immutable BLANK_ROOT;
 
     mapping(uint32 period => uint32[2 ** 16]) private _statuses;
     mapping(uint32 period => mapping(uint16 member => Detail)) private _details;
+    /// @dev Who signed the reading in force. Kept only for a revision in the upper half.
+    mapping(uint32 period => mapping(uint16 member => address)) private _signers;
     /// @dev The arrivals, hashed one onto the other. One word serves them all, where a word each
     /// would be a third of a period's gas.
     mapping(uint32 period => bytes32) private _arrivalsHash;
@@ -175,7 +174,8 @@ abstract contract Readings is IReadings, Signed {
     {
         (Terms memory terms, uint32 period, uint16 member) =
             (batch.terms, batch.period, envelope.member);
-        (Meter memory meter, bool replaced) = COMMUNITY.meterIn(member, period);
+        (Meter memory meter, bool replaced, uint24 largestWh) = COMMUNITY.meterIn(member, period);
+        if (envelope.byProvider) meter.capacityWh = largestWh;
         uint32 earlier = _statuses[period][member];
         uint32 status = authorise(batch, envelope, row, meter.key, earlier);
         bool meterMay = batch.takesMeters && (earlier == 0 || !replaced);
@@ -201,7 +201,7 @@ abstract contract Readings is IReadings, Signed {
         bytes calldata row,
         address meterKey,
         uint32 earlier
-    ) private view returns (uint32 status) {
+    ) private returns (uint32 status) {
         (uint16 member, uint16 revision, bool byProvider) =
             (envelope.member, envelope.revision, envelope.byProvider);
         bytes32 message = keccak256(
@@ -209,15 +209,16 @@ abstract contract Readings is IReadings, Signed {
         );
         address signer = byProvider ? batch.provider : meterKey;
         requireSigned(member, signer, message, envelope.signature);
-        status = uint32(uint160(signer)) << SIGNER_SHIFT | (byProvider ? PROVIDER : 0) | revision;
+        status = byProvider ? PROVIDER | revision : revision;
 
         // A new key counts on from the old one, so that no old signature becomes valid again. Only
         // if that has used up half of the numbers may it start afresh.
         uint32 toBeat = earlier & RANK;
-        if (earlier & UPPER_HALF != 0 && status >> SIGNER_SHIFT != earlier >> SIGNER_SHIFT) {
+        if (earlier & UPPER_HALF != 0 && signer != _signers[batch.period][member]) {
             toBeat &= PROVIDER;
         }
-        require(revision > 0 && status & RANK > toBeat, StaleRevision(member));
+        require(revision > 0 && status > toBeat, StaleRevision(member));
+        if (revision >= UPPER_HALF) _signers[batch.period][member] = signer;
     }
 
     function checkArrivals(uint32 period, bytes32[] calldata arrivals) private view {
@@ -256,11 +257,12 @@ abstract contract Readings is IReadings, Signed {
         uint256 first,
         uint256 stop
     ) private pure returns (uint16 missingSlots) {
-        if (terms.key == SharingKey.Operator) {
-            require(Cells.allocationsWithin(row), AllocationAboveReading(member));
-        }
-        if (stop - first == terms.periodSlots && Cells.allWithin(row, capacityWh)) return 0;
         (uint256 slots, uint256 cellBytes) = (terms.periodSlots, Cells.readingBytes(terms.key));
+        bool allocated = terms.key == SharingKey.Operator;
+        bool allWithin = allocated
+            ? Cells.allAllocatedWithin(row, capacityWh)
+            : Cells.allWithin(row, capacityWh);
+        if (allWithin && stop - first == slots) return 0;
         unchecked {
             for (uint256 slot = 0; slot < slots; ++slot) {
                 uint256 cell = Cells.readingAt(row, slot * cellBytes);
@@ -269,8 +271,12 @@ abstract contract Readings is IReadings, Signed {
                     if (enrolled) ++missingSlots;
                 } else if (!enrolled) {
                     revert OutsideMembership(member, slot);
-                } else if (cell >> 24 > capacityWh || cell & type(uint24).max > capacityWh) {
+                } else if (!Cells.isWithin(cell, capacityWh << 24 | capacityWh)) {
                     revert AboveCapacity(member, slot);
+                }
+                if (allocated) {
+                    uint256 allocation = Cells.readingAt(row, slot * cellBytes + Cells.READING);
+                    require(Cells.isWithin(allocation, cell), AllocationAboveReading(member, slot));
                 }
             }
         }

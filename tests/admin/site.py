@@ -11,6 +11,7 @@ from commonwatt.admin.revisions import posted_readings
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.node import Node
 from commonwatt.ledger.files.keystore import write_keystore
+from tests.contracts.assurance.mock_token import MockToken
 
 ZONE = ZoneInfo("Europe/Vienna")
 PASSPHRASE = "a long walk by the river"
@@ -126,3 +127,20 @@ class Site:
 
     def assert_clean(self):
         assert "The audit is clean" in self.run("audit deployment.json").out
+
+
+def with_token(site, decimals=6, **days):
+    token, ana = MockToken(site.node, decimals), site.key("ana")
+    token.mint(site.organiser.address, 1000 * 10**decimals)
+    site.deploy(
+        f'[deployment]\ntoken = "{token.address}"\n'
+        f'[deployment.addresses]\nana = {{ member = "{ana.address}" }}',
+        **days,
+    )
+    return token, ana
+
+
+def sunny_wh(member, time):
+    """Ana earns more than she spends."""
+    import_wh, export_wh = usual_wh(member, time)
+    return (0, 3 * export_wh) if member == "ana" else (import_wh, 0)

@@ -169,3 +169,37 @@ def test_the_feeders_model_is_published_with_a_connection_for_each_member(site):
     expected = open_feeder(load_settings(path).grid, path, EVERYONE).network.to_bytes()
     assert (len(networks), networks[2]) == (2, expected)
     site.assert_clean()
+
+
+def test_a_change_of_tenant_that_is_reported_late_bills_the_energy_once(site, monkeypatch):
+    site.deploy(stop="2024-10-05")
+    site.run("correct first.csv")
+    before = site.bills()
+    with monkeypatch.context() as patch:
+        patch.setattr(Relay, "trim", lambda *_: (_ for _ in ()).throw(ConnectionError("gone")))
+        assert site.attempt("member remove cal --to 2024-10-02").status == 2
+    site.refused("correct first.csv", "member remove cal --to 2024-10-02")
+    site.run("member remove cal --to 2024-10-02")
+    site.run("member add dan --from 2024-10-03")
+    site.download("dan.csv", "2024-10-03", "2024-10-05", ["dan"], lambda _, t: usual_wh("cal", t))
+    site.run("correct dan.csv")
+    after = site.bills()
+    assert after["cal"] + after.pop("dan") == before["cal"] > after["cal"] > 0
+    assert after | {"cal": 0} == before | {"cal": 0}
+    site.run("statement deployment.json --month 2024-10 --out october")
+    site.assert_clean()
+
+    site.wait(93 * DAY)
+    site.refused("member remove ben --to 2024-10-02", "no longer be corrected", "2024-10-04 or")
+
+
+def test_a_mistyped_hand_over_is_made_again(site):
+    site.deploy()
+    heir = site.key("heir")
+    site.run(f"keys hand-over operator 0x{'12' * 20}")
+    assert "can take it back" in site.run("member list").out
+    assert "3 members" in site.run(f"keys hand-over operator {heir.address}").out
+    site.run("member add dan --key heir.json")
+    site.refused(f"keys hand-over operator {site.organiser.address}", "only the operator")
+    assert {entry["address"] for entry in site.members().values()} == {heir.address}
+    site.assert_clean()

@@ -1,7 +1,9 @@
+import csv
+from decimal import Decimal
+
 import pytest
 
-from tests.admin.site import DAY, usual_wh
-from tests.contracts.assurance.mock_token import MockToken
+from tests.admin.site import DAY, sunny_wh, with_token
 
 NANO = 10**9
 
@@ -32,23 +34,6 @@ def test_the_treasurer_records_each_transfer_once(site):
 def test_an_amount_is_a_plain_number(cli, amount):
     finished = cli("payment", "record", "ben", amount, "--reference", "a")
     assert (finished.status, "like 12.50" in finished.err) == (2, True)
-
-
-def with_token(site, decimals=6, **days):
-    token, ana = MockToken(site.node, decimals), site.key("ana")
-    token.mint(site.organiser.address, 1000 * 10**decimals)
-    site.deploy(
-        f'[deployment]\ntoken = "{token.address}"\n'
-        f'[deployment.addresses]\nana = {{ member = "{ana.address}" }}',
-        **days,
-    )
-    return token, ana
-
-
-def sunny_wh(member, time):
-    """Ana earns more than she spends."""
-    import_wh, export_wh = usual_wh(member, time)
-    return (0, 3 * export_wh) if member == "ana" else (import_wh, 0)
 
 
 @pytest.mark.parametrize("decimals", [0, 6, 18])
@@ -114,3 +99,66 @@ def test_a_deposit_that_cannot_be_made_takes_nothing(site):
     assert "keeps a fee" in site.attempt("payment deposit ana 10").err
     owner, accounts = site.organiser.address, site.books().deployment.accounts.address
     assert (token.erc20.balance_of(owner), token.erc20.allowance(owner, accounts)) == (100_000, 0)
+
+
+def test_posted_vat_and_fees_make_the_balance_what_is_owed(site):
+    site.deploy()
+    site.run("correct first.csv")
+    before, statement = site.balances(), "statement deployment.json --month 2024-10 --out october"
+    site.refused("payment invoice ben --reference 7", "--vat, --fee or both")
+    site.run("payment invoice ben --vat 1.20 --fee 1.50 --reference 7")
+    site.refused("payment invoice ben --fee 1 --reference ' 7'", "was posted")
+    site.run("payment invoice ana --vat 0.50 --credit --reference 7")
+    moved = {name: (nano - before[name]) / NANO for name, nano in site.balances().items()}
+    assert moved == {"ana": 0.5, "ben": -2.7, "cal": 0, ":grid": 0, ":community": 2.2}
+
+    site.refused(f"{statement} --vat 20", "asked for twice")
+    site.run(statement)
+    with next((site.folder / "october").glob("*.csv")).open(encoding="utf-8-sig") as file:
+        due = {row["member"]: Decimal(row["amount_due"]) for row in csv.DictReader(file)}
+    assert due["ben"] == round(Decimal(site.bills()["ben"]) / NANO, 2)
+    page = next((site.folder / "october").glob("*ben*.html")).read_text()
+    assert "Invoiced: VAT of 1.20 and fees of 1.50" in page
+    site.assert_clean()
+
+
+def test_with_a_token_the_operator_cannot_take_a_key_unnoticed(site):
+    token, ana = with_token(site)
+    site.settings(f'[deployment]\ntoken = "{token.address}"\nkey_delay = "1 second"')
+    site.refused(f"deploy community.toml --rpc {site.url} --out other.json", "at least 7 days")
+    shown = site.run("payment deposit ana 100").out
+    assert "can be vetoed for 14 days" in shown
+    assert shown.lower().count(site.organiser.address) == 5
+
+    take = f"member rotate-key ana --member-address {site.organiser.address}"
+    site.run(take)
+    site.run("member rotate-key ana --withdraw")
+    site.wait(15 * DAY)
+    assert "Proposed" in site.run(take).out
+    site.wait(15 * DAY)
+    assert "has the new keys" in site.run(take).out
+    site.refused("payment withdraw ana", "withdrawals are held until")
+    assert "To undo it" in site.run("member list").out
+    site.run("member rotate-key ana --veto --key ana.json")
+    site.run("payment withdraw ana --key ana.json")
+    assert token.erc20.balance_of(ana.address) == 100 * 10**6
+    site.assert_clean()
+
+
+def test_with_a_token_a_past_day_takes_the_treasurer_too(site):
+    with_token(site)
+    site.run("correct first.csv")
+    site.refused("member add dan --capacity-kw 32000", "max_capacity_kw is 100")
+    site.refused("member rotate-key ben --capacity-kw 101", "max_capacity_kw is 100")
+    site.refused("member add dan --from 2024-10-01", "the operator is also the treasurer")
+    site.run("member add eve")
+    assert site.members()["eve"]["first_day"] == "2024-11-06"
+
+    site.run(f"keys hand-over treasurer {site.key('treasurer').address}")
+    for command in ("member add dan --from 2024-10-01", "member remove cal --to 2024-10-01"):
+        site.refused(command, "have the treasurer run the same command")
+        assert "Countersigned" in site.run(f"{command} --key treasurer.json").out
+        site.run(command)
+    members = site.members()
+    assert members["dan"]["first_day"] == members["cal"]["last_day"] == "2024-10-01"
+    site.assert_clean()

@@ -6,8 +6,11 @@ import pytest
 from commonwatt.ledger.chain.dev_nodes import open_chain
 from commonwatt.ledger.chain.gas import TRANSACTION_BYTES, TRANSACTION_GAS, Workload
 from commonwatt.ledger.contracts.deployment import BANK_TRANSFERS
+from commonwatt.ledger.contracts.genome_pool import GenomePool
+from commonwatt.ledger.state.genome_mirror import GenomeMirror
 from commonwatt.ledger.state.records import PaymentTerms
 from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
+from commonwatt.model.dispatch import ContestClock, Entry, Flag
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import WHOLE_BP, Rule
@@ -19,7 +22,7 @@ from tests.contracts.world import World
 from tests.tools import require
 
 # For each member and slot, 100 members, a sunny day. Change it with the contracts, knowingly.
-SNAPSHOT = {"pool": 721, "auction": 2_888}
+SNAPSHOT = {"pool": 715, "static": 795, "operator": 797, "auction": 2_888}
 BARS = {"pool": 800, "static": 800, "operator": 800, "auction": 3_000}
 RULES = {"static": Rule(key="static"), "operator": Rule(grid_billed_by="retailer", key="operator")}
 # A signed transaction is this much longer than its data, at most.
@@ -69,8 +72,8 @@ def dearest_rule(exponent):
         ("most", 2, dearest_rule(1), "auction", False),
         ("most", 4, dearest_rule(3), "pool", False),
         ("most", 1, dearest_rule(3), "auction", False),
-        ("most", 4, dearest_rule(1), "auction", True),
-        ("most", 1, dearest_rule(1), "pool", True),
+        ("most", 2, Rule(), "auction", True),
+        ("most", 1, Rule(), "pool", True),
         ("most", 4, RULES["static"], "pool", False),
         ("most", 2, RULES["operator"], "pool", True),
         (380, 96, Rule(), "pool", False),
@@ -91,10 +94,11 @@ def test_the_dearest_period_fits_its_transactions(anvil, members, slots, rule, m
     world = World(anvil, members - 2, slots, rule, market, payment=payment)
     world.admit(2)
     terms, price = world.terms, MAX_PRICE_MICRO // 3
-    tariff = world.tariff(MAX_PRICE_MICRO, -price, price)
+    sell = price if token else -price
+    tariff = world.tariff(MAX_PRICE_MICRO, sell, price)
     full = np.full((members, slots), MAX_WH)
     if terms.is_plain_pool:
-        tariff = Tariff.flat(slots, MAX_PRICE_MICRO, -price, price, -price)
+        tariff = Tariff.flat(slots, MAX_PRICE_MICRO, sell, price, sell)
         share_bp = WHOLE_BP // members - (np.arange(slots) < slots // 2) + 0 * full
         world.open_book(0, tariff, share_bp if rule.key == "static" else None)
     elif market == "pool":
@@ -102,13 +106,13 @@ def test_the_dearest_period_fits_its_transactions(anvil, members, slots, rule, m
     else:
         sides = np.where(np.arange(members) % 2, 1, -1)[:, None]
         trades = Trades.of(
-            (first, seller := 2 * (number % (members // 2)), seller + 1, 257, -2)
+            (first, seller := 2 * (number % (members // 2)), seller + 1, 257, sell)
             for first in range(0, slots, terms.part_slots)
             for number in range(terms.max_trades_per_part)
         )
-        world.trade(0, Orders(sides * full, sides * price + 0 * full), trades, tariff)
+        world.trade(0, Orders(sides * full, sides * 2 * price + 0 * full), trades, tariff)
 
-    # With a token the first member's debt is all that the others can be paid from.
+    # With a token all but the first member sell, so that there are as many creditors as can be.
     import_wh = np.where(np.arange(members)[:, None] == 0, full, 0x010101) if token else full
     whole = Readings(import_wh, full, full > 0, import_wh, full, full > 0)
     readings = whole.only(np.arange(slots) >= min(slots - 1, 1))
@@ -125,15 +129,38 @@ def test_the_dearest_period_fits_its_transactions(anvil, members, slots, rule, m
 
 
 def collect(world, token, tally):
-    """Finalise, with a deposit of every debtor before and one more after."""
+    """The largest debtor pays a third before the bills are final, and another after."""
     accounts = world.deployment.accounts
     token.mint(world.operator.address, 2**90)
     world.send(token.erc20.approve(accounts.address, 2**90))
-    debtor = GRID_ACCOUNT if tally.grid_nano < 0 else COMMUNITY_ACCOUNT
-    world.send(accounts.call("deposit", debtor, 10**15))
+    debts_nano = {GRID_ACCOUNT: -tally.grid_nano, COMMUNITY_ACCOUNT: -tally.community_nano}
+    debtor = max(debts_nano, key=debts_nano.get)
+    third = accounts.call("deposit", debtor, debts_nano[debtor] // 3)
+    world.send(third)
     world.advance_to(world.terms.corrections_by(0, 0))
     world.relay.finalise(0, tally)
-    world.send(accounts.call("deposit", debtor, 10**15))
+    world.send(third)
+    assert accounts.read("purseOf", len(tally.charge_nano) - 1)[0] > 0
+
+
+def test_the_most_islands_can_ban_within_their_transactions(anvil):
+    islands = Workload(1, Rule(), with_trades=True, with_token=False).most_members() - 2
+    world = World(anvil, islands, 1, market="dispatch", with_genome_pool=True, chain_seconds=1000)
+    pool, clock = GenomePool(world.deployment, world.keys), ContestClock(world.schedule, 0, 1)
+
+    def send(calls):
+        for call in calls:
+            world.send(call)
+
+    send(pool.publish_network(b"network") + pool.enrol(range(islands)))
+    world.advance_to(clock.bids_by)
+    send(pool.open(0, 1, {0: b"\1" * 8 * islands}))
+    opened = GenomeMirror(world.mirror()).contests(0)[0].opened
+    send(pool.post([(opened, Entry(0, 0, 0, (1, 1)))]))
+    send(pool.flag([(opened, Flag(0, 0, member)) for member in range(islands // 2 + 1)]))
+    assert not GenomeMirror(world.mirror()).may_play(0, 0)
+    assert max(world.gas) <= TRANSACTION_GAS
+    assert max(world.sizes) + ENVELOPE_BYTES <= TRANSACTION_BYTES
 
 
 def test_a_community_too_large_for_one_transaction_is_refused():

@@ -249,3 +249,14 @@ def test_the_digests_are_eip_712(table):
         message = {field["name"]: value for field, value in zip(fields, values, strict=True)}
         typed = encode_typed_data(domain, {name: fields}, message)
         assert Account.sign_message(typed, table.world.keys[0].secret).message_hash == digest
+
+
+def test_removals_during_a_contest_do_not_shrink_its_quorum(table):
+    table.open()
+    table.post(entry(5))
+    for member in (3, 4):
+        table.world.call("remove", member, 0)
+    table.flag(*[Flag(0, 5, member) for member in (0, 1, 2)])
+    assert table.book().may_play(5, 0)
+    table.flag(Flag(0, 5, 3))
+    assert not table.book().may_play(5, 0)

@@ -6,7 +6,9 @@ import pytest
 
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.messages import COMMITMENT, Domain
+from commonwatt.markets.auction.clearing import clear_period
 from commonwatt.model.trading import Trades, invalid_trades
+from tests.contracts.assurance.parts import one_transaction
 from tests.contracts.world import World, orders_of, readings_of, refused
 
 ORDERS = orders_of(
@@ -208,3 +210,24 @@ def test_later_parts_are_held_to_the_same_orders_and_count_only_together(node):
     verdict = world.audit()
     assert verdict.clean
     assert "did not clear" in verdict.notes[0]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_admission_between_two_parts_does_not_stop_the_clearing(node, version):
+    world = World(node, market="auction", part_slots=1, version=version)
+    world.order(0, orders_of([(-500, 60_000)] * 2, [(400, 140_000)] * 2, [(300, 120_000)] * 2))
+
+    def clear(relay):
+        mirror, tariff = world.mirror(), world.tariff()
+        book = (tariff, mirror.orders(0), mirror.salts(0))
+        trades = clear_period(mirror.description.auction, world.schedule.timeline(0), *book).trades
+        relay.post_trades(
+            0, tariff, mirror.order_rows(0), trades, len(mirror.period(0).trade_parts)
+        )
+
+    with one_transaction(world, world.operator) as relay:
+        clear(relay)
+    world.admit()
+    clear(world.relay)
+    assert set(world.mirror().trades(0).slot) == {0, 1}
+    assert world.audit().findings == ()

@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import sys
+from contextlib import ExitStack, nullcontext
 from datetime import date
 
 import numpy as np
@@ -19,6 +20,7 @@ from commonwatt.markets.dispatch.on_ledger import decided
 from commonwatt.model.dispatch import ContestClock
 from commonwatt.simulation.run import run_to_folder
 from commonwatt.simulation.scenario import Options
+from tests.contracts.released import deploying_version_1
 from tests.live.world import USUAL_KW, Listener, market_of, until, write_community
 
 DAY = date(2024, 6, 10)
@@ -159,3 +161,19 @@ max_loading_percent = 20
     assert (made_wh >= dispatched_wh).all()
     assert results.bills.delivered_wh[np.isin(results.trades.seller, [BEN, CAL])].any()
     assert json.loads(learnt)["period"] == 2
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_daemons_keep_a_pool_of_either_version(anvil, tmp_path, version):
+    shares = '[settlement]\nkey = "static"\n[[members]]\nid = "ben"\nshare = 10\n'
+    community = write_community(tmp_path, minutes=60, tables=shares if version == 2 else "")
+    with ExitStack() as stack:
+        with deploying_version_1() if version == 1 else nullcontext():
+            market = stack.enter_context(market_of(community, "pool", anvil))
+        market.rig.start()
+        market.run_to(market.schedule.end(0))
+        market.assert_exact(range(1))
+        results = market.settled(range(1))
+        assert market.deployment.terms.version == version
+        assert [bool(wh.any()) for wh in results.bills.shared_in_uwh] == [False, True, version == 1]
+        assert not any("ALARM" in market.problems(agent) for agent in market.agents)

@@ -166,7 +166,7 @@ class _Layer:
 
     def _require_within_capacity(self, readings: Readings, period: int) -> None:
         books, start = self._books, self._books.terms.schedule.start(period)
-        capacity_wh = np.array([one.meter_in(period).capacity_wh for one in books.mirror.members])
+        capacity_wh = np.array([one.largest_wh(period) for one in books.mirror.members])
         peak_wh = np.maximum(readings.import_wh, readings.export_wh)
         for number, slot in np.argwhere(peak_wh > capacity_wh[:, None])[:1].tolist():
             when = books.moment(start + slot * books.terms.slot_seconds)

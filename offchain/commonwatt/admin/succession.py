@@ -60,7 +60,7 @@ def specify_successor(
     if market is None and settings.market is None and not settings.pool_only_setting:
         market = old.mirror.description.market
     first_day = first_day or _usual_first_day(old)
-    community = recorded(path, settings, first_day)
+    community = replace(recorded(path, settings, first_day), settings=settings)
     slots = slots_from(community, first_day)
     _require_unused(old, slots.start)
     applicants = tuple(

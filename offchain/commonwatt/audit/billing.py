@@ -17,7 +17,9 @@ from commonwatt.model.units import total
 
 def check_reading(mirror: Mirror, signing: Signing, record: records.ReadingPosted) -> Iterator[str]:
     terms, period = mirror.terms, record.period
-    meter = mirror.members[record.member].meter_in(period)
+    member = mirror.members[record.member]
+    meter = member.meter_in(period)
+    capacity_wh = member.largest_wh(period) if record.by_provider else meter.capacity_wh
     signer, key = (
         ("the data provider", mirror.roles.provider)
         if record.by_provider
@@ -43,7 +45,7 @@ def check_reading(mirror: Mirror, signing: Signing, record: records.ReadingPoste
     )
     if any(allocated_wh > wh for allocated_wh, wh in allocation):
         yield "more is allocated than its reading has"
-    if max(record.import_wh + record.export_wh) > meter.capacity_wh:
+    if max(record.import_wh + record.export_wh) > capacity_wh:
         yield "its reading is above its meter's capacity"
     tenure = meter.tenure(period, terms.period_slots)
     if len(tenure) < terms.period_slots and set(range(terms.period_slots)) - {

@@ -1,4 +1,4 @@
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 from commonwatt.ledger.contracts.relay import Relay
 
@@ -18,7 +18,14 @@ class _SendsOnce:
         return sender.send(call)
 
 
+@contextmanager
+def one_transaction(world, key):
+    """A relay that is interrupted after its first transaction."""
+    with suppress(_StoppedError):
+        yield Relay(world.deployment, _SendsOnce(world.wallet(key)))
+
+
 def one_part(world, settling):
     """Settle only the next part, so that other things can happen before the one after."""
-    with suppress(_StoppedError):
-        Relay(world.deployment, _SendsOnce(world.wallet(world.stranger))).settle(settling)
+    with one_transaction(world, world.stranger) as relay:
+        relay.settle(settling)

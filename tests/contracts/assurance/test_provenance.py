@@ -10,6 +10,7 @@ from tests.contracts.world import World
 def test_the_shipped_contracts_are_recognised(node):
     for chain in (node, InProcessNode()):
         assert foreign_contracts(World(chain, with_genome_pool=True).deployment) == []
+    assert foreign_contracts(World(node, with_genome_pool=True, version=1).deployment) == []
 
 
 def test_a_contract_that_obeys_another_community_is_foreign(node, monkeypatch):

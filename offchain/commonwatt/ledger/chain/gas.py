@@ -19,6 +19,8 @@ _MEMBER_GAS = {False: 10_500, True: 22_000}
 _CELL_GAS = {1: 330, 2: 800, 3: 800}
 """For each member and slot, by the rule's exponent."""
 _KEY_CELL_GAS = {"dynamic": 0, "static": 250, "operator": 200}
+_SHARES_GAS = 3_000
+"""For each member's two static shares, in every part."""
 _TRADE_GAS = 1_200
 _SLOT_GAS = 3_500
 _TARIFF_SLOT_GAS = {False: 330, True: 900}
@@ -31,7 +33,7 @@ _SHARES_BYTES = 16
 _READING_BYTES, _ORDER_BYTES, _TRADE_BYTES, _TARIFF_BYTES = 6, 8, 14, 20
 
 _BATCH_BYTES = 120_000
-_MESSAGE_GAS = 75_000
+_MESSAGE_GAS = 90_000
 _ROW_BYTE_GAS = 80
 
 _Entry = TypeVar("_Entry")
@@ -80,7 +82,7 @@ class Workload:
         spare_gas = (
             _BUDGET
             - self.period_slots * _TARIFF_SLOT_GAS[token]
-            - members * _MEMBER_GAS[token] * ends
+            - members * (_MEMBER_GAS[token] * ends + _SHARES_GAS * (key == "static"))
             - slots * (_SLOT_GAS + members * cell_gas)
         )
         reading_bytes = _READING_BYTES * (2 if key == "operator" else 1)

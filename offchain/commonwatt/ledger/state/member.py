@@ -46,12 +46,15 @@ class Member:
         return (keys.meter_key, keys.capacity_wh) == (self.meter.key, self.meter.capacity_wh)
 
     def meter_in(self, period: int) -> Meter:
-        """The one that it had when a period ended, with the larger of that capacity and today's."""
+        """The key and the capacity that it had when a period ended."""
         former = next((one.meter for one in self.former_meters if period < one.stop_period), None)
         if former is None:
             return self.meter
-        capacity_wh = max(former.capacity_wh, self.meter.capacity_wh)
-        return self.meter.model_copy(update={"key": former.key, "capacity_wh": capacity_wh})
+        return self.meter.model_copy(update={"key": former.key, "capacity_wh": former.capacity_wh})
+
+    def largest_wh(self, period: int) -> int:
+        """What the data provider may state: the larger of a period's capacity and today's."""
+        return max(self.meter_in(period).capacity_wh, self.meter.capacity_wh)
 
     def after(self, record: records.MemberRecord, terms: Terms, operator: str) -> Self:
         match record:

@@ -22,9 +22,8 @@ from commonwatt.ledger.state.terms import (
 from commonwatt.model.trading import Orders, Trades
 from commonwatt.model.units import Bools
 
-# The contract tells signers apart by the last 14 bits of their address.
-_SIGNER_TAGS = 2**14
 _UPPER_HALF = 2**15
+"""Of the revision numbers."""
 
 
 class Mirror:
@@ -156,7 +155,8 @@ class Mirror:
         obstacles = {
             "contracts of version 1 never change a tariff": self.terms.version == 1,
             "with a token, a tariff is never changed": self.has_token,
-            "members have placed orders at these prices": bool(self.period(period).seals),
+            "members have placed orders at these prices": self.terms.max_trades_per_part > 0
+            and bool(self.period(period).seals),
             "the window for corrections has closed": self.is_closed(period, time),
         }
         return next((reason for reason, applies in obstacles.items() if applies), None)
@@ -165,7 +165,7 @@ class Mirror:
         """What a new reading's rank must exceed. A new key starts afresh after a high revision."""
         state = self.period(period)
         rank = state.readings.get(member, (0, b""))[0]
-        is_new_key = state.signer_tags.get(member) != self._signer_tag(period, member, by_provider)
+        is_new_key = state.signers.get(member) != self._signer(period, member, by_provider)
         if self.terms.version > 1 and is_new_key and rank & _UPPER_HALF:
             rank &= PROVIDER_RANK
         return max(rank, by_provider * PROVIDER_RANK)
@@ -227,7 +227,7 @@ class Mirror:
             shares=state.shares,
             allocated=self.terms.allocated,
             gap_wh={
-                member: slots * self.members[member].meter_in(period).capacity_wh
+                member: slots * self.members[member].largest_wh(period)
                 for member in members
                 if (slots := self._missing_slots(period, member))
             },
@@ -244,9 +244,8 @@ class Mirror:
             return len(self._tenure(period, member))
         return state.owed_slots[member] - state.stated_slots[member]
 
-    def _signer_tag(self, period: int, member: int, by_provider: bool) -> int:
-        signer = self.roles.provider if by_provider else self.members[member].meter_in(period).key
-        return int(signer, 16) % _SIGNER_TAGS
+    def _signer(self, period: int, member: int, by_provider: bool) -> str:
+        return self.roles.provider if by_provider else self.members[member].meter_in(period).key
 
     def _tenure(self, period: int, member: int) -> range:
         return self.members[member].meter.tenure(period, self.terms.period_slots)
@@ -268,7 +267,7 @@ class Mirror:
         member = record.member
         state.readings[member] = (record.rank, record.row)
         state.first_rows.setdefault(member, record.row)
-        state.signer_tags[member] = self._signer_tag(record.period, member, record.by_provider)
+        state.signers[member] = self._signer(record.period, member, record.by_provider)
         state.owed_slots[member] = len(self._tenure(record.period, member))
         state.stated_slots[member] = len(record.import_wh) - len(record.missing)
         state.revised = True

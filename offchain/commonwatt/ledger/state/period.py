@@ -69,8 +69,8 @@ class PeriodState:
     readings: dict[int, tuple[int, bytes]] = field(default_factory=dict)
     """By member: the rank and the row of the reading in force."""
     first_rows: dict[int, bytes] = field(default_factory=dict)
-    signer_tags: dict[int, int] = field(default_factory=dict)
-    """By member: what the contract remembers of who signed the reading in force."""
+    signers: dict[int, str] = field(default_factory=dict)
+    """By member: who signed the reading in force."""
     owed_slots: dict[int, int] = field(default_factory=dict)
     """By member: the length of its membership here, when the contract last looked at it."""
     stated_slots: dict[int, int] = field(default_factory=dict)

@@ -22,10 +22,11 @@ _log = logging.getLogger(__name__)
 def metered(home: Home, period: int) -> Readings:
     """One row. It holds only what the contract takes, so that no one slot can keep the rest out."""
     slots = home.view.terms.period_slots
+    capacity_wh = home.view.mirror.members[home.number].meter_in(period).capacity_wh
     rows = home.services.journal.run(
         "SELECT slot - ?1, import_wh, export_wh FROM slots"
         " WHERE slot >= ?1 AND slot < ?1 + ?2 AND max(import_wh, export_wh) <= ?3",
-        *(period * slots, slots, home.meter.capacity_wh),
+        *(period * slots, slots, capacity_wh),
     )
     slot, import_wh, export_wh = np.array(rows, np.int64).reshape(-1, 3).T
     readings = Readings.missing(1, slots)
