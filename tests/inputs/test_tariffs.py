@@ -259,3 +259,20 @@ def test_omie_counts_the_quarters_of_a_short_or_a_long_day(prices, day, count):
     content = text(f"OMIE;Fecha Emisión :01/01/2024 - 13:10;;{day};\n;{periods};", series)
     start = "-".join(day.split("/")[::-1])
     assert prices(FILE, start, count, 15, content) == [1000 * n + 500 for n in range(count)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        hours("42,MWh", header="time,price,unit"),
+        hours("4.2", header="Prices in ct/kWh\ntime,price"),
+        hours("900,42", header="time,Volume (MWh),Price (EUR/MWh)"),
+    ],
+)
+def test_a_unit_beside_the_price(prices, content):
+    assert prices(FILE, "2024-01-20", 1, 15, content) == [42_000]
+
+
+def test_a_price_in_another_currency_is_a_price_too(prices):
+    with pytest.raises(InputError, match="2 columns could hold the price"):
+        prices(FILE, "2024-01-20", 1, 60, hours("1,2", header="time,NO (NOK/MWh),DE (EUR/MWh)"))

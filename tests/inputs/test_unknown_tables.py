@@ -278,3 +278,28 @@ def test_two_files_of_one_meter_with_other_values_are_not_both_import(read):
     files = {"a.csv": wide("Point;kWh", POINT, LOAD), "b.csv": wide("Point;kWh", POINT, OTHER)}
     with pytest.raises(InputError, match="neither tells import from export: set direction"):
         read(files, minutes=60)
+
+
+def test_a_first_row_with_a_damaged_time_is_not_taken_for_the_header(read):
+    with pytest.raises(InputError, match="line 2: 'soon' under 'Start' is not a date"):
+        read(text("Start;kWh", ["soon;0,5", *lines(LOAD)]))
+
+
+@pytest.mark.parametrize("holes", [(), (5, 6, 30)], ids=str)
+def test_registers_and_steps_of_a_total_and_of_its_tariffs(read, holes):
+    header, first, columns = ["Zeit"], [f"{SPAN[0].start:%F %R}"], []
+    for name, flow in (("Gesamt - 1.8.0", LOAD), ("HT - 1.8.1", BY_DAY), ("NT - 1.8.2", BY_NIGHT)):
+        levels = list(accumulate((wh or 0 for wh in flow), initial=900_000))
+        header += [f"Zaehlerstand {name}", f"Verbrauch {name}"]
+        first += [kwh(levels[0]), ""]
+        columns += [levels[1:], [None if n in holes else wh or 0 for n, wh in enumerate(flow)]]
+    content = text(";".join(header), [";".join(first), *lines(*columns, side="end")])
+    assert flows(read(content, minutes=60)) == ONE_WAY
+
+
+def test_a_logger_that_is_out_of_order_and_ends_in_single_minutes(read):
+    minutes = [*range(0, 120, 10), *range(120, 130)]
+    rows = [f"2024-06-04 {n // 60:02}:{n % 60:02},10,1" for n in minutes]
+    header = "Date/time UTC,Active energy Wh (A),Returned energy Wh (A)"
+    found = read(text(header, rows[5:] + rows[:5]), minutes=10)
+    assert (found.imports(), found.exports()) == ([10] * 12 + [100], [1] * 12 + [10])

@@ -18,16 +18,13 @@ def idle_spans(flows: Sequence[Channel], direction: str) -> Spans:
     """Of one member's flows. A download covers one period, so a direction that starts later in it
     was zero before, as export is before the panels go up. Another file may just start later."""
     stated = {channel.origin.entry.late_direction for channel in flows}
+    measured = [channel for channel in flows if not np.isnan(channel.energy_wh).all()]
     downloads = defaultdict(list)
-    for channel in flows:
-        if not np.isnan(channel.energy_wh).all():
-            key = channel.origin.source.path, channel.meaning.meter
-            downloads[key].append(channel)
-            if "zero" in stated:
-                downloads[None, ""].append(channel)  # type: ignore[index]
+    for channel in measured:
+        downloads[channel.origin.source.path, channel.meaning.meter].append(channel)
     found = [
         spans
-        for own in downloads.values()
+        for own in [*downloads.values(), *[measured] * ("zero" in stated)]
         for spans in _idle(own, direction, is_late_zero="missing" not in stated)
     ]
     if not found:
@@ -47,10 +44,11 @@ def _idle(channels: list[Channel], direction: str, is_late_zero: bool) -> Iterat
     (starts, _), (other_starts, other_ends) = _with_values(own), _with_values(others)
     first, other_first = starts.min(), other_starts.min()
     if other_first < first and is_late_zero:
-        own[0].origin.source.assume(
-            f"its {direction} starts later than the other direction, and is zero until then",
-            'late_direction = "missing"',
-        )
+        if all(channel.origin.entry.late_direction is None for channel in channels):
+            own[0].origin.source.assume(
+                f"its {direction} starts later than the other direction, and is zero until then",
+                'late_direction = "missing"',
+            )
         yield np.array([other_first]), np.array([first])
     origin = own[0].origin
     # Some tables give, for each time, only the direction in which energy flowed.

@@ -47,7 +47,10 @@ def labels_of(
     for column in filter(None, (*columns, unit)):
         own_codes, texts = column.distinct()
         spellings: dict[str, str] = {}
-        texts = [spellings.setdefault(text.casefold(), text) for text in texts]
+        texts = [
+            spellings.setdefault(unicodedata.normalize("NFKC", text).casefold(), text)
+            for text in texts
+        ]
         if column is unit:
             texts = [_unit(table, column, text, any_unit) for text in texts]
         own_codes, texts = _merged(own_codes, texts)

@@ -79,7 +79,7 @@ def name_in(text: str) -> Name:
 
 
 def is_other_commodity(text: str) -> bool:
-    return bool(lexicon.NOT_ELECTRICITY.search(_words(text)) or re.search("[€£$%°]", text))
+    return bool(lexicon.NOT_ELECTRICITY.search(_words(text)) or re.search(r"[€£$%]|°[CF]\b", text))
 
 
 def has_word(words: re.Pattern[str], text: str) -> bool:

@@ -36,7 +36,9 @@ from commonwatt.model.units import MAX_PRICE_MICRO, NANO, Bools, Floats, Ints
 
 _DEAR_PER_KWH = 5
 _CENTS = any_word(r"(eur|euro)?(cts?|cents?)|centimes?|c€|[c¢](?=\s*/)|snt|p|pence|rp|[öø]re")
-_MONEY = any_word(r"\w*(price|preis|prijs|pris)|prix|prezzo|precio|preco|cena|hinta|spot|eur|€")
+_MONEY = any_word(
+    r"\w*(price|preis|prijs|pris)|prix|prezzo|precio|preco|cena|hinta|spot|eur|€|\S+\s?/\s?[km]wh"
+)
 _UNIT_CELL = re.compile(r"[^/]{0,20}(/|per) ?[km]wh", re.IGNORECASE)
 _CURRENCIES = {"EUR": any_word("eur|€"), "GBP": any_word("gbp|£")}
 
@@ -115,7 +117,8 @@ def _with_unit(table: Table, column: Column, priced: Bools) -> Column:
     units = [
         text
         for other in table.columns
-        if other.sample and _UNIT_CELL.fullmatch(other.sample[0])
+        if other.sample
+        and (_UNIT_CELL.fullmatch(unit := other.sample[0]) or matches("[km]wh", unit))
         for text in other.cells.filter(priced).unique().to_pylist()
     ] or [found[0] for row in table.title for cell in row if (found := _UNIT_CELL.search(cell))]
     if len({(unit_in(text), bool(_CENTS.search(text))) for text in units}) > 1:
@@ -228,7 +231,10 @@ def _price_column(
     else:
         found = [column for column in free if matches(profile.price, column.heading)]
         found = list(filter(holds_numbers, found)) or found
-    found = [column for column in found if _MONEY.search(spaced(column.heading))] or found
+    priced = [column for column in found if _MONEY.search(spaced(column.heading))]
+    if len(priced) == 1 < len(found) and stated.column is None:
+        table.source.assume(f"the price is taken from {priced[0].heading!r}", "column")
+    found = priced or found
     if all(column.cells.equals(found[0].cells) for column in found):
         found = found[:1]
     for column in table.columns:

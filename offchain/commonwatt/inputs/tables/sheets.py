@@ -1,5 +1,6 @@
 """From a file's bytes to the sheet and the header row that hold its table."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
@@ -14,6 +15,7 @@ from commonwatt.inputs.tables.table import Sheet, holds_units, is_total
 from commonwatt.inputs.tables.time_columns import TIME_HEADING
 from commonwatt.inputs.tables.words import listed, spaced, squash
 
+_FRACTION = re.compile(r"-?\d*[.,]\d+")
 Found = TypeVar("Found")
 
 
@@ -84,6 +86,8 @@ def _above_the_dates(sheet: Sheet) -> int | None:
     for place in reversed(range(first)):
         row = rows[place]
         is_data = place in dated or row[column][:1].isdigit()
+        # A damaged time does not make a header of a row of values.
+        is_data = is_data or (sum(map(bool, row)) < 20 and any(map(_FRACTION.fullmatch, row)))
         is_note = sum(map(bool, row)) == 1 and bool(row[column] or row[0])
         is_note = is_note or is_total(row)
         if not (
