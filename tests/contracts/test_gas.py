@@ -76,6 +76,7 @@ def dearest_rule(exponent):
         ("most", 1, Rule(), "pool", True),
         ("most", 4, RULES["static"], "pool", False),
         ("most", 2, RULES["operator"], "pool", True),
+        ("most", 1, RULES["static"], "pool", True),
         (380, 96, Rule(), "pool", False),
         (200, 96, RULES["static"], "pool", True),
         (100, 96, dearest_rule(3), "auction", False),

@@ -18,6 +18,8 @@ from commonwatt.live.agent.plan import stored_plan
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.model.timeline import Timeline
 
+V2 = Path(__file__).with_name("v2")
+
 
 @pytest.fixture
 def v1(tmp_path):
@@ -69,3 +71,14 @@ def test_a_list_of_estimates_opens():
         [False, False],
         [False, True],
     ]
+
+
+@pytest.mark.parametrize("name", ["static", "allocated", "token"])
+def test_a_ledger_of_version_2_audits(name):
+    verdict = commonwatt.audit_run(V2 / f"{name}.jsonl")
+    assert verdict["findings"] == []
+    assert verdict["checked"]["bills"] > 0
+
+
+def test_the_file_of_a_retired_deployment_opens():
+    assert DeploymentFile.read(V2 / "deployment.json").retired.time == 1_730_415_600

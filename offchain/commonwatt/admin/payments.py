@@ -8,7 +8,7 @@ from commonwatt.admin.books import Books
 from commonwatt.admin.settling import finalise_closed
 from commonwatt.ledger.chain.errors import RevertedError
 from commonwatt.ledger.chain.hashing import keccak
-from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
+from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.token import Token
 from commonwatt.ledger.contracts.provenance import foreign_contracts
 from commonwatt.ledger.contracts.relay import Invoice
@@ -51,15 +51,7 @@ def standing_of(books: Books, name: str) -> Standing:
 
 
 def token_of(books: Books) -> Token | None:
-    terms = books.mirror.payment_terms
-    if terms is None or terms.token == NO_ADDRESS:
-        return None
-    return Token(books.deployment.node, terms.token)
-
-
-def same_token(one: Books, other: Books) -> bool:
-    first, second = token_of(one), token_of(other)
-    return first is not None and second is not None and first.address == second.address
+    return Token(books.deployment.node, token) if (token := books.mirror.token) else None
 
 
 def record_transfer(books: Books, key: Key, name: str, amount_nano: int, reference: str) -> None:
@@ -90,7 +82,7 @@ def post_invoice(
             f"{books.file}: contracts of version 1 know nothing of VAT and fees: move to new ones "
             "with `commonwatt retire`"
         )
-    if books.mirror.has_token:
+    if books.mirror.token:
         raise InputError(f"{books.file}: this community pays in a token, which collects only bills")
     member = books.number_of(name)
     books.require_role(key, "treasurer", "post an invoice")

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Self
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
+from commonwatt.admin.price_bounds import price_bounds, require_within_bounds
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community, load_settings
 from commonwatt.inputs.prices.tariff import read_tariff
@@ -27,16 +26,14 @@ from commonwatt.model.choices import MarketName
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.schedule import Schedule
-from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS, Timeline
-from commonwatt.model.units import MAX_PRICE_MICRO, MAX_WH, MICRO, Ints, decimal_text, to_micro
+from commonwatt.model.units import MAX_WH
 
 NO_METER = "0x" + "00" * 18 + "dead"
 """The meter key of a member whose readings come from downloads. Nobody holds it."""
 
 # Above a three-phase house connection of 63 A, so that a new heat pump or roof needs no new meter.
 AMPLE_KW = Decimal(50)
-_PRICE_HEADROOM = 10
 _CAPACITY_HEADROOM = 2
 _SPARE_PLACES, _ROOMY_UP_TO = 20, 1000
 _YEARS = range(1971, 3000)
@@ -119,7 +116,7 @@ def specify_for(
         correction_window=stated.correction_window_seconds,
         key_delay=stated.key_delay_seconds,
         max_capacity_wh=_max_capacity_wh(settings, applicants),
-        **_price_bounds(community),
+        **price_bounds(community),
     )
     require_within_bounds(path, terms, community.tariff, "widen it under [deployment]")
     for applicant in applicants:
@@ -184,34 +181,7 @@ def require_as_deployed(path: Path, settings: Settings, mirror: Mirror) -> None:
         if stated != deployed:
             raise InputError(
                 f"{path}: {key}: it is {stated}, but the deployment has {deployed} for good: "
-                "change it back"
-            )
-
-
-def require_within_bounds(path: Path, terms: Terms, tariff: Tariff, mend: str) -> None:
-    for setting, is_stated, can_bill in (
-        ("tariff.shared", tariff.is_fixed.any(), terms.version > 1 and terms.is_plain_pool),
-        ("a negative tariff.fee", tariff.fee_micro.min() < 0, terms.version > 1),
-    ):
-        if is_stated and not can_bill:
-            which = "contracts of version 1" if terms.version == 1 else "market and terms"
-            raise InputError(
-                f"{path}: the deployment's {which} cannot bill by {setting}: remove it, or move "
-                "to new contracts with `commonwatt retire`"
-            )
-    prices = _prices(tariff)
-    lowest, highest = int(prices.min()), int(prices.max())
-    premium, fee = int(tariff.fee_micro.min()), int(tariff.fee_micro.max())
-    for broken, key, found, bound in (
-        (lowest < terms.min_price_micro, "min_price", lowest, terms.min_price_micro),
-        (highest > terms.max_price_micro, "max_price", highest, terms.max_price_micro),
-        (premium < terms.min_fee_micro, "min_fee", premium, terms.min_fee_micro),
-        (fee > terms.max_fee_micro, "max_fee", fee, terms.max_fee_micro),
-    ):
-        if broken:
-            raise InputError(
-                f"{path}: tariff: {decimal_text(found, 6)} per kWh is beyond the deployment's "
-                f"{key} of {decimal_text(bound, 6)}: check the tariff, or {mend}"
+                "change it back" + ("" if key == "currency" else ", or run `commonwatt retire`")
             )
 
 
@@ -279,25 +249,3 @@ def _max_capacity_wh(settings: Settings, applicants: Sequence[Applicant]) -> int
     usual_wh = capacity_wh(AMPLE_KW, slot_seconds)
     largest_wh = max((one.meter.capacity_wh for one in applicants), default=usual_wh)
     return min(_CAPACITY_HEADROOM * max(largest_wh, usual_wh), MAX_WH)
-
-
-def _prices(tariff: Tariff) -> Ints:
-    fixed_micro = tariff.shared_micro[tariff.is_fixed]
-    return np.concatenate([tariff.import_micro, tariff.export_micro, fixed_micro])
-
-
-def _price_bounds(community: Community) -> dict[str, int]:
-    """Unless stated, they follow from today's prices, since no one number suits every currency."""
-    stated, tariff = community.settings.deployment, community.tariff
-    prices = (_prices(tariff), tariff.fee_micro)
-    dearest = max(int(np.abs(price).max()) for price in prices) or MICRO
-    widest = min(_PRICE_HEADROOM * dearest, MAX_PRICE_MICRO)
-    # The community's account bears a premium, so with a token none is allowed unless one is paid.
-    may_pay_premium = stated.token is None or tariff.fee_micro.min() < 0
-    bounds = {
-        "min_price_micro": (stated.min_price, -widest),
-        "max_price_micro": (stated.max_price, widest),
-        "min_fee_micro": (stated.min_fee, -widest if may_pay_premium else 0),
-        "max_fee_micro": (stated.max_fee, dearest),
-    }
-    return {key: usual if own is None else to_micro(own) for key, (own, usual) in bounds.items()}

@@ -158,7 +158,7 @@ def _with_roles(old: Books, path: Path, settings: Settings) -> Settings:
 def _usual_first_day(old: Books) -> date:
     """The day after the last reading, where downloads are all that there is. Else tomorrow."""
     first_day = old.day(_used_until(old) - 1) + timedelta(days=1)
-    if old.mirror.has_token or any(has_meter(one.meter) for one in old.mirror.members):
+    if old.mirror.token or any(has_meter(one.meter) for one in old.mirror.members):
         return max(first_day, old.day(old.now + _MARGIN_SECONDS) + timedelta(days=1))
     return first_day
 
@@ -179,7 +179,7 @@ def _used_until(old: Books) -> int:
 def _require_unused(old: Books, start: int) -> None:
     if start < (until := _used_until(old)):
         reason = f"has readings or orders until {old.moment(until)}, which would be billed twice"
-    elif old.mirror.has_token and start < old.now + _MARGIN_SECONDS:
+    elif old.mirror.token and start < old.now + _MARGIN_SECONDS:
         reason = "pays in a token, so its memberships cannot end in the past"
     else:
         return

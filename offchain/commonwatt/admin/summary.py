@@ -50,7 +50,7 @@ def deeds(books: Books, correction: Correction) -> Iterator[str]:
     """What the plan does beyond posting readings."""
     pricings = {step.period: step.pricing for step in correction.steps if step.pricing}
     published = {period for period in pricings if books.mirror.period(period).tariff}
-    for_good = books.terms.version == 1 or books.mirror.has_token
+    for_good = books.terms.version == 1 or books.mirror.token
     for verb, periods in (
         ("publish, for good" if for_good else "publish", sorted(pricings.keys() - published)),
         ("replace", sorted(published)),

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from commonwatt.admin.books import Books
-from commonwatt.admin.specification import require_within_bounds
+from commonwatt.admin.price_bounds import require_within_bounds
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.roster import Roster
 from commonwatt.inputs.settings.community import Settings

@@ -18,7 +18,7 @@ _KEYS = {
 
 
 def terms_in_words(mirror: Mirror) -> dict[str, str]:
-    terms, description, payment = mirror.terms, mirror.description, mirror.payment_terms
+    terms, description = mirror.terms, mirror.description
     low, high, premium, fee = map(
         wording.price,
         (terms.min_price_micro, terms.max_price_micro, terms.min_fee_micro, terms.max_fee_micro),
@@ -40,8 +40,8 @@ def terms_in_words(mirror: Mirror) -> dict[str, str]:
         "grid's energy": "billed by each member's retailer"
         if terms.retailer_bills_grid
         else "billed by the community, which pays the supplier",
-        "payment": f"in the token {to_checksum_address(payment.token)}"
-        if payment and mirror.has_token
+        "payment": f"in the token {to_checksum_address(mirror.token)}"
+        if mirror.token
         else "by bank transfer",
     }
     if terms.tie_line_micro:

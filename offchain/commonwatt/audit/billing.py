@@ -84,7 +84,7 @@ def recompute(mirror: Mirror, settling: Settling) -> Tally:
         return Tally.empty()
     bills = settling.bills(mirror.terms.rule)
     charge_nano = total(bills.charge_nano, axis=1).tolist()
-    has_reserves = mirror.has_token and mirror.terms.version > 1
+    has_reserves = mirror.token and mirror.terms.version > 1
     return Tally(
         charge_nano=charge_nano,
         grid_nano=total(bills.grid_nano),

@@ -3,20 +3,13 @@
 from collections.abc import Iterator
 
 from commonwatt.audit.verdict import Fault
-from commonwatt.ledger.chain.keys import NO_ADDRESS
 from commonwatt.ledger.state import records
 from commonwatt.ledger.state.mirror import Mirror
 
 
-def token_of(mirror: Mirror) -> str | None:
-    """None where payment is by bank transfer."""
-    token = mirror.payment_terms.token if mirror.payment_terms else NO_ADDRESS
-    return None if token == NO_ADDRESS else token
-
-
 def check_payment(mirror: Mirror, record: records.Paid, credit_nano: int) -> Iterator[Fault]:
     """`credit_nano` is the account's balance before the payment."""
-    if token_of(mirror) is None:
+    if mirror.token is None:
         if not any(record.reference):
             yield Fault("a bank transfer was recorded with no reference", record.account)
     elif any(record.reference):
@@ -29,14 +22,14 @@ def check_payment(mirror: Mirror, record: records.Paid, credit_nano: int) -> Ite
 
 
 def check_invoice(mirror: Mirror, record: records.Invoiced) -> Iterator[Fault]:
-    if mirror.has_token:
+    if mirror.token:
         yield Fault("VAT or a fee was charged, but payment is in a token", record.account)
 
 
 def check_finality(mirror: Mirror, record: records.Finalised) -> Iterator[str]:
     """Bills are collected from deposits only once they can no longer change."""
     state = mirror.period(record.period)
-    if token_of(mirror) is None:
+    if mirror.token is None:
         yield "its bills were collected, but there is no token to collect them in"
     if state.finalised:
         yield "its bills were collected twice"

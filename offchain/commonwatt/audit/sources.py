@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.auditor import Auditor
-from commonwatt.audit.payments import check_tokens_held, token_of
+from commonwatt.audit.payments import check_tokens_held
 from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.files.ledger_file import Damage, read_header, read_records
@@ -79,7 +79,7 @@ class NodeAudit:
         mirror = self._auditor.mirror
         closing = self._deployment.closing(head, sorted(mirror.periods) if mirror else [])
         self._auditor.take(closing)
-        if mirror and (token := token_of(mirror)):
+        if mirror and (token := mirror.token):
             self._auditor.report(check_tokens_held(self._held_nano(token, head.number), closing))
         return conclude(self._auditor, NODE_LIMITS, self._notes)
 

@@ -53,6 +53,12 @@ Rpc = Annotated[
     str | None,
     typer.Option("--rpc", metavar="URL", help=f"A node, if not the file's. Or set {RPC_VARIABLE}."),
 ]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask, even at a terminal.")]
+
+
+def agrees(question: str, yes: bool) -> bool:
+    """Only a person at a terminal is asked, so that scripts keep working."""
+    return yes or not sys.stdin.isatty() or typer.confirm(question)
 
 
 def open_books(deployment: Path, rpc: str | None) -> "Books":

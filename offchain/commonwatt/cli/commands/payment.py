@@ -1,7 +1,6 @@
 """`commonwatt payment`"""
 
 import json
-import sys
 from dataclasses import asdict
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated
@@ -82,7 +81,7 @@ def invoice(
 def deposit(
     account: _Account,
     amount: _Amount,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask, even at a terminal.")] = False,
+    yes: shared.Yes = False,
     deployment: shared.DeploymentPath = shared.DEPLOYMENT,
     key: shared.KeyPath = None,
     rpc: shared.Rpc = None,
@@ -94,7 +93,7 @@ def deposit(
     payments.required_token(books)
     print("A deposit is as safe as these terms, and as the hands that hold these keys:")
     shared.print_terms(books)
-    if not yes and sys.stdin.isatty() and not typer.confirm("Deposit?"):
+    if not shared.agrees("Deposit?", yes):
         print("Nothing was deposited.")
         return
     payments.deposit(books, shared.unlock(key, deployment), account, nano)

@@ -1,7 +1,6 @@
 """`commonwatt retire`"""
 
 import os
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +9,6 @@ import typer
 from commonwatt.cli import books as shared
 from commonwatt.cli import options
 from commonwatt.ledger.chain.node_url import node_url
-from commonwatt.model.choices import MarketName
 
 if TYPE_CHECKING:
     from commonwatt.admin.books import Books
@@ -26,6 +24,7 @@ def retire(
         Path | None,
         typer.Option(metavar="FILE", help=f"Default: {SUCCESSOR} beside the deployment."),
     ] = None,
+    yes: shared.Yes = False,
     community: shared.CommunityPath = None,
     deployment: shared.DeploymentPath = shared.DEPLOYMENT,
     key: shared.KeyPath = None,
@@ -36,14 +35,24 @@ def retire(
     That is how to change what is fixed for good. Run it again after an interruption, or after a
     late correction in the old books: it carries over what is left.
     """
-    from commonwatt.admin import succession
+    from commonwatt.admin import deploying, succession
 
     old, file = shared.open_books(deployment, rpc), out or deployment.parent / SUCCESSOR
     signer = shared.unlock(key, deployment)
     is_new = not os.path.lexists(file)
     if is_new:
         path = community or deployment.parent / shared.COMMUNITY
-        _deploy_successor(old, signer, path, market, first_day, file)
+        spec = succession.specify_successor(old, path, market, first_day)
+        old.require_role(signer, "operator", "deploy a successor")
+        deploying.require_free(file)
+        if not shared.agrees(
+            f"End {deployment} on {old.moment(spec.terms.genesis)}, for good?", yes
+        ):
+            print("Nothing was changed.")
+            return
+        address = deploying.deploy_community(old.deployment.node, signer, spec).address
+        print(f"Deployed the successor {shared.shown(address)}.", flush=True)
+        deploying.save(file, old.deployed.model_copy(update={"address": address}))
     new = shared.open_books(file, node_url(rpc) or old.deployed.rpc)
     succession.require_successor(old, new)
     shared.print_terms(new)
@@ -54,34 +63,16 @@ def retire(
         print(f"Keep {deployment} for the time before, and pass both files on.")
 
 
-def _deploy_successor(
-    old: "Books",
-    signer: "Key",
-    path: Path,
-    market: MarketName | None,
-    first_day: date | None,
-    file: Path,
-) -> None:
-    from commonwatt.admin import deploying, succession
-
-    spec = succession.specify_successor(old, path, market, first_day)
-    old.require_role(signer, "operator", "deploy a successor")
-    deploying.require_free(file)
-    address = deploying.deploy_community(old.deployment.node, signer, spec).address
-    print(f"Deployed the successor {shared.shown(address)}.", flush=True)
-    deploying.save(file, old.deployed.model_copy(update={"address": address}))
-
-
 def _move_money(old: "Books", new: "Books", signer: "Key") -> None:
     from commonwatt.admin import payments, succession
     from commonwatt.reports.wording import count
 
-    if payments.token_of(old) is None and payments.token_of(new) is None:
+    if old.mirror.token is None and new.mirror.token is None:
         if left := succession.carry_balances(old, new, signer):
             print(f"Still to carry over: {count(left, 'balance')}. The treasurer runs this next.")
         else:
             print("Every balance is carried over.")
-    elif payments.same_token(old, new):
+    elif old.mirror.token == new.mirror.token:
         for name, nano in succession.move_tokens(old, new, signer).items():
             print(f"Moved {payments.exact_money(old, nano)} of {name}.")
         print(

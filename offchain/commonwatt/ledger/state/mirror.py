@@ -76,13 +76,15 @@ class Mirror:
                 self._apply_to_period(record, self.periods.setdefault(record.period, PeriodState()))
 
     @property
-    def has_token(self) -> bool:
-        return self.payment_terms is not None and self.payment_terms.token != NO_ADDRESS
+    def token(self) -> str | None:
+        """Its address. None where payment is by bank transfer."""
+        token = self.payment_terms.token if self.payment_terms else NO_ADDRESS
+        return None if token == NO_ADDRESS else token
 
     @property
     def is_guarded(self) -> bool:
         """Whether money is at stake, so that some admissions and removals take a second key."""
-        if self.terms.version == 1 or not self.has_token:
+        if self.terms.version == 1 or not self.token:
             return False
         return self._has_tariffs or sum(paid.amount_nano for paid in self.payments) != 0
 
@@ -154,7 +156,7 @@ class Mirror:
         """Why a period's published tariff cannot be corrected, if it cannot."""
         obstacles = {
             "contracts of version 1 never change a tariff": self.terms.version == 1,
-            "with a token, a tariff is never changed": self.has_token,
+            "with a token, a tariff is never changed": self.token is not None,
             "members have placed orders at these prices": self.terms.max_trades_per_part > 0
             and bool(self.period(period).seals),
             "the window for corrections has closed": self.is_closed(period, time),

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from commonwatt.admin.specification import require_as_deployed, require_within_bounds
+from commonwatt.admin.price_bounds import require_within_bounds
+from commonwatt.admin.specification import require_as_deployed
 from commonwatt.admin.tariffs import BEYOND_BOUNDS, Pricing, stated_shares
 from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.prices.tariff import read_tariff
