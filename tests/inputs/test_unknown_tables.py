@@ -69,6 +69,20 @@ READ = {
     "a delivery by day": (wide("Lieferung (kWh)", SOLAR), {"home": (NONE, SOLAR)}),
     "other words for each direction": (wide("Bezug roh;Wert der Abgabe", LOAD, SOLAR), TWO_WAYS),
     "gas by its unit": (long("Unit;Value", {"kWh": LOAD, "m³": OTHER}), ONE_WAY),
+    "a currency beside a cost": (wide("consumption;cost;currency", LOAD, OTHER, "NOK"), ONE_WAY),
+    "a code named after the energy": (wide("kWh;Code de consommation", LOAD, "R"), ONE_WAY),
+    "an inverter's report": (
+        wide("System Production (kWh);Import (kWh);Export (kWh)", BOTH, LOAD, SOLAR),
+        TWO_WAYS,
+    ),
+    "what the roof's owner used itself": (
+        wide(
+            "Direkt verbraucht [kWh];Verbrauch [kWh];"
+            "Energie vom Netz bezogen [kWh];Energie ins Netz eingespeist [kWh]",
+            *(OTHER, BOTH, LOAD, SOLAR),
+        ),
+        TWO_WAYS,
+    ),
     "only the direction that flowed": (
         wide("Import;Export", BY_NIGHT, BY_DAY),
         {"home": ([wh or 0 for wh in BY_NIGHT], [wh or 0 for wh in BY_DAY])},

@@ -52,7 +52,7 @@ GENERAL = any_word(
     r"measured|metered|regist[a-z]+|mesuree?|misurata|medida|(mess)?werte?|waarde|valeur|valore?|"
     r"wartosc|hodnota|(energie)?menge|amount|quantity|quantite|volume|maara|mangd|leistung|"
     r"puissance|potenza|potencia|totale|sum|summe|interval|hourly|state|house|home|household|site|"
-    r"anlage|d[aeiu]|la|el|per|lt|messung|obis|\d-\d|[gp]\.0\d[tr]?"
+    r"anlage|system|plant|inverter|d[aeiu]|la|el|per|vom|ins|lt|messung|obis|\d-\d|[gp]\.0\d[tr]?"
 )
 """A name that has nothing but these and the fillers names no member."""
 SUM = any_word(r"tota+l[e]?|sum|summe|gesamt\w*|all|community|gemeinschaft")
@@ -72,7 +72,7 @@ NOT_ELECTRICITY = any_word(
 NOT_A_FLOW = any_word(
     r"voltage|volts?|spannung|current|frequency|\w*temp(era[a-z]+)?|lampotila|teplota|humidity|"
     r"co2|carbon|soc|batter[yi]\w*|akku|self|eigenverbrauch|autocons\w*|status|quality|flag|"
-    r"duration|minutes|^rate$|factor|cos phi|forecast|prognose|vorjahr|previous|"
+    r"direkt verbraucht?|duration|minutes|^rate$|factor|cos phi|forecast|prognose|vorjahr|previous|"
     r"m(ax|in)imum|m(ax|in) (power|demand|leistung|kw|w)|(power|demand|leistung|p) m(ax|in)|"
     r"ideeller anteil|anteil gemeinschaftliche|erneuerb\w*|g\.02|g\.03r|postcode|capacity"
 )
@@ -107,6 +107,7 @@ QUALITY = any_word(
     r"quality|\w*qualita(e)?t|qualite|qualita|calidad|kwaliteit|kvalitet|laatu|\w*status|statut|"
     "stato|estado|flag|estimated|validation"
 )
+CURRENCY = "currency|wa e? hrung|valuta|valuutta|devise|moneda|moeda|waluta|mena"
 SUBSTITUTE = "ersatzwert (kwh)?"
 ESTIMATED = (
     "e|s|na|.*l[23]|est|sub|.*(estim|stimat|geschat|ersatz|rechnerisch|berechnet|calculated|"

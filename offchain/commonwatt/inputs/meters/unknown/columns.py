@@ -142,7 +142,7 @@ def _holds_points(column: Column) -> bool:
 
 def _holds_labels(column: Column) -> bool:
     """Whether every row has one of a few short texts, some of which name a direction or gas."""
-    if not column.sample or holds_numbers(column):
+    if not column.sample or holds_numbers(column) or matches(lexicon.CURRENCY, column.heading):
         return False
     texts = column.cells.unique()
     if len(texts) > _MOST_LABELS:
@@ -164,7 +164,8 @@ def _holds_labels(column: Column) -> bool:
 def _may_hold_energy(column: Column) -> bool:
     """A heading that promises energy is read whatever it holds, so that a wrong cell is refused."""
     name = name_in(column.heading)
-    return holds_numbers(column) or bool(name.unit or name.place)
+    is_code = has_word(lexicon.CODE, column.heading)
+    return holds_numbers(column) or bool(name.unit or (name.place and not is_code))
 
 
 def _may_name_directions(column: Column, texts: set[str]) -> bool:
