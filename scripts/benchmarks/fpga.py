@@ -14,7 +14,7 @@ from itertools import compress
 
 import numpy as np
 
-from commonwatt.markets.auction import kernel, reference
+from commonwatt.markets.auction import kernel
 from commonwatt.markets.auction.books import draw_lots, make_books
 from commonwatt.markets.auction.jobs import Jobs
 from commonwatt.markets.auction.rules import Rules
@@ -33,6 +33,7 @@ from commonwatt_fpga.registers import (
 )
 from commonwatt_fpga.verilated import VerilatedBus
 from scripts.benchmarks._synthesis import XC7Z010, ecp5_megahertz, xc7_area
+from scripts.cases import auction_rounds
 from scripts.cases.auction import awkward_job, batch, random_markets, splitting_job, tireless_job
 
 
@@ -63,7 +64,7 @@ def print_agreement() -> None:
     small_first, large = Driver(VerilatedBus(cores=2)), Driver(bus)
     agreed = too_slow = 0
     for job in jobs:
-        expected, before = reference.solve(job), bus.cycles
+        expected, before = auction_rounds.solve(job), bus.cycles
         agreed += expected == kernel.solve(job) == small_first.solve(job) == large.solve(job)
         too_slow += bus.cycles - before > _bound(job, expected.rounds_used[0])
     print(f"Reference, numba and RTL agree bit for bit on {agreed:,} of {len(jobs):,} jobs")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from commonwatt.markets.auction import kernel, reference
+from commonwatt.markets.auction import kernel
 from commonwatt.markets.auction.jobs import Jobs
 from commonwatt.markets.auction.rules import Rules
 from commonwatt.model.errors import ServiceError
@@ -19,6 +19,7 @@ from commonwatt_fpga.registers import (
     Device,
     most_cycles,
 )
+from scripts.cases import auction_rounds
 from scripts.cases.auction import awkward_job, batch, splitting_job, tireless_job
 
 WORD = np.array([0])
@@ -45,7 +46,7 @@ def test_the_device_describes_itself(driver):
 )
 def test_the_rtl_agrees_with_both_kernels_within_its_cycle_bound(bus, driver, make, seed):
     job, before = make(seed), bus.cycles
-    expected = reference.solve(job)
+    expected = auction_rounds.solve(job)
     assert driver.solve(job) == expected == kernel.solve(job)
     bound = most_cycles(job.buyers[0], job.lots[0], expected.rounds_used[0])
     assert bus.cycles - before <= bound * (1 + driver.outgrown)

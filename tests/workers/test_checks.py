@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from commonwatt.markets.auction import kernel, reference
+from commonwatt.markets.auction import kernel
 from commonwatt.markets.auction.jobs import UNSOLD, Jobs, Outcomes
 from commonwatt.markets.auction.rules import TOP_TICK, Rules
 from commonwatt.workers.checks import Checker, WrongAnswerError, keeps_to_orders
+from scripts.cases import auction_rounds
 from scripts.cases.auction import awkward_job, batch
 
 # Buyer 1 gets the first lot, and buyer 0 the second. The last is too dear for anyone.
@@ -69,10 +70,10 @@ def test_any_other_holder_is_found_anywhere_in_a_batch():
 
 def test_a_wrong_price_within_the_orders_is_caught_as_often_as_the_share_says():
     job = Jobs.single(Rules(), np.array([TOP_TICK]), np.array([1]), np.array([0]))
-    true = reference.solve(job)
+    true = auction_rounds.solve(job)
     overcharged = replace(true, bid=job.buyer_limit)
     jobs = batch([JOB, job, JOB], Rules())
-    answer = Outcomes.join([reference.solve(JOB), overcharged, reference.solve(JOB)])
+    answer = Outcomes.join([auction_rounds.solve(JOB), overcharged, auction_rounds.solve(JOB)])
     checker, caught = Checker(0.25, np.random.default_rng(0)), 0
     for _ in range(400):
         try:

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 from commonwatt.inputs.settings.market import AuctionSettings
-from commonwatt.markets.auction import reference
 from commonwatt.markets.auction.jobs import UNSOLD, Jobs
 from commonwatt.markets.auction.rules import CURVES, Rules
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.trading import Orders, invalid_trades
 from commonwatt.model.units import MAX_PRICE_MICRO, MAX_WH
+from scripts.cases import auction_rounds
 from scripts.cases.auction import Markets, equal_bidders, random_markets, welfare_share
 
 DEFAULTS = AuctionSettings()
@@ -72,7 +72,7 @@ def documented_trades(auction, markets, slot):
     book = [m for m in sorted(sellers, key=least.get) for _ in range(-wh[m] // lot_wh)]
     columns = most, [wh[member] // lot_wh for member in buyers], [least[m] for m in book]
     rules = Rules(auction.rounds, auction.curve, auction.bidding == "sequential")
-    outcomes = reference.solve(Jobs.single(rules, *(np.array(c, np.int64) for c in columns)))
+    outcomes = auction_rounds.solve(Jobs.single(rules, *(np.array(c, np.int64) for c in columns)))
     sold = [pair for pair in zip(book, outcomes.holder, strict=True) if pair[1] != UNSOLD]
     for (seller, place), lots in groupby(sold):
         price = low + int(outcomes.bid[place]) * width // 65535

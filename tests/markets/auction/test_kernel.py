@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from commonwatt.inputs.settings.market import AuctionSettings
-from commonwatt.markets.auction import kernel, reference
+from commonwatt.markets.auction import kernel
 from commonwatt.markets.auction.jobs import UNSOLD, Jobs, Outcomes
 from commonwatt.markets.auction.rules import CURVES, MAX_ROUNDS, TOP_TICK, Rules
+from scripts.cases import auction_rounds
 from scripts.cases.auction import awkward_job, batch
 
 
@@ -18,7 +19,7 @@ def job(rules, buyers, lot_limits):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_numba_agrees_with_the_reference(seed):
-    assert kernel.solve(awkward_job(seed)) == reference.solve(awkward_job(seed))
+    assert kernel.solve(awkward_job(seed)) == auction_rounds.solve(awkward_job(seed))
 
 
 def test_numba_agrees_with_the_reference_on_sequential_bidding():
@@ -26,7 +27,7 @@ def test_numba_agrees_with_the_reference_on_sequential_bidding():
     differing = 0
     for simultaneous in jobs:
         sequential = replace(simultaneous, rules=replace(simultaneous.rules, sequential=True))
-        assert kernel.solve(sequential) == reference.solve(sequential)
+        assert kernel.solve(sequential) == auction_rounds.solve(sequential)
         differing += kernel.solve(sequential) != kernel.solve(simultaneous)
     assert differing > 5
 

@@ -13,13 +13,6 @@ from commonwatt.ledger.chain.errors import RevertedError
 from commonwatt.ledger.chain.node import Node
 from commonwatt.model.units import NANO
 
-_INPUTS = {
-    "decimals": [],
-    "balanceOf": ["address"],
-    "allowance": ["address", "address"],
-    "approve": ["address", "uint256"],
-}
-
 
 @dataclass(frozen=True)
 class Token:
@@ -63,6 +56,6 @@ class Token:
         return int(number)
 
     def _call(self, function: str, *arguments: str | int) -> Call:
-        types = _INPUTS[function]
+        types = ["address" if isinstance(one, str) else "uint256" for one in arguments]
         selector = function_signature_to_4byte_selector(f"{function}({','.join(types)})")
         return Call(self.address, selector + eth_abi.abi.encode(types, arguments))

@@ -1,4 +1,4 @@
-"""The auction kernel in numba: the reference's results, bit for bit, with less work.
+"""The auction kernel in numba: the results of scripts/cases/auction_rounds.py, with less work.
 
 Neighbouring lots with one limit and one ask are a *run*, and are handled as one. Bids only fall
 along the book, so the lots held in a run are always its first. Buyers stay ranked from one
