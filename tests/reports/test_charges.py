@@ -1,4 +1,4 @@
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from decimal import Decimal
 
 import numpy as np
@@ -14,7 +14,7 @@ from commonwatt.model.units import MAX_PRICE_MICRO, MAX_WH
 from commonwatt.reports.statements.charges import apportion, itemise
 from commonwatt.reports.statements.file_names import page_names
 from commonwatt.reports.statements.month import Month
-from commonwatt.reports.statements.vat import VatRates
+from commonwatt.reports.statements.vat import Rates, VatRates
 from commonwatt.reports.wording import CENT_NANO, cents
 from tests.reports.made_up import VIENNA, local, results_of, three_neighbours
 
@@ -34,7 +34,7 @@ def items(charges):
 
 
 def test_the_worked_example():
-    ana, ben, _ = itemise(three_neighbours(), Decimal(20))
+    ana, ben, _ = (replace(one, rates=Rates(Decimal(20))) for one in itemise(three_neighbours()))
     # Ben: 400 kWh at 0.090 and 225 at the pool's 0.101; 75 from the grid; the fee on 625.
     assert items(ben)[:3] == [
         (625_000, 93_960, 5873),
@@ -47,7 +47,7 @@ def test_the_worked_example():
 
 
 def test_energy_that_a_retailer_bills_is_listed_but_not_charged():
-    ben = itemise(three_neighbours(Rule(grid_billed_by="retailer")), Decimal(0))[1]
+    ben = itemise(three_neighbours(Rule(grid_billed_by="retailer")))[1]
     assert astuple(ben.from_grid) == (75_000, None, 0)
     assert ben.total_cents == 7713 - 1215
 
@@ -64,7 +64,7 @@ def test_items_add_up_and_each_is_its_energy_times_its_price(rule, most_wh, most
     results = results_of(
         map(str, range(40)), timeline, readings.only(rng.random(shape) < 0.9), None, rule, tariff
     )
-    for member, charges in enumerate(itemise(results, Decimal(0))):
+    for member, charges in enumerate(itemise(results)):
         assert charges.total_nano == sum(map(int, results.bills.charge_nano[member]))
         assert (
             sum(amount for *_, amount in items(charges)) + charges.usage_cents

@@ -12,11 +12,11 @@ from commonwatt.audit.verdict import Finding
 from commonwatt.ledger.files.labels import MemberLabel
 from commonwatt.model.errors import InputError
 from commonwatt.model.rule import Rule
-from commonwatt.reports.statements.folder import choose
+from commonwatt.reports.statements.folder import choose, render_page
 from commonwatt.reports.statements.month import Month
-from commonwatt.reports.statements.sheet import render_statement
+from commonwatt.reports.statements.sheet import sheet_of
 from commonwatt.reports.statements.statement import draw_up
-from commonwatt.reports.statements.table import table_text
+from commonwatt.reports.statements.table import statements_text
 from commonwatt.reports.statements.vat import VatRates
 from commonwatt.reports.wording import CENT_NANO, cents
 from tests.reports.paper_ledger import PaperLedger
@@ -29,11 +29,13 @@ DUE_COLUMNS = ("month_total", "vat", "brought_forward", "corrections", "payments
 
 
 def page(statements, place):
-    return render_statement(statements, statements.members[place], "commonwatt audit run")
+    return render_page(sheet_of(statements.members[place], "commonwatt audit run"))
 
 
 def rows(statements):
-    return list(csv.DictReader(io.StringIO(table_text(statements, list(statements.members)))))
+    return list(
+        csv.DictReader(io.StringIO(statements_text(statements.members, statements.members)))
+    )
 
 
 def dues(statements):
@@ -84,13 +86,14 @@ def test_a_correction_is_asked_for_once_whichever_printing_was_paid(reprinted):
     february = ledger.statements(FEBRUARY, vat)
     charges, account = february.members[BEN].charges, february.members[BEN].account
     assert account.brought_forward_cents == first
-    assert account.corrections_cents == {Month.parse(JANUARY): second - first}
+    (late,) = account.corrections
+    assert (str(late.month), late.net_cents + late.vat_cents) == (JANUARY, second - first)
     own = charges.total_cents + charges.vat_cents + account.rounding_cents
     assert account.due_cents == own + (0 if reprinted else second - first)
     assert "Correction of January 2024" in page(february, BEN)
 
     ledger.settle_through(MARCH)
-    assert not ledger.statements(MARCH, vat).members[BEN].account.corrections_cents
+    assert not ledger.statements(MARCH, vat).members[BEN].account.corrections
 
 
 def test_a_payment_counts_however_late_it_is_recorded():

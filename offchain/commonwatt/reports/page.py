@@ -16,7 +16,7 @@ from commonwatt.reports.plain_figure import plain_figure
 from commonwatt.reports.section import Figure, Section, Table
 from commonwatt.reports.wording import NO_VALUE
 
-_NUMBER = re.compile(r"[-+−<>]?\d[\d,.]*(\s?[^\d\s]{1,7})?")
+_NUMBER = re.compile(r"[-+−<>]?\d[\d,.'’\u00a0\u202f]*(\s?[^\d\s]{1,7})?")
 _FIGURE_HEIGHT = 320
 
 

@@ -125,26 +125,6 @@ def community_account(results: Results) -> list[str]:
     return sentences
 
 
-def own_key(results: Results, member: int) -> str | None:
-    """For a member's statement: how its energy from neighbours was found, if not pro rata."""
-    if results.rule.key == "operator":
-        return "Energy from and to neighbours is what the grid operator allocated."
-    if results.rule.key == "dynamic" or results.share_bp is None:
-        return None
-    slots = np.flatnonzero(results.enrolled[member])
-    share_bp = results.share_bp[member, slots]
-    shares = []
-    for at in np.flatnonzero(np.diff(share_bp, prepend=-1)):
-        day = wording.day(results.timeline.local(int(slots[at]), results.zone).date())
-        shares.append(f"{wording.decimal(int(share_bp[at]), 2)}%" + f" from {day}" * bool(at))
-    if not shares:
-        return None
-    return (
-        f"Your share of what the community feeds in is {', then '.join(shares)}. In each slot you "
-        "get as much of that share as you draw."
-    )
-
-
 def _span(price_micro: Ints) -> str:
     lowest, highest = (wording.price(int(end(price_micro))) for end in (np.min, np.max))
     return lowest if lowest == highest else f"from {lowest} to {highest}"

@@ -70,8 +70,12 @@ def days(first: date, last: date) -> str:
 
 
 def duration(seconds: int) -> str:
-    """In the largest unit of which it holds at least two, rounded down."""
+    return count(*in_largest_unit(seconds))
+
+
+def in_largest_unit(seconds: int) -> tuple[int, str]:
+    """The largest unit of which it holds at least two, and how many, rounded down."""
     for unit_seconds, unit in ((86_400, "day"), (3600, "hour"), (60, "minute")):
         if seconds >= 2 * unit_seconds or seconds == unit_seconds:
-            return count(seconds // unit_seconds, unit)
-    return count(seconds, "second")
+            return seconds // unit_seconds, unit
+    return seconds, "second"

@@ -158,12 +158,25 @@ class Addressee(Section):
         return self
 
 
+def is_qr_iban(iban: str) -> bool:
+    """A Swiss IBAN that only receives, and only with a QR reference."""
+    return iban.startswith(("CH", "LI")) and "30000" <= iban[4:9] <= "31999"
+
+
+def fits_qr_bill(text: str) -> bool:
+    """A Swiss QR bill takes only these Latin letters."""
+    return re.fullmatch(r"[\x20-\x7e\xa0-\u017f\u0218-\u021b€]*", text) is not None
+
+
 def require_payable(
     invoice: InvoiceSettings, currency: str, members: Mapping[str, Addressee]
 ) -> None:
     """What the table, the currency and the members must agree on. Raises ValueError."""
     if currency == "CHF" and not invoice.iban.startswith(("CH", "LI")):
         raise ValueError("invoice.iban: a QR bill in CHF needs an IBAN that starts with CH or LI")
+    for key in ("issuer", "street", "postcode", "town") if currency == "CHF" else ():
+        if not fits_qr_bill(getattr(invoice, key)):
+            raise ValueError(f"invoice.{key}: a QR bill takes only Latin letters and plain signs")
     holders: dict[str, str] = {}
     for member, entry in members.items():
         if entry.mandate is None:

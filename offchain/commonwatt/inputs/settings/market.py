@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from commonwatt.inputs.settings.base import Price, Section
+from commonwatt.inputs.settings.base import Price, Section, Text, as_list
 from commonwatt.inputs.settings.invoice import Addressee
 from commonwatt.model.rule import KeyName, Rule
 from commonwatt.model.units import to_micro
@@ -79,6 +79,8 @@ class MemberSettings(HomePrices, Addressee):
     """What is known of a member beyond its readings. All of it is optional."""
 
     id: str
+    meters: Annotated[tuple[Text, ...], BeforeValidator(as_list)] = ()
+    """The ids that its meters have in the downloads."""
     joined: date | None = None
     """Its first day."""
     left: date | None = None

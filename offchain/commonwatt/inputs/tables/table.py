@@ -178,7 +178,7 @@ class Sheet:
             raise source.error("there are no rows under the header: download the file again")
         columns = tuple(map(Column, headings, body.cells, count(self.margin + 1)))
         if named:
-            _refuse_stray_numbers(source, columns, body.lines)
+            refuse_stray_numbers(source, columns, body.lines)
         return _chosen_rows(Table(source, columns, body.lines, title, self.decimal, notes))
 
     def _without_notes(
@@ -253,7 +253,7 @@ def is_called(text: str, name: str) -> bool:
     return text.casefold().split() == name.casefold().split()
 
 
-def _refuse_stray_numbers(source: Source, columns: Sequence[Column], lines: Ints) -> None:
+def refuse_stray_numbers(source: Source, columns: Sequence[Column], lines: Ints) -> None:
     """An unquoted decimal comma between commas shifts the cells, and leaves one too many."""
     for column in takewhile(lambda column: not column.heading, reversed(columns)):
         numbers = as_mask(pc.match_substring_regex(column.cells, r"^-?[\d.,]+$"))

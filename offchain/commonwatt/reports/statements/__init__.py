@@ -1,1 +1,1 @@
-"""Monthly statements. docs/reference/statements.md explains their accounting."""
+"""Monthly statements and invoices. docs/reference/statements.md explains their accounting."""

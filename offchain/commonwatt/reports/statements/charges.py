@@ -1,13 +1,13 @@
 """A month's charges, item by item. A positive amount is owed by the member."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from commonwatt.model.results import Results
 from commonwatt.model.units import MICRO, Ints, Money, round_div, total
+from commonwatt.reports.statements.vat import Rates, Tax
 from commonwatt.reports.wording import CENT_NANO, cents
 
 
@@ -33,22 +33,41 @@ class Charges:
     """What the tie-line charge and an exponent above 1 add to the items."""
     total_nano: int
     """What moved the balance on the ledger."""
-    vat_percent: Decimal
+    rates: Rates = field(default_factory=Rates)
+    days: tuple[int, int] = (0, 1)
+    """Of the membership in the month, and of the month."""
 
     @property
     def total_cents(self) -> int:
         return cents(self.total_nano)
 
     @property
-    def taxed_cents(self) -> int:
-        """What the member bought. A household charges no VAT on what it sells."""
-        bought = (self.from_neighbours, self.from_grid, self.fee)
-        return sum(item.amount_cents for item in bought) + self.usage_cents
+    def monthly_fee_cents(self) -> int:
+        return round_div(self.rates.monthly_fee_cents * self.days[0], self.days[1])
+
+    @property
+    def net_cents(self) -> int:
+        return self.total_cents + self.monthly_fee_cents
+
+    @property
+    def taxes(self) -> tuple[Tax, Tax]:
+        """On what the member bought, with the fees, and on what it sold."""
+        sold_cents = self.to_neighbours.amount_cents + self.to_grid.amount_cents
+        return (
+            Tax.on(self.net_cents - sold_cents, self.rates.vat_percent, is_on_sales=False),
+            Tax.on(sold_cents, self.rates.sales_vat_percent, is_on_sales=True),
+        )
 
     @property
     def vat_cents(self) -> int:
-        numerator, denominator = self.vat_percent.as_integer_ratio()
-        return round_div(self.taxed_cents * numerator, 100 * denominator)
+        return sum(tax.vat_cents for tax in self.taxes)
+
+    def unbilled(self) -> "Charges":
+        """The same month before anything was asked for."""
+        nothing = Item(0, None, 0)
+        return Charges(
+            nothing, nothing, nothing, nothing, nothing, 0, 0, self.rates, (0, self.days[1])
+        )
 
 
 @dataclass(frozen=True)
@@ -74,8 +93,8 @@ class _Side:
         return Item(energy_wh, round_div(self.grid_nano * MICRO, exact_uwh), amount_cents)
 
 
-def itemise(results: Results, vat_percent: Decimal) -> list[Charges]:
-    """One for each member, over all of the results' slots."""
+def itemise(results: Results) -> list[Charges]:
+    """One for each member, over all of the results' slots, with no VAT or monthly fee."""
     tariff, trades, bills, readings = (
         results.tariff,
         results.trades,
@@ -109,7 +128,6 @@ def itemise(results: Results, vat_percent: Decimal) -> list[Charges]:
                 to_grid=sold.grid_item(grid_out),
                 usage_cents=usage,
                 total_nano=total_nano,
-                vat_percent=vat_percent,
             )
         )
     return charges

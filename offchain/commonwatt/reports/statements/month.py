@@ -31,6 +31,10 @@ class Month:
     def name(self) -> str:
         return f"{self.first_day:%B %Y}"
 
+    @property
+    def days(self) -> int:
+        return (self.plus(1).first_day - self.first_day).days
+
     def plus(self, months: int) -> "Month":
         years, month = divmod(self.first_day.month - 1 + months, 12)
         return Month(date(self.first_day.year + years, month + 1, 1))

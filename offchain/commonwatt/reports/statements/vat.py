@@ -1,19 +1,66 @@
-"""Rates of VAT, by month."""
+"""VAT and the monthly fee: their rates by month, and what VAT comes to."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from typing import Self
 
+from commonwatt.inputs.settings.invoice import Addressee, InvoiceSettings, in_month
+from commonwatt.model.units import round_div
 from commonwatt.reports.statements.month import Month
 
 _ALWAYS = Month(date.min)
 
 
 @dataclass(frozen=True)
+class Rates:
+    """One member's, in one month."""
+
+    vat_percent: Decimal = Decimal(0)
+    sales_vat_percent: Decimal = Decimal(0)
+    monthly_fee_cents: int = 0
+
+    @classmethod
+    def stated(cls, invoice: InvoiceSettings, member: Addressee, month: Month) -> Self:
+        vat, on_sales, fee = (
+            in_month(stated, month.first_day)
+            for stated in (invoice.vat, member.vat_on_sales, invoice.monthly_fee)
+        )
+        return cls(vat, on_sales, int(fee * 100))
+
+
+@dataclass(frozen=True)
+class Tax:
+    """VAT at one rate. What is sold has a negative base, as it is owed to the member."""
+
+    is_on_sales: bool
+    percent: Decimal
+    base_cents: int
+    vat_cents: int
+
+    @classmethod
+    def on(cls, base_cents: int, percent: Decimal, is_on_sales: bool) -> Self:
+        numerator, denominator = percent.as_integer_ratio()
+        vat_cents = round_div(base_cents * numerator, 100 * denominator)
+        return cls(is_on_sales, percent, base_cents, vat_cents)
+
+
+def by_rate(added: Iterable[Tax], taken_back: Iterable[Tax]) -> tuple[Tax, ...]:
+    """One sum for each rate, with purchases before sales."""
+    sums: dict[tuple[bool, Decimal], tuple[int, int]] = {}
+    for sign, taxes in ((1, added), (-1, taken_back)):
+        for tax in taxes:
+            base, vat = sums.get(key := (tax.is_on_sales, tax.percent), (0, 0))
+            sums[key] = (base + sign * tax.base_cents, vat + sign * tax.vat_cents)
+    return tuple(Tax(*key, *amounts) for key, amounts in sorted(sums.items()) if any(amounts))
+
+
+@dataclass(frozen=True)
 class VatRates:
+    """As `--vat` states them."""
+
     changes: tuple[tuple[Month, Decimal], ...] = ()
     """Each percentage with its first month, in order. Before the first there is no VAT."""
 

@@ -1,0 +1,111 @@
+"""invoices.sqlite: every invoice that was issued. It holds names and IBANs, so it stays private."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from commonwatt.admin.books import Books
+from commonwatt.ledger.state.marks import invoice_hash
+from commonwatt.model.errors import InputError
+from commonwatt.reports.statements.account import month_of
+from commonwatt.reports.statements.content import Statement
+
+FORMAT = 2
+"""There was no such file before version 2 of the contracts."""
+
+_MEND = "restore the newest backup of it"
+
+
+def path_beside(deployment: Path) -> Path:
+    """Deployments in one folder share it, so that a successor goes on with the numbers."""
+    return deployment.with_name("invoices.sqlite")
+
+
+def issued_invoices(books: Books) -> list[Statement]:
+    """With those of former deployments. Refuses a file that lacks any which the ledger lists."""
+    path = path_beside(books.file)
+    issued = read_invoices(path)
+    stored = {one.issued.hash for one in issued}
+    for posted in books.mirror.invoices:
+        if (month := month_of(posted)) and f"0x{posted.hash.hex()}" not in stored:
+            raise InputError(
+                f"{path}: the ledger lists invoices for {month.name} that this file lacks or has "
+                "in another form: restore the newest backup of it"
+            )
+    return issued
+
+
+def read_invoices(path: Path) -> list[Statement]:
+    """In the order of their numbers."""
+    if not path.exists():
+        return []
+    with _opened(path) as database:
+        rows = database.execute("SELECT serial, content FROM invoices ORDER BY serial").fetchall()
+    try:
+        invoices = [_from_content(content) for _, content in rows]
+    except ValidationError:
+        raise InputError(f"{path}: an invoice in it is damaged: {_MEND}") from None
+    if [one.issued.serial for one in invoices] != list(range(1, len(rows) + 1)):
+        raise InputError(f"{path}: invoices are missing from it: {_MEND}")
+    return invoices
+
+
+def with_hash(invoice: Statement) -> Statement:
+    """As it will be once it is stored."""
+    return _from_content(_content(invoice))
+
+
+def add_invoices(path: Path, invoices: Sequence[Statement]) -> None:
+    """All or none, and on the disk when this returns. From here on they count as issued."""
+    path.touch(0o600)
+    with _opened(path) as database:
+        try:
+            rows = [(one.issued.serial, _content(one)) for one in invoices]
+            database.executemany("INSERT INTO invoices VALUES (?, ?)", rows)
+        except sqlite3.IntegrityError:
+            raise InputError(
+                f"{path}: another command has just issued invoices: try again"
+            ) from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    """In one transaction."""
+    try:
+        with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as database:
+            database.execute("PRAGMA synchronous = EXTRA")
+            database.execute("BEGIN")
+            (stored,) = database.execute("PRAGMA user_version").fetchone()
+            if stored == 0:
+                database.execute("CREATE TABLE invoices (serial INTEGER PRIMARY KEY, content TEXT)")
+                database.execute(f"PRAGMA user_version = {FORMAT}")
+            elif stored != FORMAT:
+                raise InputError(f"{path}: it has format {stored}: use a later commonwatt")
+            yield database
+            database.execute("COMMIT")
+    except sqlite3.OperationalError as error:
+        raise InputError(
+            f"{path}: {error}, and nothing was issued: mend that, and repeat"
+        ) from None
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path}: {error}: {_MEND}") from None
+
+
+@cache
+def _adapter() -> TypeAdapter[Statement]:
+    return TypeAdapter(Statement)
+
+
+def _content(invoice: Statement) -> str:
+    return _adapter().dump_json(invoice, exclude={"invoice": {"hash"}}).decode()
+
+
+def _from_content(content: str) -> Statement:
+    stored = _adapter().validate_json(content)
+    digest = invoice_hash(stored.heading.month.first_day, content.encode())
+    return replace(stored, invoice=replace(stored.issued, hash=f"0x{digest.hex()}"))
