@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from deap import base, tools
+from deap import tools
 
 from commonwatt.inputs.settings.grid import DispatchSettings
 from commonwatt.markets.dispatch.problem import KEPT_MARGIN, Problem, is_cheaper
@@ -30,17 +30,12 @@ _TRIED_SWITCHES = 3
 _DEAP_RANDOM = threading.Lock()
 
 
-class _Fitness(base.Fitness):  # type: ignore[misc]
-    """The violation and then the cost: any feasible genome beats every infeasible one."""
-
-    weights = (-1.0, -1.0)
-
-
 class _Genome(list[float]):
     def __init__(self, genes: Sequence[float], violation: float, cost_nano: float) -> None:
         super().__init__(genes)
         self.violation, self.cost_nano = violation, cost_nano
-        self.fitness = _Fitness((violation, cost_nano))
+        self.fitness = (-violation, -cost_nano)
+        """DEAP selects the largest: any feasible genome beats every infeasible one."""
 
 
 @dataclass(frozen=True)
