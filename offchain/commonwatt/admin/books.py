@@ -20,7 +20,7 @@ from commonwatt.ledger.state.records import Founded, Record
 from commonwatt.ledger.state.terms import NO_END, RoleName
 from commonwatt.model.errors import InputError, ServiceError
 from commonwatt.model.progress import Progress, silent
-from commonwatt.model.timeline import Timeline
+from commonwatt.model.timeline import DAY_SECONDS, Timeline
 from commonwatt.model.units import Bools
 from commonwatt.reports import wording
 
@@ -53,7 +53,7 @@ class Books:
 
     def refresh(self, progress: Progress = silent) -> None:
         head = self._follower.catch_up(self._take, self._forget, progress)
-        self.now = self.terms.market_time(head.time)
+        self.now = self.terms.market_time(self.deployment.node.time_at(head))
 
     @property
     def mirror(self) -> Mirror:
@@ -63,6 +63,16 @@ class Books:
                 "use one that keeps all of them"
             )
         return self._mirror
+
+    @property
+    def is_in_file(self) -> bool:
+        return self.deployed.books is not None
+
+    @property
+    def period_word(self) -> str:
+        """Whoever keeps the books in a file knows a period as the day that it is."""
+        is_day = self.terms.period_slots * self.terms.slot_seconds == DAY_SECONDS
+        return "day" if self.is_in_file and is_day else "period"
 
     @property
     def zone(self) -> ZoneInfo:

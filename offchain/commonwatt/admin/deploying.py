@@ -2,6 +2,9 @@
 
 import logging
 import os
+import secrets
+import tempfile
+from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -10,7 +13,7 @@ from urllib.parse import urlsplit
 from commonwatt.admin.network import network_model, publish_network
 from commonwatt.admin.specification import Specification, has_meter
 from commonwatt.admin.wallets import funded_wallet
-from commonwatt.inputs.staging import staged
+from commonwatt.inputs.staging import move_durably, staged, write_durably
 from commonwatt.ledger.chain.gas import TRANSACTION_GAS
 from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
 from commonwatt.ledger.chain.node import Node
@@ -127,6 +130,34 @@ def deploy_community(
     return deployment
 
 
+def require_no_books(books: Path) -> None:
+    if os.path.lexists(books):
+        raise InputError(
+            f"{books}: there are books here already: restore their deployment file from backups, "
+            "or name another folder with --out"
+        )
+
+
+def deploy_in_file(books: Path, key: Key, spec: Specification) -> DeploymentFile:
+    """The file appears only once the deployment in it is whole."""
+    from commonwatt.ledger.chain.file_node import FileNode
+
+    books.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".commonwatt-", dir=books.parent) as scratch:
+        with closing(FileNode.create(Path(scratch, books.name), secrets.token_bytes())) as node:
+            address = deploy_community(node, key, spec).address
+        require_no_books(books)
+        move_durably(node.path, books)
+    return DeploymentFile(
+        format=2,
+        rpc=None,
+        books=books.name,
+        chain_id=node.chain_id,
+        address=address,
+        labels=spec.labels,
+    )
+
+
 def keyless_address(terms: Terms, operator: str) -> str:
     """What stands for the key of a member that has none, so that the operator acts for it."""
     return operator if terms.version == 1 else NO_ADDRESS
@@ -162,8 +193,7 @@ def describe(deployment: Deployment, spec: Specification, rpc: str) -> Deploymen
 
 
 def save(file: Path, deployed: DeploymentFile) -> None:
-    with staged(file.parent) as fresh:
-        (fresh / file.name).write_text(deployed.model_dump_json(indent=2) + "\n", encoding="utf-8")
+    write_durably(file, deployed.model_dump_json(indent=2) + "\n")
 
 
 def _payment_terms(node: Node, spec: Specification) -> PaymentTerms:

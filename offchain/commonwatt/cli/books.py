@@ -2,6 +2,7 @@
 
 import re
 import sys
+from contextlib import ExitStack
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
     from commonwatt.ledger.chain.keys import Key
 
 DEPLOYMENT, KEY, COMMUNITY = Path("deployment.json"), Path("key.json"), Path("community.toml")
+BOOKS = "books.sqlite"
+
+until_exit = ExitStack()
+"""What a command holds until it ends. `main` leaves it."""
 
 
 def address(text: str) -> str:
@@ -61,9 +66,14 @@ def agrees(question: str, yes: bool) -> bool:
     return yes or not sys.stdin.isatty() or typer.confirm(question)
 
 
-def open_books(deployment: Path, rpc: str | None) -> "Books":
+def open_books(deployment: Path, rpc: str | None, to_write: bool = True) -> "Books":
+    """To write to books in a file, it waits for its turn, and backs them up when it ends."""
     from commonwatt.admin.books import Books
+    from commonwatt.admin.safekeeping import safekeeping
+    from commonwatt.ledger.files.deployment_file import DeploymentFile
 
+    if to_write and deployment.exists() and (file := DeploymentFile.read(deployment).books_path):
+        until_exit.enter_context(safekeeping(file))
     if not sys.stderr.isatty():
         return Books(deployment, rpc)
     with progress_bar() as progress:

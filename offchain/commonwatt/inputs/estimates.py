@@ -1,6 +1,5 @@
 """Which readings their source marks as estimates. No ledger says, so a file beside it does."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
@@ -10,6 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from commonwatt.inputs.files import read_bytes
 from commonwatt.inputs.limits import MAX_FILE_BYTES
+from commonwatt.inputs.staging import write_durably
 from commonwatt.model.errors import InputError
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Bools
@@ -56,9 +56,7 @@ class Estimates(BaseModel):
         if not self.starts:
             path.unlink(missing_ok=True)
             return
-        scratch = path.with_name(f".{path.name}.{os.getpid()}")
-        scratch.write_text(self.model_dump_json() + "\n", encoding="utf-8")
-        scratch.replace(path)
+        write_durably(path, self.model_dump_json() + "\n")
 
     def on(self, members: Sequence[str], timeline: Timeline) -> Bools:
         """[member, slot]"""

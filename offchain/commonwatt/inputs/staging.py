@@ -55,3 +55,32 @@ def _swap(folder: Path, fresh: Path, earlier: Path, replaces: Collection[str]) -
         for source, target in reversed(done):
             target.rename(source)
         raise
+
+
+def write_durably(path: Path, text: str) -> None:
+    """After a kill or a power cut the file is whole: as it was, or, once this returns, as new."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(text, encoding="utf-8")
+        move_durably(partial, path)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise InputError(f"{path}: cannot write it ({error.strerror}): it is unchanged") from None
+
+
+def move_durably(source: Path, target: Path) -> None:
+    sync(source)
+    source.replace(target)
+    sync(target.parent)
+
+
+def sync(path: Path) -> None:
+    """Wait until a file's content, or a folder's list of names, is on the disk."""
+    if os.name != "posix" and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -78,6 +78,16 @@ class Node:
         """Whether the chain that ends in `head` still has that block."""
         return hash_ == (head if number >= head.number else self.block(number)).hash
 
+    def time_at(self, head: Block) -> int:
+        """The present, for a chain whose latest block is `head`."""
+        return head.time
+
+    def find_block(self, hash_: bytes) -> Block | None:
+        """The block with a hash, if it is in the chain. A node may also know abandoned ones."""
+        found = self.request("eth_getBlockByHash", "0x" + hash_.hex(), False)
+        block = None if found is None else self.block(_number(found["number"]))
+        return block if block is not None and block.hash == hash_ else None
+
     def ether(self, address: str) -> int:
         return _number(self.request("eth_getBalance", to_checksum_address(address), "latest"))
 

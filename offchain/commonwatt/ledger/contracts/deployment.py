@@ -113,8 +113,8 @@ class Deployment:
         return Signing(self.node.chain_id, self.address, self.links)
 
     def time(self) -> int:
-        """The market's clock at the latest block."""
-        return self.terms.market_time(self.node.block().time)
+        """The market's clock at present."""
+        return self.terms.market_time(self.node.time_at(self.node.block()))
 
     def records(self, first_block: int, last_block: int) -> Iterator[Record]:
         return self.records_in(self.node.logs(list(self.contracts), first_block, last_block))
@@ -142,7 +142,7 @@ class Deployment:
             versions |= {period: n for period, n in zip(asked, finished, strict=True) if n}
         return Closing(
             block=block.number,
-            time=self.terms.market_time(block.time),
+            time=self.terms.market_time(self.node.time_at(block)),
             balances=self.balances(block.number),
             versions=versions,
         )

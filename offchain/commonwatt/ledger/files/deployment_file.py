@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, PrivateAttr, ValidationError
 
 from commonwatt.inputs.files import decode, read_bytes
 from commonwatt.ledger.chain.node import Node
@@ -24,25 +24,36 @@ class Retirement(Struct):
 
 class DeploymentFile(Struct):
     format: Literal[1, 2] = 1
-    """Only the file of a retired deployment needs format 2."""
+    """Only the file of a retired deployment, or of books in a file, needs format 2."""
     rpc: str | None
     """The node that it was deployed through, unless that URL might hold a secret."""
+    books: str | None = Field(default=None, exclude_if=lambda value: value is None)
+    """In place of a node: the file that holds the chain, relative to this one."""
     chain_id: int
     address: Address
     labels: Labels
     retired: Retirement | None = Field(default=None, exclude_if=lambda value: value is None)
+    _folder: Path = PrivateAttr(Path())
 
     @classmethod
     def read(cls, path: Path) -> Self:
         try:
-            return cls.model_validate_json(decode(path, read_bytes(path, _LIMIT_BYTES)))
+            deployed = cls.model_validate_json(decode(path, read_bytes(path, _LIMIT_BYTES)))
         except ValidationError as error:
             raise InputError(
                 f"{path}: {first_problem(error)}: name the file that `commonwatt deploy` wrote"
             ) from None
+        deployed._folder = path.parent
+        return deployed
+
+    @property
+    def books_path(self) -> Path | None:
+        return None if self.books is None else self._folder / self.books
 
     def connect(self, rpc: str | None = None, timeout_seconds: float = 120) -> Deployment:
-        """Through `rpc`, else the environment's node, else the file's node."""
+        """To its books; or through `rpc`, else the environment's node, else the file's node."""
+        if self.books_path is not None:
+            return self._open(self.books_path, rpc)
         url = node_url(rpc) or self.rpc
         if url is None:
             raise InputError(
@@ -53,5 +64,18 @@ class DeploymentFile(Struct):
             raise InputError(
                 f"{node.name}: this is chain {node.chain_id}, but the contracts are on chain "
                 f"{self.chain_id}: name a node of that chain"
+            )
+        return Deployment.at(node, self.address)
+
+    def _open(self, books: Path, rpc: str | None) -> Deployment:
+        from commonwatt.ledger.chain.file_node import FileNode
+
+        if rpc is not None:
+            raise InputError(f"--rpc: these books are in {books}, and on no node: leave it out")
+        node = FileNode(books)
+        if node.chain_id != self.chain_id:
+            raise InputError(
+                f"{books}: these are other books than the deployment file names: put the two "
+                "files of one community together"
             )
         return Deployment.at(node, self.address)
