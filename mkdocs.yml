@@ -14,6 +14,7 @@ nav:
   - Guides:
       - guides/organiser.md
       - guides/books.md
+      - guides/study.md
       - guides/countries.md
       - guides/household.md
       - guides/auditor.md

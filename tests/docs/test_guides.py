@@ -1,7 +1,9 @@
 """The guides' commands and settings work as they are written."""
 
+import csv
 import re
 import tomllib
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,12 @@ from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.ledger.chain.keys import Key
 from tests.admin.site import NOW, PASSPHRASE, Site
 from tests.docs.pages import PAGES, ROOT, blocks, commands
+from tests.inputs.portals import eda_report
 from tests.tools import require
+
+
+def expanded(word):
+    return sorted(Path().glob(word)) if "*" in word else [word]
 
 
 @pytest.fixture
@@ -29,9 +36,10 @@ def follow(cli, tmp_path, monkeypatch):
             if program == "cd":
                 monkeypatch.chdir(*words)
                 continue
-            finished = cli(*(word.replace("http://127.0.0.1:8545", url) for word in words))
+            typed = (word.replace("http://127.0.0.1:8545", url) for word in words)
+            finished = cli(*(name for word in typed for name in expanded(word)))
             assert (program, finished.status) == ("commonwatt", 0), finished.err
-            printed += finished.out
+            printed += finished.out + finished.err
         return printed
 
     return run
@@ -44,22 +52,52 @@ def url():
         yield url
 
 
-@pytest.mark.parametrize("page", ["docs/guides/organiser.md", "docs/guides/researcher.md"])
+@pytest.mark.parametrize("page", ["docs/guides/study.md", "docs/guides/researcher.md"])
 def test_a_guide_runs_on_the_example(follow, page):
     follow(commands(page))
     for script in blocks(page, "python"):
         exec(script, {})
 
 
-def test_the_books_are_kept(follow, url, cli, tmp_path):
-    portal = Site(tmp_path, url, cli)
-    portal.download("august.csv", "2024-08-30", "2024-09-01")
+def put_in_prices(settings):
+    settings.write_text(settings.read_text().replace("import = 0.162", "import = 0.25"))
+
+
+def test_three_commands_bill_a_month_from_an_austrian_report(follow, monkeypatch):
+    """Ana feeds in 0.4 kWh more than she draws for four hours a day, and Ben takes 0.1 of it."""
+    monkeypatch.setenv("PATH", "")
+    holders = [("Ana Huber", "CONSUMPTION"), ("Ben Maier", "CONSUMPTION")]
+    holders.append(("Ana Huber", "GENERATION"))
+    points = {f"AT00{number:029}": holder for number, holder in enumerate(holders)}
+    Path("downloads").mkdir()
+    first = datetime.fromisoformat("2025-06-29")
+    Path("downloads/report.xlsx").write_bytes(eda_report(first, 2, points))
+    guide = commands("docs/guides/organiser.md")
+    init, deploy, bill, audit = (one for one in commands("README.md") if one[0] == "commonwatt")
+    assert guide[:3] == [init, deploy, bill]
+
+    printed = follow([init])
+    put_in_prices(Path("street/community.toml"))
+    printed += follow([deploy, [*bill, "--yes"], audit])
+    with Path("june/statements.csv").open(encoding="utf-8-sig") as file:
+        due = {row["member"]: row["amount_due"] for row in csv.DictReader(file)}
+    assert due == {"ana-huber": "-0.48", "ben-maier": "0.48"}  # 2 x 16 x 0.1 kWh at 0.15
+
+    printed += follow(guide[3:])
+    page = PAGES[ROOT / "docs/guides/organiser.md"]
+    read = "".join(Path(name).read_text() for name in ("community.toml", "members.csv"))
+    assert not re.findall(r".*\b(?:nodes?|rpc|periods?)\b.*", printed + page + read, re.IGNORECASE)
+    assert len(page.splitlines()) <= 70
+
+
+def test_the_books_are_kept_on_a_shared_chain(follow, url, cli, tmp_path):
+    Site(tmp_path, url, cli).download("august.csv", "2024-08-30", "2024-09-01")
     lines = commands("docs/guides/books.md")
     follow(lines[:2])
-    portal.download("lindenweg/meters/september.csv", "2024-09-01", "2024-09-03")
-    printed = follow(lines[2:], url)
-    assert re.search("grid's energy +billed by the community", printed)
-    assert Path("september/2024-09-ana.html").exists()
+    put_in_prices(Path("community.toml"))
+    follow(lines[2:], url)
+    assert Path("august/2024-08-ana.html").exists()
+    assert not Path("books.sqlite").exists()
 
 
 def test_a_live_market_is_deployed_without_meter_files(follow, url, monkeypatch):

@@ -277,3 +277,30 @@ def workbook(**sheets):
 def cells_of(content):
     separator = ";" if ";" in content else ","
     return list(csv.reader(io.StringIO(content.lstrip("\ufeff")), delimiter=separator))
+
+
+def eda_report(first, days, holders):
+    """A community's report. `holders` has a name and a direction for each metering point."""
+    codes = {
+        "CONSUMPTION": "Gesamtverbrauch lt. Messung (bei Teilnahme gem. Erzeugung) [KWH]",
+        "GENERATION": "Gesamte gemeinschaftliche Erzeugung [KWH]",
+    }
+
+    def row(label, cells, between=""):
+        return [label, *(part for cell in cells for part in (cell, between))]
+
+    def kwh(way, time):
+        return 0.1 if way == "CONSUMPTION" else 0.5 * (10 <= time.hour < 14)
+
+    names, ways = zip(*holders.values(), strict=True)
+    times = (first + timedelta(minutes=15 * slot) for slot in range(96 * days))
+    return workbook(
+        Energiedaten=[
+            ["Hinweis"],
+            row("MeteringpointID", holders, "MM"),
+            row("Name", names),
+            row("Energy direction", ways),
+            row("Metercode", (codes[way] for way in ways)),
+            *(row(time, (kwh(way, time) for way in ways), "L1") for time in times),
+        ]
+    )

@@ -58,6 +58,7 @@ class Correction:
     unfinished: int | None
     """The period within which the readings end, as a month's do once the clocks have changed."""
     left_out: dict[Reason, LeftOut]
+    undone: LeftOut | None
     usable: bool
     """Whether any of the download's readings is on the ledger, or can be."""
 
@@ -95,6 +96,7 @@ def plan_correction(
         ),
         unfinished=unfinished,
         left_out=overlay.left_out,
+        undone=overlay.undone,
         usable=bool(overlay.periods),
     )
 

@@ -4,6 +4,7 @@ import logging
 import os
 import secrets
 import tempfile
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
@@ -135,6 +136,19 @@ def require_no_books(books: Path) -> None:
         raise InputError(
             f"{books}: there are books here already: restore their deployment file from backups, "
             "or name another folder with --out"
+        )
+
+
+def doubts_on_a_file(spec: Specification) -> Iterator[str]:
+    if spec.market != "pool":
+        yield (
+            f'the market is "{spec.market}", but nobody can place orders in books that are a file, '
+            'so all energy is pooled: choose "pool", or name a node with --rpc'
+        )
+    elif spec.settings.market_for() != "pool":
+        _log.warning(
+            '%s: these books pool all energy: write market = "pool", so that `run` does too',
+            spec.path,
         )
 
 

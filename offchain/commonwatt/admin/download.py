@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from commonwatt.inputs.estimates import Estimates
-from commonwatt.inputs.meters.naming import keeping_names, member_of
+from commonwatt.inputs.meters.naming import keeping_names, member_of, with_owners
 from commonwatt.inputs.meters.read import entries_for, meters_in, on_slots, open_files
 from commonwatt.inputs.meters.recognise import MeterFile
 from commonwatt.inputs.settings.community import Settings
@@ -32,6 +32,8 @@ class Download:
     has_import: Bools
     """[member]. A file of one direction says nothing of the other."""
     has_export: Bools
+    may_undo: bool = True
+    """Whether it may put back readings that have been corrected since."""
 
     def rows_for(self, members: Sequence[str], timeline: Timeline) -> Readings:
         """Its readings of some members and slots. Those that it lacks are missing."""
@@ -54,7 +56,7 @@ def read_download(
         (file, entry if entry in settings.meters else _like_the_others(file, entry, settings))
         for file, entry in entries_for(files, settings.meters, path.parent)
     ]
-    opened = open_files(entries, zone, slot_seconds)
+    opened = with_owners(open_files(entries, zone, slot_seconds), settings.meter_owners)
     if any(_strangers(file, known) for file in opened):
         owners = _owners_of_meters(path, settings)
         opened = [_renamed(file, owners, known) for file in opened]

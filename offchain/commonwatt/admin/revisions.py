@@ -9,6 +9,7 @@ import numpy as np
 from commonwatt.admin.books import Books
 from commonwatt.admin.download import Download
 from commonwatt.admin.specification import has_meter
+from commonwatt.admin.undoing import undoing
 from commonwatt.ledger.state import cells
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
@@ -22,6 +23,7 @@ class Reason(Enum):
     CLOSED = auto()
     NOT_OVER = auto()
     METER_AWAITED = auto()
+    OLDER = auto()
 
 
 @dataclass
@@ -53,6 +55,8 @@ class Overlay:
     periods: tuple[Revised, ...]
     """Each period that the download has a usable reading for, whether or not that is new."""
     left_out: dict[Reason, LeftOut]
+    undone: LeftOut | None
+    """Corrected readings that the download puts back as they were."""
 
 
 def differing(one: Readings, other: Readings) -> Bools:
@@ -102,8 +106,9 @@ class _Layer:
         strangers = download.readings.present.copy()
         strangers[self._rows] = False
         self._leave_out(Reason.NO_MEMBER, strangers, download.members, download.timeline.start)
-        revised = (self._revise(period) for period in self._periods())
-        return Overlay(tuple(filter(None, revised)), self._left_out)
+        revised = tuple(filter(None, map(self._revise, self._periods())))
+        undone = self._left_out.pop(Reason.OLDER, None) if download.may_undo else None
+        return Overlay(revised, self._left_out, undone)
 
     def _periods(self) -> list[int]:
         """Those before the deployment's first are negative: nobody is a member in them."""
@@ -133,6 +138,9 @@ class _Layer:
         held = new & self._meter_awaited(period, enrolled & ~usable & ~before.present)[:, None]
         self._leave_out(Reason.METER_AWAITED, held, self._ids, start)
         new &= ~held
+        older = undoing(books, period, before, offered, new)[:, None] & new & before.present
+        self._leave_out(Reason.OLDER, older, self._ids, start)
+        new &= ~older | self._download.may_undo
         after = Readings(
             **{
                 name: np.where(new, vars(offered)[name], posted)

@@ -14,7 +14,7 @@ from commonwatt.model.errors import ServiceError
 
 BACKUPS = "backups"
 
-_KEPT_SUFFIXES = (".sqlite", ".json", ".toml", ".csv")
+_KEPT_SUFFIXES = (".sqlite", ".json", ".toml")
 _NEWEST, _DAYS = 3, 3
 """The newest backups stay, and the last one of each of the latest days that have any."""
 _DATED = re.compile(r"\d{4}-\d\d-\d\dT\d{6}Z(-\d+)?")
@@ -35,9 +35,15 @@ def safekeeping(books: Path) -> Iterator[None]:
         _held.add(place)
         try:
             yield
+        except SystemExit as ending:
+            # Bad input may be damaged books, whose copies must not push the good ones out.
+            if ending.code in (0, 1):
+                back_up(books)
+            raise
+        else:
+            back_up(books)
         finally:
             _held.remove(place)
-        back_up(books)
 
 
 def back_up(books: Path) -> None:
@@ -46,7 +52,7 @@ def back_up(books: Path) -> None:
     What the command did is recorded already, so a failure here is only a warning.
     """
     folder = books.parent / BACKUPS
-    files = [path for path in sorted(books.parent.iterdir()) if _is_kept(path, books)]
+    files = [path for path in sorted(books.parent.iterdir()) if _is_kept(path)]
     partial = folder / ".partial"
     try:
         folder.mkdir(exist_ok=True)
@@ -65,7 +71,9 @@ def back_up(books: Path) -> None:
     except (OSError, sqlite3.Error) as error:
         shutil.rmtree(partial, ignore_errors=True)
         cause = getattr(error, "strerror", error)
-        _log.warning("%s: no backup was made (%s): the books are whole, so copy them", folder, cause)
+        _log.warning(
+            "%s: no backup was made (%s): the books are whole, so copy them", folder, cause
+        )
 
 
 @contextmanager
@@ -97,8 +105,8 @@ def _try_lock(connection: sqlite3.Connection) -> bool:
     return True
 
 
-def _is_kept(path: Path, books: Path) -> bool:
-    return path.is_file() and (path.suffix in _KEPT_SUFFIXES or path == books)
+def _is_kept(path: Path) -> bool:
+    return path.is_file() and (path.suffix in _KEPT_SUFFIXES or path.name.startswith("members"))
 
 
 def _is_copy(copy: Path, file: Path) -> bool:

@@ -60,7 +60,7 @@ def deeds(books: Books, correction: Correction) -> Iterator[str]:
             currency = books.mirror.description.currency
             yield f"Tariffs to {verb}: {span(books, periods)}; {prices} {currency} per kWh."
     if books.terms.key == "static" and pricings:
-        yield f"Shares in these periods: {_shares(books, list(pricings.values()))}."
+        yield f"Shares in these {books.period_word}s: {_shares(books, list(pricings.values()))}."
     overruled = sum(
         0 < books.mirror.period(step.period).readings.get(member, (0, b""))[0] < PROVIDER_RANK
         for step in correction.steps
@@ -76,14 +76,15 @@ def deeds(books: Books, correction: Correction) -> Iterator[str]:
         yield f"To settle again: {span(books, again)}."
 
 
-def cautions(books: Books, correction: Correction) -> Iterator[str]:
+def cautions(books: Books, correction: Correction, with_gaps: bool = True) -> Iterator[str]:
     for reason, left_out in correction.left_out.items():
         yield f"left out: {describe_left_out(books, reason, left_out)}"
-    yield from _missing(books, correction)
+    if with_gaps:
+        yield from _missing(books, correction)
     priced = {step.period for step in correction.steps if step.pricing is not None}
     if (last := correction.unfinished) is not None:
         end = books.moment(books.terms.schedule.end(last))
-        ending = f"the readings end within the period until {end}"
+        ending = f"the readings end within the {books.period_word} until {end}"
         if last in priced:
             yield f"{ending}: the next download completes it, at the prices that are published now"
         elif books.mirror.period(last).tariff is None:
@@ -100,18 +101,25 @@ def describe_left_out(books: Books, reason: Reason, left_out: LeftOut) -> str:
     schedule = books.terms.schedule
     period_end = schedule.end(schedule.period_at(left_out.last_time))
     why = {
-        Reason.NO_MEMBER: "no member has that id: use `commonwatt member add`, or name the "
-        "file's member in a [[meters]] entry",
+        Reason.NO_MEMBER: "no member has that id: use `commonwatt member add`, or give the meter "
+        "to its member in the list of members or in a [[meters]] entry",
         Reason.OUTSIDE_MEMBERSHIP: "that is outside the membership: see `commonwatt member list`",
         Reason.RETIRED: "the successor bills these days: name its file with --deployment",
         Reason.CLOSED: "the window for corrections has closed: settle the difference by payment",
-        Reason.NOT_OVER: f"the period is not over: run this again after {books.moment(period_end)}",
+        Reason.NOT_OVER: f"the {books.period_word} is not over: run this again after "
+        f"{books.moment(period_end)}",
         Reason.METER_AWAITED: "they cover only part of a period that the meter may still post: "
         f"run this again after {books.moment(period_end + books.terms.reading_window)}",
+        Reason.OLDER: "they were corrected since this download: if it is right after all, run "
+        "`commonwatt correct` on it",
     }[reason]
+    return f"{describe_readings(books, left_out)}: {why}"
+
+
+def describe_readings(books: Books, left_out: LeftOut) -> str:
     days = wording.days(books.day(left_out.first_time), books.day(left_out.last_time))
     count = wording.count(left_out.readings, "reading")
-    return f"{count} of {listed(sorted(left_out.members))}, {days}: {why}"
+    return f"{count} of {listed(sorted(left_out.members))}, {days}"
 
 
 def span(books: Books, periods: Sequence[int]) -> str:
@@ -120,7 +128,7 @@ def span(books: Books, periods: Sequence[int]) -> str:
         books.moment(schedule.start(min(periods))),
         books.moment(schedule.end(max(periods))),
     )
-    return f"{wording.count(len(periods), 'period')} between {first} and {last}"
+    return f"{wording.count(len(periods), books.period_word)} between {first} and {last}"
 
 
 def _missing(books: Books, correction: Correction) -> Iterator[str]:
@@ -133,7 +141,8 @@ def _missing(books: Books, correction: Correction) -> Iterator[str]:
         missing += gaps.sum(axis=1)
     if lacking := [name for name, slots in zip(books.member_ids, missing, strict=True) if slots]:
         yield (
-            f"still missing in these periods: {wording.count(int(missing.sum()), 'reading')} of "
+            f"still missing in these {books.period_word}s: "
+            f"{wording.count(int(missing.sum()), 'reading')} of "
             f"{listed(lacking)}: a later download can bring them"
         )
 

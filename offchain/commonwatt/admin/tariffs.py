@@ -78,7 +78,8 @@ class TariffPlan:
         except InputError as error:
             pricings = self._read(run[:-1])
             since = self._books.moment(self._books.terms.schedule.start(run[-1]))
-            _log.warning("%s. Until then the period from %s is not settled", error, since)
+            word = self._books.period_word
+            _log.warning("%s. Until then the %s from %s is not settled", error, word, since)
             return pricings
 
     def _corrections(self, periods: list[int]) -> dict[int, Pricing]:
@@ -98,7 +99,7 @@ class TariffPlan:
                 "force: %s",
                 self._path,
                 " or shares" if books.terms.key == "static" else "",
-                wording.count(len(alike), "period"),
+                wording.count(len(alike), books.period_word),
                 books.moment(books.terms.schedule.start(alike[0])),
                 reason,
             )

@@ -25,6 +25,8 @@ class AuditedLedger:
     closing: Closing
     """The balances and the market's clock at the last block read."""
     verdict: Verdict
+    head: bytes = b""
+    """The hash of that block, where the records come from a chain."""
 
     @property
     def members(self) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import groupby
 
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state import records
@@ -62,12 +63,29 @@ def notes_on(mirror: Mirror, now: int) -> Iterator[str]:
         for note in _notes_on_period(mirror, period, now):
             periods_by_note[note].append(period)
     for note, periods in periods_by_note.items():
-        yield f"{note}: {_listed('period', periods)}."
+        yield f"{note}: {_when(mirror, periods)}."
+
+
+def _when(mirror: Mirror, periods: Sequence[int]) -> str:
+    """Where nobody orders, nobody knows a period by its number."""
+    if mirror.has_orders:
+        return _listed("period", periods)
+    schedule, spans = mirror.terms.schedule, []
+    for _, numbered in groupby(enumerate(periods), lambda pair: pair[1] - pair[0]):
+        run = [period for _, period in numbered]
+        # Once the clocks have changed, a period's middle is still in the day that it stands for.
+        middles = (schedule.start(run[end]) + schedule.period_seconds // 2 for end in (0, -1))
+        spans.append(" to ".join(dict.fromkeys(_day(mirror, time) for time in middles)))
+    return _some(list(dict.fromkeys(spans)))
 
 
 def _listed(noun: str, items: Sequence[object]) -> str:
+    return f"{noun}{'s' if len(items) > 1 else ''} {_some(items)}"
+
+
+def _some(items: Sequence[object]) -> str:
     more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    return f"{noun}{'s' if len(items) > 1 else ''} {', '.join(map(str, items[:_LISTED]))}{more}"
+    return f"{', '.join(map(str, items[:_LISTED]))}{more}"
 
 
 def _day(mirror: Mirror, time: int) -> str:

@@ -23,6 +23,11 @@ FILE_LIMITS = (
     "ADDRESS` on a node that you trust shows that, and a simulation's keys follow from its seed.",
 )
 NODE_LIMITS = ("That this node tells the truth. Run your own, or audit through two.",)
+BOOKS_LIMITS = (
+    "That whoever keeps these books has not written them anew, or shown others different ones. "
+    "`audit --expect`, with the hash on a statement that you have kept, shows that nothing up to "
+    "that statement was changed.",
+)
 
 
 @dataclass(frozen=True)
@@ -32,12 +37,14 @@ class Audit:
     """None if the records are too damaged to keep books."""
 
 
-def conclude(auditor: Auditor, limits: tuple[str, ...], notes: tuple[str, ...] = ()) -> Audit:
+def conclude(
+    auditor: Auditor, limits: tuple[str, ...], notes: tuple[str, ...] = (), head: bytes = b""
+) -> Audit:
     verdict = auditor.verdict(notes, limits)
     if auditor.mirror is None or auditor.closing is None:
         return Audit(verdict, None)
     place = (auditor.chain_id, auditor.address, auditor.labels)
-    return Audit(verdict, AuditedLedger(*place, auditor.mirror, auditor.closing, verdict))
+    return Audit(verdict, AuditedLedger(*place, auditor.mirror, auditor.closing, verdict, head))
 
 
 def audit_file(path: Path, progress: Progress = silent) -> Audit:
@@ -81,7 +88,8 @@ class NodeAudit:
         self._auditor.take(closing)
         if mirror and (token := mirror.token):
             self._auditor.report(check_tokens_held(self._held_nano(token, head.number), closing))
-        return conclude(self._auditor, NODE_LIMITS, self._notes)
+        limits = NODE_LIMITS if self._deployment.node.path is None else BOOKS_LIMITS
+        return conclude(self._auditor, limits, self._notes, head.hash)
 
     def _held_nano(self, address: str, block: int) -> int | None:
         from commonwatt.ledger.chain.token import Token

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import commonwatt
-from commonwatt.cli import commands
+from commonwatt.cli import books, commands
 from commonwatt.cli.console import show_warnings
 from commonwatt.model.errors import CommonwattError
 
@@ -69,7 +69,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 a negative verdict, 2 bad input or no service."""
     show_warnings(logging.WARNING)
     try:
-        build_app()(arguments, prog_name="commonwatt")
+        with books.until_exit:
+            build_app()(arguments, prog_name="commonwatt")
     except CommonwattError as error:
         message = str(error)
     except OSError as error:

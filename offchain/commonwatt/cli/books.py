@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from commonwatt.cli.asking import at_terminal
 from commonwatt.cli.console import progress_bar
 from commonwatt.ledger.chain.node_url import RPC_VARIABLE
 
@@ -59,11 +60,22 @@ Rpc = Annotated[
     typer.Option("--rpc", metavar="URL", help=f"A node, if not the file's. Or set {RPC_VARIABLE}."),
 ]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask, even at a terminal.")]
+Downloads = Annotated[list[Path], typer.Argument(metavar="FILE...", help="The meter downloads.")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Only show what would change. It needs no key.")
+]
+ReplaceTariffs = Annotated[
+    bool,
+    typer.Option(
+        "--replace-tariffs",
+        help="Correct the published prices and shares of these days to those in the settings.",
+    ),
+]
 
 
 def agrees(question: str, yes: bool) -> bool:
     """Only a person at a terminal is asked, so that scripts keep working."""
-    return yes or not sys.stdin.isatty() or typer.confirm(question)
+    return yes or not at_terminal() or typer.confirm(question)
 
 
 def open_books(deployment: Path, rpc: str | None, to_write: bool = True) -> "Books":

@@ -3,11 +3,24 @@
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from commonwatt.model.choices import ForecastName, MarketName
+from commonwatt.model.errors import InputError
+
+if TYPE_CHECKING:
+    from commonwatt.reports.statements.month import Month
+
+
+def month_of(text: str) -> "Month":
+    from commonwatt.reports.statements.month import Month
+
+    try:
+        return Month.parse(text)
+    except ValueError as error:
+        raise InputError(f"--month: {error}") from None
 
 
 def _day(text: str) -> date:
@@ -28,6 +41,10 @@ CommunityFile = Annotated[
     Path, typer.Argument(metavar="COMMUNITY.toml", help="The community's settings.")
 ]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
+MonthText = Annotated[
+    str,
+    typer.Option("--month", metavar="YYYY-MM", help="A calendar month in the community's zone."),
+]
 Market = Annotated[
     MarketName | None,
     typer.Option(

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 Folder = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[DIR]", help="A run's folder, or a deployment file.", show_default=False
+        metavar="[DIR]",
+        help="A run's folder, a deployment file, or books.sqlite.",
+        show_default=False,
     ),
 ]
 Rpc = Annotated[
@@ -34,8 +36,9 @@ def connect(
     file: Path | None, rpc: str | None, address: str | None
 ) -> tuple["Deployment", "Labels | None"]:
     """The contracts that a deployment file, or a node and an address, name."""
-    rpc = node_url(rpc)
-    if (file is None) == (address is None) or (file is None and rpc is None):
+    if file is not None and is_books(file):
+        return _community_in(file, rpc, address)
+    if (file is None) == (address is None) or (file is None and node_url(rpc) is None):
         raise InputError(
             "name a run's folder or a deployment file, or give both --rpc and --address"
         )
@@ -46,13 +49,40 @@ def connect(
     if file is not None:
         deployed = DeploymentFile.read(file)
         return deployed.connect(rpc), deployed.labels
-    assert rpc is not None
     assert address is not None
-    return Deployment.at(Node.at(rpc), address), None
+    return Deployment.at(Node.at(str(node_url(rpc))), address), None
+
+
+def _community_in(
+    books: Path, rpc: str | None, address: str | None
+) -> tuple["Deployment", "Labels | None"]:
+    """The one with the address, or else the newest."""
+    from commonwatt.ledger.files.books_file import communities_in
+
+    if rpc is not None:
+        raise InputError(f"--rpc: these books are in {books}, and on no node: leave it out")
+    for deployment, labels in reversed(communities_in(books)):
+        if address is None or deployment.address == address.lower():
+            return deployment, labels
+    raise InputError(f"{books}: it holds no community at {address}: leave --address out")
+
+
+def is_books(path: Path) -> bool:
+    return path.suffix == ".sqlite" and not path.is_dir()
+
+
+def books_path(path: Path | None) -> Path | None:
+    """The file that holds the chain, where a source has one."""
+    from commonwatt.ledger.files.deployment_file import DeploymentFile
+
+    if path is None or not is_on_node(path):
+        return None
+    return path if is_books(path) else DeploymentFile.read(path).books_path
 
 
 def is_on_node(path: Path | None) -> bool:
-    return path is None or (path.suffix == ".json" and not path.is_dir())
+    """Whether it names a chain, on a node or in a file, and not a finished run."""
+    return path is None or (path.suffix in (".json", ".sqlite") and not path.is_dir())
 
 
 def open_source(

@@ -18,9 +18,11 @@ IN_RUN_FOLDER = "estimates.json"
 
 
 def estimates_path(source: Path) -> Path:
-    """For a run's folder, its ledger file, or a deployment file."""
+    """For a run's folder, its ledger file, a deployment file, or the books beside that."""
     if source.is_dir():
         return source / IN_RUN_FOLDER
+    if source.suffix == ".sqlite":
+        source = source.with_name("deployment.json")
     is_deployment = source.suffix == ".json"
     return (
         source.with_suffix(".estimates.json") if is_deployment else source.with_name(IN_RUN_FOLDER)

@@ -6,14 +6,20 @@ from commonwatt.inputs.allocation import check_key
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.inputs.toml_file import read_toml
+from commonwatt.inputs.toml_file import read_document, validated
 from commonwatt.model.errors import InputError
 
 
 def load_settings(path: Path) -> Settings:
     if path.is_dir():
         raise InputError(f"{path}: this is a folder: name the file, {path / 'community.toml'}")
-    return read_toml(path, Settings)
+    document = read_document(path)
+    file, entries = document.get("members_file"), document.get("members", [])
+    if isinstance(file, str) and file.isprintable() and isinstance(entries, list):
+        from commonwatt.inputs.members_file import with_members_of
+
+        document["members"] = with_members_of(path.parent / file, entries)
+    return validated(str(path), Settings, document)
 
 
 def meter_files(path: Path, settings: Settings) -> list[Path]:

@@ -67,6 +67,9 @@ def make_roster(community: Community) -> Roster:
 
     stated: dict[str, MemberSettings] = {}
     for entry in settings.members:
+        if entry.meters and entry.id not in members:
+            # Its meters come in a later download.
+            continue
         index_of(entry.id, members, path, "members")
         if entry.id in stated:
             raise InputError(f"{path}: members: {entry.id!r} has two entries: merge them")

@@ -5,7 +5,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from commonwatt.inputs.load import load_settings, meter_files
-from commonwatt.inputs.meters.naming import keeping_names
+from commonwatt.inputs.meters.naming import keeping_names, with_owners
 from commonwatt.inputs.meters.read import entries_for, meters_in, open_files
 from commonwatt.inputs.meters.summary import Summary, summarise
 from commonwatt.inputs.settings.sources import named_zone
@@ -26,8 +26,10 @@ def survey(files: Sequence[Path], zone_name: str | None) -> tuple[list[Summary],
         settings = load_settings(files[0])
         zone, slot_seconds = settings.timezone, settings.interval_minutes * 60
         entries = entries_for(meter_files(files[0], settings), settings.meters, files[0].parent)
-        known = settings.named_members
+        known, owners = settings.named_members, settings.meter_owners
     else:
-        zone, slot_seconds, entries, known = zone_option(zone_name), None, entries_for(files), set()
-    meters = meters_in(keeping_names(open_files(entries, zone, slot_seconds), known), zone)
+        zone, slot_seconds, entries = zone_option(zone_name), None, entries_for(files)
+        known, owners = set(), {}
+    opened = with_owners(open_files(entries, zone, slot_seconds), owners)
+    meters = meters_in(keeping_names(opened, known), zone)
     return [summarise(meter, zone, slot_seconds) for meter in meters], zone

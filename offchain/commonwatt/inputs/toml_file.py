@@ -20,18 +20,25 @@ _MAX_BYTES = 10 * 2**20
 
 
 def read_toml(path: Path, model: type[Model]) -> Model:
+    return validated(str(path), model, read_document(path))
+
+
+def read_document(path: Path) -> dict[str, Any]:
     """Numbers with a point arrive as `Decimal`, so that prices are exact."""
     text = decode(path, read_bytes(path, _MAX_BYTES))
     try:
-        document = tomllib.loads(text, parse_float=Decimal)
+        return tomllib.loads(text, parse_float=Decimal)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise InputError(f"{path}: this is not valid TOML: {_syntax_fault(error, text)}") from None
+
+
+def validated(place: str, model: type[Model], document: dict[str, Any]) -> Model:
     try:
         return model.model_validate(document)
     except ValidationError as error:
         # A misspelt key is also a missing one, and the misspelling is the better clue.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError(f"{path}: {_explain(fault, model, document)}") from None
+        raise InputError(f"{place}: {_explain(fault, model, document)}") from None
 
 
 def _syntax_fault(error: Exception, text: str) -> str:

@@ -1,14 +1,27 @@
 """`commonwatt audit`"""
 
 import json
+import re
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
-from commonwatt.audit.verdict import Verdict
+from commonwatt.audit.verdict import Finding, Verdict
 from commonwatt.cli import options, source
 from commonwatt.cli.console import progress_bar
+from commonwatt.model.errors import InputError
+from commonwatt.model.progress import Progress
 
 _SHOWN = 40
+
+
+def _hash(text: str) -> bytes:
+    """Copied from paper or a PDF, it may have been broken over lines."""
+    digits = "".join(text.lower().split()).removeprefix("0x")
+    if not re.fullmatch("[0-9a-f]{64}", digits):
+        raise InputError("--expect: give a block's hash, 0x and 64 digits, as a statement has it")
+    return bytes.fromhex(digits)
 
 
 def audit(
@@ -16,16 +29,44 @@ def audit(
     rpc: source.Rpc = None,
     address: source.Address = None,
     as_json: options.AsJson = False,
+    expect: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HASH", help="Fail unless the chain holds this block. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Check every signature, replay the auction and recompute every bill. Exit 1 on a fault."""
+    expected = list(map(_hash, expect or ()))
     with progress_bar() as progress:
-        verdict = source.open_source(folder, rpc, address)(progress).verdict
+        if source.is_on_node(folder):
+            verdict = _audit_chain(folder, rpc, address, expected, progress)
+        elif expected:
+            raise InputError(f"--expect: {folder} has no blocks: name books.sqlite or a deployment")
+        else:
+            verdict = source.open_source(folder, rpc, address)(progress).verdict
     if as_json:
         print(json.dumps(verdict.as_json(), indent=2))
     else:
         _show(verdict)
     if not verdict.clean:
         raise typer.Exit(1)
+
+
+def _audit_chain(
+    file: Path | None, rpc: str | None, address: str | None, expected: list[bytes], bar: Progress
+) -> Verdict:
+    from commonwatt.audit.chain import audit_chain
+    from commonwatt.ledger.chain.block_store import DamagedError
+
+    try:
+        if file is not None and source.is_books(file) and rpc is None and address is None:
+            from commonwatt.ledger.files.books_file import communities_in
+
+            return audit_chain(communities_in(file), expected, bar)
+        return audit_chain([source.connect(file, rpc, address)], expected, bar)
+    except DamagedError as error:
+        return Verdict((Finding(str(error)),), {}, (), ())
 
 
 def _show(verdict: Verdict) -> None:

@@ -46,10 +46,11 @@ def init(
     if example is not None:
         _from_example(folder, example)
         print(f"Wrote {path}.")
+        print(f"Next: {shlex.join(['commonwatt', 'run', str(path), '--out', str(folder / 'run')])}")
     else:
         print(f"Wrote {path}: {_from_meters(folder, meters or [], timezone)}.")
-        print("Its prices, 0.162 and 0.05 EUR per kWh, are only examples: edit [tariff].")
-    print(f"Next: commonwatt run {shlex.quote(str(path))} --out {shlex.quote(str(folder / 'run'))}")
+        print("Its prices are only examples: edit [tariff], and check the list of members.")
+        print(f"Next: {shlex.join(['commonwatt', 'deploy', str(path)])}")
 
 
 def _from_meters(folder: Path, files: list[Path], timezone: str | None) -> str:

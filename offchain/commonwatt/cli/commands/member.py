@@ -137,7 +137,7 @@ def list_members(
     from commonwatt.admin.member_list import member_list
     from commonwatt.ledger.chain.keys import NO_ADDRESS
 
-    books = shared.open_books(deployment, rpc)
+    books = shared.open_books(deployment, rpc, to_write=False)
     entries = member_list(books)
     roles = {role: None if holder == NO_ADDRESS else holder for role, holder in books.mirror.roles}
     if as_json:

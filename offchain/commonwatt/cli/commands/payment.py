@@ -152,13 +152,19 @@ def balances(
     from commonwatt.admin import payments
     from commonwatt.reports.wording import money
 
-    books = shared.open_books(deployment, rpc)
+    books = shared.open_books(deployment, rpc, to_write=False)
     standings, currency = payments.standings(books), books.mirror.description.currency
     if as_json:
         listed = {"format": 1, "currency": currency, "accounts": list(map(asdict, standings))}
         print(json.dumps(listed, indent=2))
         return
-    headings = ("account", f"balance {currency}", "periods with gaps", "deposit", "withdrawable")
+    headings = (
+        "account",
+        f"balance {currency}",
+        f"{books.period_word}s with gaps",
+        "deposit",
+        "withdrawable",
+    )
     rows = [
         (
             one.account,

@@ -8,7 +8,9 @@ import typer
 
 from commonwatt.cli import books as shared
 from commonwatt.cli import options
+from commonwatt.cli.asking import warn_of
 from commonwatt.ledger.chain.node_url import node_url
+from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
     from commonwatt.admin.books import Books
@@ -36,6 +38,7 @@ def retire(
     late correction in the old books: it carries over what is left.
     """
     from commonwatt.admin import deploying, succession
+    from commonwatt.inputs.doubts import doubtful_prices
 
     old, file = shared.open_books(deployment, rpc), out or deployment.parent / SUCCESSOR
     signer = shared.unlock(key, deployment)
@@ -45,6 +48,9 @@ def retire(
         spec = succession.specify_successor(old, path, market, first_day)
         old.require_role(signer, "operator", "deploy a successor")
         deploying.require_free(file)
+        if old.is_in_file and file.resolve().parent != deployment.resolve().parent:
+            raise InputError(f"--out: the successor shares the books: put it beside {deployment}")
+        warn_of(doubtful_prices(path, spec.settings))
         if not shared.agrees(
             f"End {deployment} on {old.moment(spec.terms.genesis)}, for good?", yes
         ):
@@ -53,7 +59,7 @@ def retire(
         address = deploying.deploy_community(old.deployment.node, signer, spec).address
         print(f"Deployed the successor {shared.shown(address)}.", flush=True)
         deploying.save(file, old.deployed.model_copy(update={"address": address}))
-    new = shared.open_books(file, node_url(rpc) or old.deployed.rpc)
+    new = shared.open_books(file, None if old.is_in_file else node_url(rpc) or old.deployed.rpc)
     succession.require_successor(old, new)
     shared.print_terms(new)
     succession.close(old, new, signer)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from commonwatt.cli import options
+from commonwatt.cli.asking import warn_of
 from commonwatt.cli.console import progress_bar
 
 
@@ -28,11 +29,13 @@ def run(
 ) -> None:
     """Replay recorded days through a market, settle them and audit the bills."""
     from commonwatt.cli.run_output import show_run
+    from commonwatt.inputs.doubts import prices_in_cents
     from commonwatt.inputs.load import load_community
     from commonwatt.simulation.run import run_to_folder
     from commonwatt.simulation.scenario import Options
 
     loaded = load_community(community)
+    warn_of(prices_in_cents(community, loaded.settings))
     market = loaded.settings.market_for(market)
     chosen = Options(
         market, forecast, first_day, last_day, seed, tuple(workers or ()), replay_share

@@ -19,9 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 def statement(
-    month: Annotated[
-        str, typer.Option(metavar="YYYY-MM", help="A calendar month in the community's zone.")
-    ],
+    month: options.MonthText,
     out: options.OutFolder,
     folder: source.Folder = None,
     rpc: source.Rpc = None,
@@ -46,14 +44,10 @@ def statement(
     """Write a month's statements: a printable page for each member, and statements.csv."""
     from commonwatt.inputs.estimates import Estimates, estimates_path
     from commonwatt.reports.statements.folder import choose, summary_lines, write_statements
-    from commonwatt.reports.statements.month import Month
     from commonwatt.reports.statements.statement import draw_up
     from commonwatt.reports.statements.vat import VatRates
 
-    try:
-        wanted = Month.parse(month)
-    except ValueError as error:
-        raise InputError(f"--month: {error}") from None
+    wanted = options.month_of(month)
     try:
         rates = VatRates.parse(vat or ())
     except ValueError as error:
@@ -70,7 +64,8 @@ def statement(
         audit.ledger, wanted, rates, source.is_on_node(folder), estimates, settings
     )
     chosen = [replace(one, language=language or one.language) for one in choose(statements, member)]
-    write_statements(out, statements, chosen, audit_command(folder, rpc, audit.ledger.address))
+    command = audit_command(folder, rpc, audit.ledger.address, audit.ledger.head)
+    write_statements(out, statements, chosen, command)
     print(*summary_lines(chosen), f"Statements: {out.absolute()}", sep="\n")
     if not audit.verdict.clean:
         raise typer.Exit(1)

@@ -37,7 +37,8 @@ def eda_layout(source: Source, sheet: Sheet) -> Layout | None:
         return None
     table, ids = sheet.table(source, header, first), sheet.head[id_row[0]]
     points = [place for place, text in enumerate(ids) if not matches("|mm|total|meter.*", text)]
-    values = []
+    name_row = _labelled(sheet, "name")
+    values, holders = [], {}
     for place in points:
         column = table.columns[place]
         if meaning := _EDA.meaning_of(column.heading):
@@ -46,12 +47,16 @@ def eda_layout(source: Source, sheet: Sheet) -> Layout | None:
             quality = table.columns[place + 1 : place + 1 + has_quality]
             unit = unit_in(column.heading)
             values.append(Value(column, replace(meaning, meter=meter, unit=unit), quality))
+            if name_row is not None:
+                # The portal writes "null" for a part of the name that it lacks.
+                words = sheet.head[name_row[0]][place].split()
+                holders[meter] = " ".join(word for word in words if word != "null")
     if not values:
         raise source.error("none of its metering points has data: download another period")
     if silent := sorted({ids[place] for place in points} - {v.meaning.meter for v in values}):
         source.warn(f"it has no data for {listed(silent)}: left out")
     timing = read_timing(table, TimeColumns((table.columns[time_place],), "start"), day_first=True)
-    return Layout(_EDA, timing, tuple(values))
+    return Layout(_EDA, timing, tuple(values), holders=holders)
 
 
 def _labelled(sheet: Sheet, label: str) -> tuple[int, int] | None:

@@ -1,7 +1,8 @@
 """Which of a table's columns and rows hold what."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from commonwatt.inputs.meters import lexicon
 from commonwatt.inputs.meters.channel import Meaning
@@ -35,6 +36,8 @@ class Layout:
     labels: Labels = NO_LABELS
     meter: Column | None = None
     substitute: Column | None = None
+    holders: Mapping[str, str] = field(default_factory=dict)
+    """The name that the file gives each meter's holder, if it does."""
 
     @property
     def table(self) -> Table:

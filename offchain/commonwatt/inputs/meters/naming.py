@@ -1,7 +1,7 @@
 """The member and the direction of a file that names neither: its own name must tell."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from itertools import combinations, pairwise
@@ -62,6 +62,24 @@ def keeping_names(files: Sequence[MeterFile], known: Collection[str]) -> list[Me
     return [_stating(f, "member", f.source.stem) if is_known_by_name(f) else f for f in files]
 
 
+def with_owners(files: Sequence[MeterFile], owners: Mapping[str, Sequence[str]]) -> list[MeterFile]:
+    """Give each meter to the members that list it, unless its `[[meters]]` entry names one."""
+    owned = []
+    for file in files:
+        stated = file.entry.member
+        taken = member_of(file) if isinstance(stated, str) else stated or {}
+        meters = {channel.meaning.meter for channel in file.channels}
+        listed_ones = sorted((meters & owners.keys()) - taken.keys())
+        if rest := tuple(c for c in file.channels if c.meaning.meter not in listed_ones):
+            owned.append(replace(file, channels=rest))
+        for meter in listed_ones:
+            own = replace(
+                file, channels=tuple(c for c in file.channels if c.meaning.meter == meter)
+            )
+            owned += [_stating(own, "member", member) for member in owners[meter]]
+    return owned
+
+
 def member_of(file: MeterFile) -> dict[str, str]:
     """The member of each of the file's meters."""
     stated, meters = file.entry.member, {channel.meaning.meter for channel in file.channels}
@@ -69,8 +87,10 @@ def member_of(file: MeterFile) -> dict[str, str]:
         if "" in meters:
             raise file.source.error('it names no meter: write member = "ana", with no table')
         if unknown := sorted(stated.keys() - meters):
-            raise file.source.error(
-                f"it has no meter {listed(unknown)}: under member, use {listed(sorted(meters))}"
+            # A download from before a member joined rightly lacks its meter.
+            file.source.warn(
+                f"it has no meter {listed(unknown)}: if that is mistyped under member, use one of "
+                f"{listed(sorted(meters))}"
             )
         return {meter: stated.get(meter, meter) for meter in meters}
     if stated and len(meters) > 1 and "" not in meters:

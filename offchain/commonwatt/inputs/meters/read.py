@@ -14,7 +14,7 @@ from commonwatt.inputs.limits import MAX_MEMBERS
 from commonwatt.inputs.memory import release_memory
 from commonwatt.inputs.meters.allocation import with_allocation
 from commonwatt.inputs.meters.meter import Meter, gather, grouped, timeline_of
-from commonwatt.inputs.meters.naming import completed, keeping_names, member_of
+from commonwatt.inputs.meters.naming import completed, keeping_names, member_of, with_owners
 from commonwatt.inputs.meters.recognise import MeterFile, read_file
 from commonwatt.inputs.meters.slots import flows_of, presence, whole_wh
 from commonwatt.inputs.settings.community import Settings
@@ -50,6 +50,7 @@ def read_meter_files(files: Sequence[Path], settings: Settings, folder: Path) ->
     opened = open_files(
         entries_for(files, settings.meters, folder), settings.timezone, slot_seconds
     )
+    opened = with_owners(opened, settings.meter_owners)
     meters = meters_in(keeping_names(opened, settings.named_members), settings.timezone)
     del opened
     metered = on_slots(meters, slot_seconds, settings.timezone)

@@ -1,7 +1,7 @@
 """One meter file of any format, read into channels."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import tzinfo
 from itertools import product
 from pathlib import Path
@@ -47,6 +47,8 @@ class MeterFile:
     entry: MeterSettings
     channels: tuple[Channel, ...]
     """None has negative energy. Their direction is import, export, or not told by the file."""
+    holders: Mapping[str, str] = field(default_factory=dict)
+    """By meter: its holder's name, where the file has one."""
 
 
 def read_file(
@@ -68,7 +70,8 @@ def read_file(
     if any(layout.profile.gross for layout in layouts):
         channels = netted(channels, zone)
     channels.sort(key=lambda channel: channel.meaning.part != "flow")
-    return MeterFile(source, entry, tuple(channels))
+    holders = {meter: name for layout in layouts for meter, name in layout.holders.items()}
+    return MeterFile(source, entry, tuple(channels), holders)
 
 
 def _open(source: Source, entry: MeterSettings, zone: tzinfo) -> Sequence[Layout | Channel]:

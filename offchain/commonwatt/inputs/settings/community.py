@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import date
+from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from commonwatt.inputs.settings.base import Section
+from commonwatt.inputs.settings.base import Section, Text
 from commonwatt.inputs.settings.battery import BatterySettings
 from commonwatt.inputs.settings.deployment import DeploymentSettings
 from commonwatt.inputs.settings.equilibrium import EquilibriumSettings
@@ -31,6 +32,8 @@ class Settings(Section):
 
     tariff: TariffSettings
     meters: tuple[MeterSettings, ...] = ()
+    members_file: Text | None = None
+    """A table whose rows `load_settings` adds to the members."""
     members: tuple[MemberSettings, ...] = ()
     settlement: SettlementSettings = SettlementSettings()
     auction: AuctionSettings = AuctionSettings()
@@ -85,6 +88,28 @@ class Settings(Section):
         if self.invoice:
             require_payable(self.invoice, self.currency, {one.id: one for one in self.members})
         return self
+
+    @model_validator(mode="after")
+    def _a_meter_has_one_member_at_a_time(self) -> Self:
+        entries = {entry.id: entry for entry in self.members}
+        for meter, owners in self.meter_owners.items():
+            for one, other in combinations((entries[owner] for owner in owners), 2):
+                first = max(one.joined or date.min, other.joined or date.min)
+                if first <= min(one.left or date.max, other.left or date.max):
+                    raise ValueError(
+                        f"members: {one.id!r} and {other.id!r} both have the meter {meter}: give "
+                        "it to one, or state when one left and the other joined"
+                    )
+        return self
+
+    @property
+    def meter_owners(self) -> dict[str, list[str]]:
+        """The members of each meter that `members` names. With a change of tenant it has two."""
+        owners: dict[str, list[str]] = {}
+        for entry in self.members:
+            for meter in dict.fromkeys(entry.meters):
+                owners.setdefault(meter, []).append(entry.id)
+        return owners
 
     @property
     def named_members(self) -> set[str]:

@@ -60,6 +60,9 @@ class Interface:
         values = eth_abi.abi.decode(_types(self._functions[function]["outputs"]), returned)
         return values[0] if len(values) == 1 else values
 
+    def topic(self, event: str) -> bytes:
+        return next(topic for topic, entry in self._events.items() if entry["name"] == event)
+
     def event(self, log: Log) -> tuple[str, tuple[Any, ...]]:
         """Its name and its arguments. In our events the indexed ones come first."""
         entry = self._events[log.topics[0]]

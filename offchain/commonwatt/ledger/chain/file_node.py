@@ -38,6 +38,8 @@ _FIELDS = Header._meta.field_names
 
 
 class FileNode(Node):
+    path: Path
+
     def __init__(self, path: Path) -> None:
         self.name, self.path = str(path), path
         self._store = BlockStore(path)
@@ -180,7 +182,9 @@ class FileNode(Node):
     def _logs(self, block: StoredBlock) -> list[Log]:
         with self._decoding(block.number):
             logs = rlp.decode(block.receipt)[3] if block.receipt else ()
-            return [Log(f"0x{at.hex()}", block.number, tuple(tops), data) for at, tops, data in logs]
+            return [
+                Log(f"0x{at.hex()}", block.number, tuple(tops), data) for at, tops, data in logs
+            ]
 
     def _header(self, number: int | None) -> Any:
         number = self._store.height if number is None else number

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 from eth_utils.address import to_checksum_address
@@ -37,6 +38,9 @@ class Receipt:
 
 class Node:
     """Uses standard `eth_*` calls only, but for setting the time."""
+
+    path: Path | None = None
+    """Of a chain that is a file."""
 
     def __init__(self, provider: BaseProvider, name: str) -> None:
         self.name = name
@@ -87,6 +91,10 @@ class Node:
         found = self.request("eth_getBlockByHash", "0x" + hash_.hex(), False)
         block = None if found is None else self.block(_number(found["number"]))
         return block if block is not None and block.hash == hash_ else None
+
+    def check_hashes(self) -> int:
+        """How many blocks were checked here. A node checks its own."""
+        return 0
 
     def ether(self, address: str) -> int:
         return _number(self.request("eth_getBalance", to_checksum_address(address), "latest"))

@@ -82,6 +82,10 @@ class Mirror:
         return None if token == NO_ADDRESS else token
 
     @property
+    def has_orders(self) -> bool:
+        return self.terms.max_trades_per_part > 0
+
+    @property
     def is_guarded(self) -> bool:
         """Whether money is at stake, so that some admissions and removals take a second key."""
         if self.terms.version == 1 or not self.token:
@@ -157,7 +161,7 @@ class Mirror:
         obstacles = {
             "contracts of version 1 never change a tariff": self.terms.version == 1,
             "with a token, a tariff is never changed": self.token is not None,
-            "members have placed orders at these prices": self.terms.max_trades_per_part > 0
+            "members have placed orders at these prices": self.has_orders
             and bool(self.period(period).seals),
             "the window for corrections has closed": self.is_closed(period, time),
         }

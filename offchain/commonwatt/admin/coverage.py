@@ -1,0 +1,50 @@
+"""Whose readings a month will lack once a correction is posted."""
+
+import numpy as np
+
+from commonwatt.admin.books import Books
+from commonwatt.admin.correction import Correction
+from commonwatt.admin.revisions import posted_readings
+from commonwatt.model.errors import InputError
+from commonwatt.model.units import Bools
+from commonwatt.reports import wording
+from commonwatt.reports.statements.month import Month
+
+
+def gaps_in(books: Books, correction: Correction, month: Month) -> list[str]:
+    """A line for each member that lacks readings, and one on what to do.
+
+    Raises `InputError` if the month is not over, or has no readings at all.
+    """
+    schedule = books.terms.schedule
+    start, end = month.start(books.zone), month.plus(1).start(books.zone)
+    if books.now < end:
+        raise InputError(
+            f"--month: {month.name} is not over: bill it from {books.day(end)}, and until then "
+            "record its readings with `commonwatt correct`"
+        )
+    periods = range(schedule.period_at(start), schedule.period_at(end - 1) + 1)
+    planned = {step.period: step.revised.after for step in correction.steps}
+    times = np.concatenate([schedule.timeline(period).starts() for period in periods])
+    owed = np.hstack([books.billed_slots(period) for period in periods])
+    owed &= (start <= times) & (times < end)
+    present = np.hstack([(planned.get(p) or posted_readings(books, p)).present for p in periods])
+    if not (owed & present).any():
+        raise InputError(
+            f"--month: neither these files nor the books have a member's reading of {month.name}: "
+            "check the month, or add its download"
+        )
+
+    def line(member: str, missing: Bools, own: Bools) -> str:
+        first, last = (books.day(int(time)) for time in times[missing][[0, -1]])
+        amount = "all" if (missing == own).all() else f"{missing.sum():,} of"
+        return f"{member!r} lacks {amount} its {own.sum():,} readings, {wording.days(first, last)}"
+
+    rows = zip(books.member_ids, owed & ~present, owed, strict=True)
+    lines = [line(*row) for row in rows if row[1].any()]
+    advice = (
+        "what is missing is not billed: download those days again and add the file, now or to a "
+        "later month, whose invoices then make up the difference; if a member has left, run "
+        "`commonwatt member remove ID --to DATE`"
+    )
+    return [*lines, advice] if lines else []

@@ -1,0 +1,68 @@
+"""A street's books in a file: its downloads, and its folder as `init` and `deploy` make it."""
+
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from commonwatt.cli.app import main
+from commonwatt.ledger.chain.keys import Key
+from commonwatt.ledger.files.keystore import PASSPHRASE_VARIABLE, write_keystore
+from commonwatt.model.timeline import DAY_SECONDS
+from commonwatt.reports.statements.month import Month
+
+ZONE = ZoneInfo("Europe/Vienna")
+_INVOICE = """
+[invoice]
+issuer = "Energiegemeinschaft Lindenweg"
+street = "Lindenweg 1"
+postcode = "3100"
+town = "St. Pölten"
+country = "AT"
+iban = "AT61 1904 3002 3457 3201"
+vat = 20
+vat_id = "ATU13585627"
+monthly_fee = 1.50
+"""
+
+
+def write_download(path: Path, start: int, stop: int, members: int, slot_seconds: int) -> None:
+    """Every third house has a roof."""
+    times, rng = np.arange(start, stop, slot_seconds), np.random.default_rng(start)
+    sun = np.maximum(np.sin((times % DAY_SECONDS / 3600 - 5) / 12 * np.pi), 0)
+    stamps = [datetime.fromtimestamp(time, UTC).isoformat() for time in times.tolist()]
+    lines = ["time,member,import_kwh,export_kwh"]
+    for number in range(members):
+        made_wh = (number % 3 == 0) * (sun * rng.integers(0, 1500, len(times))).astype(int)
+        net_wh = (rng.integers(20, 300, len(times)) - made_wh).tolist()
+        lines += [
+            f"{stamp},house-{number:02},{max(wh, 0) / 1000},{max(-wh, 0) / 1000}"
+            for stamp, wh in zip(stamps, net_wh, strict=True)
+        ]
+    path.write_text("\n".join(lines) + "\n")
+
+
+def write_month(path: Path, month: Month, members: int) -> None:
+    write_download(path, month.start(ZONE), month.plus(1).start(ZONE), members, 900)
+
+
+def open_street(folder: Path, download: Path, cheap_key: bool = False) -> None:
+    """With prices of its own, and all that invoices need."""
+    run("init", folder, "--meters", download, "--timezone", ZONE.key)
+    settings = folder / "community.toml"
+    text = settings.read_text(encoding="utf-8").replace("import = 0.162", "import = 0.20")
+    settings.write_text(text + _INVOICE, encoding="utf-8")
+    if cheap_key:
+        write_keystore(folder / "key.json", Key.random(), os.environ[PASSPHRASE_VARIABLE], True)
+    run("deploy", settings)
+
+
+def run(*arguments: object) -> None:
+    """`commonwatt ...` in this process. It must succeed."""
+    try:
+        main([str(argument) for argument in arguments])
+    except SystemExit as ending:
+        if ending.code:
+            raise RuntimeError(f"commonwatt {arguments[0]} exited with {ending.code}") from None
