@@ -30,6 +30,7 @@ nav:
       - reference/tariffs.md
       - reference/statements.md
       - reference/invoices.md
+      - reference/payments.md
       - reference/dashboard.md
       - reference/contracts.md
       - reference/protocol.md

@@ -15,7 +15,7 @@ def test_the_treasurer_records_each_transfer_once(site):
     site.refused("payment record ben 5 --reference a", "only the treasurer")
     site.run(f"payment record ben 12.34 --reference 'RF18 5390' {key}")
     site.run(f"payment record :grid 0.5 --paid-out --reference invoice-7 {key}")
-    site.refused(f"payment record cal 1 --reference rf185390 {key}", "was recorded", "12.34 EUR")
+    site.refused(f"payment record ben 1 --reference rf185390 {key}", "was recorded", "12.34 EUR")
     site.refused(f"payment record cal 1 --reference ' ' {key}", "empty")
     moved = {name: nano - before[name] for name, nano in site.balances().items()}
     assert moved == {

@@ -78,12 +78,17 @@ class PaperLedger:
         if amount_cents:
             amount_nano = amount_cents * CENT_NANO
             self.mirror.apply(
-                Paid(account=member, time=self.now, amount_nano=amount_nano, reference=b"r" * 32)
+                Paid(
+                    account=member,
+                    time=self.now,
+                    amount_nano=amount_nano,
+                    reference=self.now.to_bytes(32),
+                )
             )
 
     def credit_nano(self, member):
         tallies = [state.versions[-1].tally for state in self.mirror.periods.values()]
-        paid_nano = sum(one.amount_nano for one in self.mirror.payments if one.account == member)
+        paid_nano = sum(one.amount_nano for one in self.mirror.entries if one.account == member)
         return paid_nano - sum(tally.charge_nano[member] for tally in tallies)
 
     def audited(self, findings=()):

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -26,18 +26,31 @@ def path_beside(deployment: Path) -> Path:
     return deployment.with_name("invoices.sqlite")
 
 
-def issued_invoices(books: Books) -> list[Statement]:
-    """With those of former deployments. Refuses a file that lacks any which the ledger lists."""
-    path = path_beside(books.file)
-    issued = read_invoices(path)
-    stored = {one.issued.hash for one in issued}
+@dataclass(frozen=True)
+class Issued:
+    """In the order of their numbers."""
+
+    own: list[Statement]
+    """Those of the books at hand."""
+    with_former: list[Statement]
+    """And those of the books that they succeed."""
+    count: int
+    """Of all in the file, which may hold those of a trial too."""
+
+
+def issued_invoices(books: Books) -> Issued:
+    """Refuses a file that lacks any which the ledger lists."""
+    path, deployment = path_beside(books.file), books.deployment
+    stored, contracts = read_invoices(path), (deployment.node.chain_id, deployment.address)
+    hashes = {one.issued.hash for one in stored}
     for posted in books.mirror.invoices:
-        if (month := month_of(posted)) and f"0x{posted.hash.hex()}" not in stored:
+        if (month := month_of(posted)) and f"0x{posted.hash.hex()}" not in hashes:
             raise InputError(
                 f"{path}: the ledger lists invoices for {month.name} that this file lacks or has "
-                "in another form: restore the newest backup of it"
+                f"in another form: {_MEND}"
             )
-    return issued
+    own = [one for one in stored if one.heading.contracts == contracts]
+    return Issued(own, stored if books.mirror.description.predecessor else own, len(stored))
 
 
 def read_invoices(path: Path) -> list[Statement]:

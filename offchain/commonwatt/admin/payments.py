@@ -2,7 +2,9 @@
 
 import logging
 import unicodedata
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date, datetime, time
 
 from commonwatt.admin.books import Books
 from commonwatt.admin.settling import finalise_closed
@@ -12,14 +14,20 @@ from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.token import Token
 from commonwatt.ledger.contracts.provenance import foreign_contracts
 from commonwatt.ledger.contracts.relay import Invoice
+from commonwatt.ledger.state.marks import Imported
 from commonwatt.ledger.state.messages import hash_words
+from commonwatt.ledger.state.records import Paid
 from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleName
 from commonwatt.model.errors import InputError
 from commonwatt.model.progress import Progress, silent
+from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import decimal_text
+from commonwatt.reports import wording
 
 OWN_ACCOUNTS = {":grid": GRID_ACCOUNT, ":community": COMMUNITY_ACCOUNT}
 _PAYEES: dict[int, RoleName] = {GRID_ACCOUNT: "grid_payee", COMMUNITY_ACCOUNT: "community_payee"}
+_TYPED_WITHIN_SECONDS = 14 * DAY_SECONDS
+"""How long after its booking a transfer is likely to be recorded by hand."""
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +48,7 @@ def standings(books: Books) -> list[Standing]:
 
 
 def standing_of(books: Books, name: str) -> Standing:
-    accounts, account = books.deployment.accounts, _account(books, name)
+    accounts, account = books.deployment.accounts, account_number(books, name)
     balance_nano, gaps, *_ = accounts.read("accountOf", account)
     if token_of(books) is None:
         return Standing(name, balance_nano, 0, 0, gaps)
@@ -54,23 +62,90 @@ def token_of(books: Books) -> Token | None:
     return Token(books.deployment.node, token) if (token := books.mirror.token) else None
 
 
-def record_transfer(books: Books, key: Key, name: str, amount_nano: int, reference: str) -> None:
-    """A positive amount came in."""
-    if token_of(books) is not None:
+def require_transfers(books: Books) -> None:
+    if books.mirror.token:
         raise InputError(
             f"{books.file}: this community pays in a token, so no bank transfer counts: "
             "use `commonwatt payment deposit`"
         )
-    account = _account(books, name)
-    books.require_role(key, "treasurer", "record a transfer")
-    digest = keccak(_plain(reference, "the bank's id of the transfer"))
+
+
+def require_dates(books: Books, mend: str) -> None:
+    if books.terms.version == 1:
+        raise InputError(
+            f"{books.file}: contracts of version 1 keep no booking dates: {mend}, or move to new "
+            "ones with `commonwatt retire`"
+        )
+
+
+def typed_transfer(
+    books: Books, name: str, amount_nano: int, reference: str, day: date | None
+) -> Paid:
+    """One that may be recorded. A positive amount came in."""
+    require_transfers(books)
+    if day:
+        require_dates(books, "leave --date out")
+    account = account_number(books, name)
+    digests = typed_references(account, reference)
     for paid in books.mirror.payments:
-        if paid.reference == digest:
+        if paid.account == account and paid.reference in digests:
             raise InputError(
                 f"--reference: {reference!r} was recorded on {books.moment(paid.time)}, for "
                 f"{books.money(abs(paid.amount_nano))}: another transfer needs another reference"
             )
-    books.relay(key).record_payment(account, amount_nano, digest)
+    # The contracts take a hash once, whoever's it is.
+    is_taken = any(paid.reference == digests[0] for paid in books.mirror.payments)
+    return Paid(
+        account=account,
+        time=books.now,
+        amount_nano=amount_nano,
+        reference=digests[is_taken],
+        booked_at=noon_of(books, day) if day else 0,
+    )
+
+
+def typed_references(account: int, reference: str) -> tuple[bytes, bytes]:
+    """Its hash, and the one that it gets if another account has used the same words."""
+    digest = keccak(_plain(reference, "the bank's id of the transfer"))
+    return digest, hash_words(account, digest, digest)
+
+
+def transfer_doubts(books: Books, name: str, typed: Paid) -> Iterator[str]:
+    balance_nano = standing_of(books, name).balance_nano
+    is_large = abs(balance_nano) >= max(abs(typed.amount_nano) // 2, wording.CENT_NANO)
+    if is_large and balance_nano * typed.amount_nano > 0:
+        balance = books.money(abs(balance_nano))
+        yield (
+            f"{name!r} has a credit of {balance}, and this adds to it: if the money went to it, "
+            "add --paid-out"
+            if balance_nano > 0
+            else f"{name!r} owes {balance}, and this adds to it: if it paid, leave --paid-out out"
+        )
+    within_seconds = 0 if typed.booked_at else _TYPED_WITHIN_SECONDS
+    for paid in books.mirror.payments:
+        is_alike = (paid.account, paid.amount_nano) == (typed.account, typed.amount_nano)
+        apart_seconds = abs((typed.booked_at or typed.time) - paid.booked_at)
+        if is_alike and Imported.of(paid.reference) and apart_seconds <= within_seconds:
+            booked = wording.day(books.day(paid.booked_at))
+            yield f"this may be the transfer of {booked}, which was imported for {name!r} already"
+
+
+def record_transfers(books: Books, key: Key, transfers: Sequence[Paid]) -> None:
+    books.require_role(key, "treasurer", "record a transfer")
+    relay = books.relay(key)
+    for paid in transfers:
+        relay.record_payment(paid.account, paid.amount_nano, paid.reference, paid.booked_at)
+
+
+def noon_of(books: Books, day: date) -> int:
+    """How the ledger holds the day of a booking."""
+    return int(datetime.combine(day, time(12), books.zone).timestamp())
+
+
+def bank_known_until(books: Books) -> date | None:
+    """The day of the latest transfer that was imported."""
+    imported = [paid.booked_at for paid in books.mirror.payments if Imported.of(paid.reference)]
+    return books.day(max(imported)) if imported else None
 
 
 def post_invoice(
@@ -97,7 +172,7 @@ def post_invoice(
 
 
 def deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
-    token, account = required_token(books), _account(books, name)
+    token, account = required_token(books), account_number(books, name)
     accounts = books.deployment.accounts
     units = _whole_units(token, amount_nano)
     if foreign := foreign_contracts(books.deployment):
@@ -138,7 +213,7 @@ def deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
 
 def owner_of(books: Books, name: str) -> str:
     """The key that may withdraw from an account."""
-    account = _account(books, name)
+    account = account_number(books, name)
     if account in _PAYEES:
         return str(getattr(books.mirror.roles, _PAYEES[account]))
     return books.mirror.members[account].key
@@ -148,7 +223,7 @@ def withdraw(
     books: Books, key: Key, name: str, amount_nano: int | None, progress: Progress = silent
 ) -> int:
     """An amount, or else all that may be taken. Returns what was sent to the key's address."""
-    token, account = required_token(books), _account(books, name)
+    token, account = required_token(books), account_number(books, name)
     if account in _PAYEES:
         books.require_role(key, _PAYEES[account], f"withdraw from {name}")
     elif (owner := owner_of(books, name)) != key.address:
@@ -222,7 +297,7 @@ def _plain(reference: str, wanted: str) -> bytes:
     return plain.encode()
 
 
-def _account(books: Books, name: str) -> int:
+def account_number(books: Books, name: str) -> int:
     return OWN_ACCOUNTS[name] if name in OWN_ACCOUNTS else books.number_of(name)
 
 

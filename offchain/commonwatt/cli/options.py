@@ -64,6 +64,10 @@ LastDay = Annotated[
     date | None,
     typer.Option("--to", metavar="DATE", parser=_day, help="The last local day, included."),
 ]
+BookedDay = Annotated[
+    date | None,
+    typer.Option("--date", metavar="DATE", parser=_day, help="When the bank booked it."),
+]
 Seed = Annotated[
     int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same result.")
 ]

@@ -1,15 +1,15 @@
 """`commonwatt payment`"""
 
-import json
-from dataclasses import asdict
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from commonwatt.cli import books as shared
 from commonwatt.cli import options
-from commonwatt.cli.console import print_table, progress_bar
+from commonwatt.cli.asking import check_with_user
+from commonwatt.cli.console import progress_bar
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ def record(
     paid_out: Annotated[
         bool, typer.Option("--paid-out", help="The money went to the account's owner.")
     ] = False,
+    day: options.BookedDay = None,
+    yes: shared.Yes = False,
     deployment: shared.DeploymentPath = shared.DEPLOYMENT,
     key: shared.KeyPath = None,
     rpc: shared.Rpc = None,
@@ -45,10 +47,62 @@ def record(
     from commonwatt.admin import payments
 
     books, nano = shared.open_books(deployment, rpc), _nano(amount)
-    signer = shared.unlock(key, deployment)
-    payments.record_transfer(books, signer, account, -nano if paid_out else nano, reference)
+    typed = payments.typed_transfer(books, account, -nano if paid_out else nano, reference, day)
+    if not yes:
+        check_with_user(list(payments.transfer_doubts(books, account, typed)), "Record it?")
+    payments.record_transfers(books, shared.unlock(key, deployment), [typed])
     way = "paid out to" if paid_out else "paid in by"
     _show(books, f"Recorded {payments.exact_money(books, nano)} {way} {account}", account)
+
+
+def import_statements(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="camt.053, or a bank's CSV export.")
+    ],
+    dry_run: shared.DryRun = False,
+    date_order: Annotated[
+        Literal["day-first", "month-first"] | None,
+        typer.Option(help="Of dates such as 03/04/2025, where the file leaves that open."),
+    ] = None,
+    community: shared.CommunityPath = None,
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    key: shared.KeyPath = None,
+    rpc: shared.Rpc = None,
+) -> None:
+    """As the treasurer, record the members' transfers on bank statements, each once."""
+    from commonwatt.admin.bank_import import Importer
+    from commonwatt.admin.payments import record_transfers
+    from commonwatt.cli.payment_output import print_import
+    from commonwatt.inputs.bank.read import read_statements
+    from commonwatt.inputs.load import load_settings
+
+    statements = [(path, one) for path in files for one in read_statements(path, date_order)]
+    books = shared.open_books(deployment, rpc, to_write=not dry_run)
+    beside = deployment.parent / shared.COMMUNITY
+    settings = load_settings(community or beside) if community or beside.exists() else None
+    importer = Importer(books, settings)
+    plans = [importer.plan(path, transfers) for path, transfers in statements]
+    if (new := [booking.paid for plan in plans for booking in plan.new]) and not dry_run:
+        record_transfers(books, shared.unlock(key, deployment), new)
+    print_import(books, plans, is_recorded=not dry_run)
+
+
+def list_recorded(
+    account: Annotated[
+        str | None, typer.Argument(metavar="[ACCOUNT]", help="By default, all.")
+    ] = None,
+    invoices: Annotated[
+        bool, typer.Option("--invoices", help="The invoices' hashes, VAT and fees instead.")
+    ] = False,
+    as_json: options.AsJson = False,
+    deployment: shared.DeploymentPath = shared.DEPLOYMENT,
+    rpc: shared.Rpc = None,
+) -> None:
+    """Show the payments that are recorded. A positive amount came in."""
+    from commonwatt.cli.payment_output import print_invoices, print_transfers
+
+    books = shared.open_books(deployment, rpc, to_write=False)
+    (print_invoices if invoices else print_transfers)(books, account, as_json)
 
 
 def invoice(
@@ -148,35 +202,10 @@ def balances(
     deployment: shared.DeploymentPath = shared.DEPLOYMENT,
     rpc: shared.Rpc = None,
 ) -> None:
-    """Show every account. A positive balance is a credit."""
-    from commonwatt.admin import payments
-    from commonwatt.reports.wording import money
+    """Show every account, and who is overdue. A positive balance is a credit."""
+    from commonwatt.cli.payment_output import print_balances
 
-    books = shared.open_books(deployment, rpc, to_write=False)
-    standings, currency = payments.standings(books), books.mirror.description.currency
-    if as_json:
-        listed = {"format": 1, "currency": currency, "accounts": list(map(asdict, standings))}
-        print(json.dumps(listed, indent=2))
-        return
-    headings = (
-        "account",
-        f"balance {currency}",
-        f"{books.period_word}s with gaps",
-        "deposit",
-        "withdrawable",
-    )
-    rows = [
-        (
-            one.account,
-            money(one.balance_nano),
-            f"{one.periods_with_gaps:,}",
-            money(one.deposit_nano),
-            money(one.withdrawable_nano),
-        )
-        for one in standings
-    ]
-    columns = len(headings) if payments.token_of(books) else 3
-    print_table(headings[:columns], [row[:columns] for row in rows])
+    print_balances(shared.open_books(deployment, rpc, to_write=False), as_json)
 
 
 def _nano(amount: Decimal) -> int:
@@ -184,13 +213,21 @@ def _nano(amount: Decimal) -> int:
 
 
 def _show(books: "Books", done: str, account: str) -> None:
+    from commonwatt.admin.dues import owed_by_account
     from commonwatt.admin.payments import standing_of
+    from commonwatt.reports.wording import CENT_NANO
 
-    print(f"{done}. The balance is now {books.money(standing_of(books, account).balance_nano)}.")
+    books.refresh()
+    owed_cents = owed_by_account(books, [standing_of(books, account)])[account]
+    print(f"{done}. The balance is now {books.money(-owed_cents * CENT_NANO)}.")
 
 
 def register(app: typer.Typer) -> None:
-    payment = typer.Typer(help="Record transfers, or pay in a token.", no_args_is_help=True)
-    for command in (record, invoice, deposit, withdraw, excuse, balances):
+    payment = typer.Typer(
+        help="Import or record transfers, or pay in a token.", no_args_is_help=True
+    )
+    payment.command("import")(import_statements)
+    payment.command("list")(list_recorded)
+    for command in (balances, record, invoice, deposit, withdraw, excuse):
         payment.command()(command)
     app.add_typer(payment, name="payment")

@@ -106,12 +106,15 @@ _Fees = Annotated[
 ]
 
 
-def in_month(stated: Decimal | Mapping[date, Decimal], first_day: date) -> Decimal:
+def in_month(
+    stated: Decimal | Mapping[date, Decimal], first_day: date, unless_dated: Decimal | None = None
+) -> Decimal:
     """The rate or fee in force. Before the first month that is named, there is none."""
-    if not isinstance(stated, Mapping):
-        return stated
-    begun = [first for first in stated if first <= first_day]
-    return stated[max(begun)] if begun else Decimal(0)
+    if isinstance(stated, Mapping) and (begun := [day for day in stated if day <= first_day]):
+        return stated[max(begun)]
+    if unless_dated is not None:
+        return unless_dated
+    return Decimal(0) if isinstance(stated, Mapping) else stated
 
 
 class InvoiceSettings(Section):
@@ -177,8 +180,12 @@ def require_payable(
     for key in ("issuer", "street", "postcode", "town") if currency == "CHF" else ():
         if not fits_qr_bill(getattr(invoice, key)):
             raise ValueError(f"invoice.{key}: a QR bill takes only Latin letters and plain signs")
+    if currency != "CHF" and is_qr_iban(invoice.iban):
+        raise ValueError("invoice.iban: a QR-IBAN is for CHF only: give the account's usual IBAN")
     holders: dict[str, str] = {}
     for member, entry in members.items():
+        if entry.iban and is_qr_iban(entry.iban):
+            raise ValueError(f"members: {member!r} has a QR-IBAN: give the account's usual IBAN")
         if entry.mandate is None:
             continue
         if currency != "EUR":

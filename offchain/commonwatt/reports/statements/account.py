@@ -1,5 +1,6 @@
 """From a member's months and payments to the amount due. A positive amount is owed by it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -89,18 +90,23 @@ def single_month(dealings: Dealings, month: Month) -> Account:
     return Account((), _taxes(charges, ()), None, 0, (), 0, 0, _asked_cents([charges]))
 
 
+def as_invoiced(invoices: Iterable[Statement]) -> dict[Month, tuple[Charges, str]]:
+    """Each month as one member's invoices have charged it, with the number of the last that did."""
+    months: dict[Month, tuple[Charges, str]] = {}
+    for one in invoices:
+        months |= {late.month: (late.after, one.issued.number) for late in one.account.corrections}
+        months[one.heading.month] = (one.charges, one.issued.number)
+    return months
+
+
 def invoiced_account(dealings: Dealings, month: Month, earlier: Sequence[Statement]) -> Account:
     """All up to the month's end that the member's `earlier` invoices have not charged or listed."""
-    billed: dict[Month, tuple[Charges, str]] = {}
-    for one in earlier:
-        billed |= {late.month: (late.after, one.issued.number) for late in one.account.corrections}
-        billed[one.heading.month] = (one.charges, one.issued.number)
+    billed = as_invoiced(earlier)
     corrections = []
     for when, charges in dealings.charges.items():
         before, amends = billed.get(when, (charges.unbilled(), None))
-        # A month keeps the rates that it was invoiced at, whatever the settings say now.
-        if when < month and _differ(before, after := replace(charges, rates=before.rates)):
-            corrections.append(Correction(when, before, after, amends))
+        if when < month and _differ(before, charges):
+            corrections.append(Correction(when, before, charges, amends))
 
     # On an invoice, the VAT at each rate is that share of the base beside it.
     taxes = tuple(
@@ -147,7 +153,7 @@ def reconcile(dealings: Dealings, month: Month, account: Account, running: bool)
     later_months = cents(_charged_nano(later))
     later_payments = counted_paid - paid_cents(dealings.entries)
     unexplained = cents(dealings.owed_nano - expected_nano)
-    owed = cents(dealings.owed_nano)
+    owed = owed_cents(dealings.owed_nano, dealings.entries)
     steps = (vat, earlier_months, later_months, later_payments)
     rounding = owed - account.due_cents - sum(steps) - unexplained
     return Reconciliation(*steps, rounding, unexplained, owed)
@@ -171,6 +177,13 @@ def movement(entry: Entry, description: Description) -> Movement:
     return Movement(kind, _day(entry.booked_at or entry.time, description), amount_cents, reference)
 
 
+def by_account(entries: Iterable[Entry]) -> defaultdict[int, list[Entry]]:
+    own = defaultdict(list)
+    for entry in entries:
+        own[entry.account].append(entry)
+    return own
+
+
 def month_of(entry: Entry) -> Month | None:
     """Of an invoice that `bill` issued."""
     first_day = invoiced_month(entry.hash) if isinstance(entry, Invoiced) else None
@@ -179,6 +192,12 @@ def month_of(entry: Entry) -> Month | None:
 
 def paid_cents(entries: Iterable[Entry]) -> int:
     return cents(sum(entry.amount_nano for entry in entries))
+
+
+def owed_cents(owed_nano: int, entries: Iterable[Entry]) -> int:
+    """A balance, rounded as the amount due is. Half a cent that was paid as a whole one is none."""
+    paid_nano = sum(entry.amount_nano for entry in entries)
+    return cents(owed_nano + paid_nano) - cents(paid_nano)
 
 
 def _reference(entry: Entry) -> str:

@@ -4,11 +4,13 @@ Issued invoices are stored as this data, so a change here needs a default, or a 
 A positive amount is owed by the member.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import Literal, Self
 
-from commonwatt.inputs.settings.invoice import Language
+from commonwatt.inputs.settings.invoice import Addressee, InvoiceSettings, Language
 from commonwatt.ledger.files.labels import MemberLabel
 from commonwatt.model.rule import KeyName
 from commonwatt.model.totals import Estimated
@@ -20,14 +22,16 @@ MovementKind = Literal[
     "payment", "payout", "returned", "deposit", "withdrawal", "taken over", "carried", "charge"
 ]
 
+_FIVE_DIGIT_POSTCODES = ("DE", "ES", "FI", "FR", "IT")
+
 
 @dataclass(frozen=True)
 class Heading:
     """What all statements of a month have in common."""
 
     community: str
-    address: str
-    """Of its contracts."""
+    contracts: tuple[int, str]
+    """Their chain's id and their address."""
     month: Month
     currency: str
     slot_seconds: int
@@ -50,6 +54,17 @@ class Party:
     iban: str | None = None
     vat_id: str | None = None
     vat_note: str | None = None
+
+    @classmethod
+    def stated(
+        cls, name: str, entry: Addressee | InvoiceSettings, home: InvoiceSettings | None = None
+    ) -> Self:
+        country, postcode = entry.country or (home.country if home else None), entry.postcode
+        if postcode and postcode.isdecimal() and country in _FIVE_DIGIT_POSTCODES:
+            # A spreadsheet drops the zeros in front.
+            postcode = postcode.zfill(5)
+        place = (entry.street, postcode, entry.town, country)
+        return cls(name, *place, entry.iban, entry.vat_id, entry.vat_note)
 
 
 @dataclass(frozen=True)
@@ -202,6 +217,16 @@ class Statement:
         )
 
     @property
+    def has_supplies(self) -> bool:
+        """If not, it only shows a former member its balance."""
+        return bool(self.charges.days[0] or self.account.corrections)
+
+    @property
+    def asked_cents(self) -> int:
+        """The amount due, without what the bank was told of with an earlier invoice."""
+        return self.account.due_cents - self.issued.under_way_cents
+
+    @property
     def issued(self) -> Invoice:
         """For callers that hold only invoices."""
         assert self.invoice is not None
@@ -210,3 +235,10 @@ class Statement:
     @property
     def pdf_name(self) -> str:
         return self.page_name.removesuffix(".html") + ".pdf"
+
+
+def by_member(statements: Iterable[Statement]) -> defaultdict[int, list[Statement]]:
+    own = defaultdict(list)
+    for one in statements:
+        own[one.member].append(one)
+    return own

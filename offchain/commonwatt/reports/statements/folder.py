@@ -55,7 +55,7 @@ def write_month(folder: Path, statements: Sequence[Statement], audit_command: st
         (folder / name).write_bytes(content)
 
 
-def summary_lines(chosen: Sequence[Statement]) -> Iterator[str]:
+def total_lines(chosen: Sequence[Statement]) -> Iterator[str]:
     heading, first, last = chosen[0].heading, chosen[0].invoice, chosen[-1].invoice
     counted = wording.count(len(chosen), "invoice" if first else "statement")
     if first and last:
@@ -68,6 +68,11 @@ def summary_lines(chosen: Sequence[Statement]) -> Iterator[str]:
     ):
         amount = f"{wording.decimal(sum(amounts), 2)} {heading.currency}"
         yield f"  {name}  {amount} ({wording.count(len(amounts), 'member')})"
+
+
+def summary_lines(chosen: Sequence[Statement]) -> Iterator[str]:
+    heading = chosen[0].heading
+    yield from total_lines(chosen)
     if gaps := sum(bool(statement.coverage.missing_slots) for statement in chosen):
         yield f"Readings are missing for {wording.count(gaps, 'member')}."
     if estimated := sum(bool(statement.coverage.estimated.slots) for statement in chosen):

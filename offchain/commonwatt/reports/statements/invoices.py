@@ -1,85 +1,99 @@
-"""A month's statements as invoices: numbered, dated and payable."""
+"""A month's statements as invoices: numbered, dated and payable. Nothing here reads a ledger."""
 
 import secrets
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from stdnum.ch import esr
 from stdnum.iso7064 import mod_97_10
 
-from commonwatt.audit.audited_ledger import AuditedLedger
-from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.invoice import is_qr_iban
-from commonwatt.ledger.state.marks import Imported
-from commonwatt.reports.statements.account import invoiced_account, movement
-from commonwatt.reports.statements.content import Invoice, Mandate, Movement, Statement
-from commonwatt.reports.statements.month import Month
-from commonwatt.reports.statements.statement import Draft, party
+from commonwatt.reports.statements.content import Invoice, Mandate, Movement, Party, Statement
 
 # Weekends and holidays put a booking off by less than this.
 _BOOKED_WITHIN = timedelta(days=5)
 
 
-def draw_up_invoices(
-    ledger: AuditedLedger,
-    month: Month,
-    settings: Settings,
-    issued: Sequence[Statement],
-    today: date,
-    audit_command: str,
-    estimates: Estimates | None = None,
-) -> list[Statement]:
-    """`issued` are all invoices so far. Those of these contracts must be on the ledger."""
-    stated, mirror = settings.invoice, ledger.mirror
-    assert stated is not None
-    draft = Draft(ledger, month, estimates, settings)
-    dealings = draft.dealings(draft.stated_rates)
-    earlier, in_any_books = defaultdict(list), defaultdict(list)
-    for one in issued:
-        in_any_books[one.label.id].append(one)
-        if one.heading.address == ledger.address:
-            earlier[one.member].append(one)
-    accounts = [invoiced_account(one, month, earlier[n]) for n, one in enumerate(dealings)]
-    imported = (paid for paid in mirror.payments if Imported.of(paid.reference))
-    known_until = max((movement(paid, mirror.description).day for paid in imported), default=None)
+@dataclass(frozen=True)
+class Issue:
+    """What one run of invoices starts from."""
 
-    invoices: list[Statement] = []
-    for one in draft.statements(dealings, accounts, True).members:
-        due_cents = one.account.due_cents
-        if not (due_cents or has_supplies(one)):
-            continue
-        serial, entry = len(issued) + len(invoices) + 1, draft.entries[one.member]
-        number = f"{month.first_day.year}-{serial:04}"
+    day: date
+    first_serial: int
+    earlier: Sequence[Statement]
+    """The community's invoices so far, in these books and in former ones."""
+    bank_known_until: date | None
+    """The last day on any bank statement that was imported."""
+    audit_command: str
+
+
+def as_invoices(
+    statements: Sequence[Statement], settings: Settings, issue: Issue
+) -> list[Statement]:
+    """A former member whose account is settled gets none."""
+    stated, entries = settings.invoice, {entry.id: entry for entry in settings.members}
+    assert stated is not None
+    earlier = defaultdict(list)
+    for one in issue.earlier:
+        earlier[one.label.id].append(one)
+    invoices = []
+    wanted = (one for one in statements if one.account.due_cents or one.has_supplies)
+    for serial, one in enumerate(wanted, issue.first_serial):
+        due_cents, entry = one.account.due_cents, entries.get(one.label.id)
+        number = f"{one.heading.month.first_day.year}-{serial:04}"
         mandate = None
-        if entry.mandate and entry.mandate_date and stated.creditor_id:
+        if entry and entry.mandate and entry.mandate_date and stated.creditor_id:
             mandate = Mandate(entry.mandate, entry.mandate_date, stated.creditor_id)
-        pending = _pending_cents(in_any_books[one.label.id], one.account.movements, known_until)
-        under_way = min(max(pending, min(due_cents, 0)), max(due_cents, 0))
-        can_pay_out = entry.iban and entry.name and pays_by_file(settings.currency, stated.iban)
-        is_ordered = mandate if due_cents > 0 else can_pay_out
+        # To order again what the bank may still do would debit or pay it twice.
+        pending_cents = sum(
+            order.ordered_cents
+            for order in unseen_orders(earlier[one.label.id], one.account.movements)
+            if not has_lapsed(order, issue.bank_known_until)
+        )
+        under_way_cents = min(max(pending_cents, min(due_cents, 0)), max(due_cents, 0))
+        is_payee = entry and entry.iban and entry.name
+        is_ordered = (
+            mandate if due_cents > 0 else is_payee and pays_by_file(settings.currency, stated.iban)
+        )
         invoice = Invoice(
             serial=serial,
             number=number,
             reference=_reference(number.replace("-", ""), stated.iban),
-            issued_on=today,
-            due_on=today + timedelta(days=stated.due_days),
-            issuer=party(stated.issuer, stated, None),
+            issued_on=issue.day,
+            due_on=issue.day + timedelta(days=stated.due_days),
+            issuer=Party.stated(stated.issuer, stated),
             mandate=mandate,
-            ordered_cents=due_cents - under_way if is_ordered else 0,
-            under_way_cents=under_way,
-            audit_command=audit_command,
+            ordered_cents=due_cents - under_way_cents if is_ordered else 0,
+            under_way_cents=under_way_cents,
+            audit_command=issue.audit_command,
             salt=secrets.token_hex(16),
         )
         invoices.append(replace(one, invoice=invoice))
     return invoices
 
 
-def has_supplies(statement: Statement) -> bool:
-    """If not, it only shows a former member its balance."""
-    return bool(statement.charges.days[0] or statement.account.corrections)
+def unseen_orders(earlier: Sequence[Statement], since: Sequence[Movement]) -> list[Invoice]:
+    """One member's invoices whose debit or credit was given to the bank, and is not recorded."""
+    unseen: list[Invoice] = []
+    steps = [*((one.account.movements, one.issued) for one in earlier), (since, None)]
+    for movements, invoice in steps:
+        for moved in movements:
+            if done := [one for one in unseen if one.ordered_cents == -moved.amount_cents]:
+                unseen.remove(done[0])
+        if invoice and invoice.ordered_cents:
+            if not invoice.under_way_cents:
+                # It orders the whole amount due, and so replaces earlier orders of its kind.
+                unseen = [one for one in unseen if one.ordered_cents * invoice.ordered_cents < 0]
+            unseen.append(invoice)
+    return unseen
+
+
+def has_lapsed(order: Invoice, bank_known_until: date | None) -> bool:
+    """Whether a bank statement would have shown it by now."""
+    return bank_known_until is not None and bank_known_until > order.due_on + _BOOKED_WITHIN
 
 
 def pays_by_file(currency: str, iban: str) -> bool:
@@ -92,25 +106,3 @@ def _reference(digits: str, iban: str) -> str:
     if is_qr_iban(iban):
         return f"{digits:0>26}{esr.calc_check_digit(digits)}"
     return f"RF{mod_97_10.calc_check_digits(f'{digits}RF')}{digits}"
-
-
-def _pending_cents(
-    earlier: Sequence[Statement], since: Sequence[Movement], known_until: date | None
-) -> int:
-    """What the bank was told to move for a member, and no bank statement has shown or ruled out.
-
-    To order it again would debit or pay it twice.
-    """
-    pending: list[Invoice] = []
-    steps = [*((one.account.movements, one.issued) for one in earlier), (since, None)]
-    for movements, invoice in steps:
-        for moved in movements:
-            if done := [one for one in pending if one.ordered_cents == -moved.amount_cents]:
-                pending.remove(done[0])
-        if invoice and invoice.ordered_cents:
-            pending.append(invoice)
-    return sum(
-        one.ordered_cents
-        for one in pending
-        if known_until is None or known_until <= one.due_on + _BOOKED_WITHIN
-    )

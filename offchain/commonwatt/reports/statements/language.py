@@ -24,7 +24,7 @@ class Words:
         # Elsewhere in Europe, English has the local decimal comma, which its readers do not expect.
         local = "en_GB" if language == "en" else f"{language}_{country}"
         self._locale = Locale.parse(local if localedata.exists(local) else language)
-        self._catalogue = _catalogue(language)
+        self._catalogue = _catalogue(language, country)
 
     def __call__(self, message: str, **fields: object) -> str:
         return self._catalogue.gettext(message).format(**fields)
@@ -74,12 +74,15 @@ def words_for(language: Language, country: str | None) -> Words:
     return Words(language, country)
 
 
-def _catalogue(language: Language) -> gettext.NullTranslations:
-    """Compiled when it is needed, so that no compiled copy can be out of date."""
-    if language == "en":
-        return gettext.NullTranslations()
-    compiled = io.BytesIO()
-    with (resources.files(__package__) / "locales" / f"{language}.po").open("rb") as source:
-        write_mo(compiled, read_po(source))
-    compiled.seek(0)
-    return gettext.GNUTranslations(compiled)
+def _catalogue(language: Language, country: str | None) -> gettext.NullTranslations:
+    """A country's own words come before its language's.
+
+    Each is compiled when it is needed, so that no compiled copy can be out of date.
+    """
+    catalogue = gettext.NullTranslations()
+    for name in (f"{language}_{country}", language):
+        if (file := resources.files(__package__) / "locales" / f"{name}.po").is_file():
+            compiled = io.BytesIO()
+            write_mo(compiled, read_po(io.BytesIO(file.read_bytes())))
+            catalogue.add_fallback(gettext.GNUTranslations(io.BytesIO(compiled.getvalue())))
+    return catalogue

@@ -29,7 +29,7 @@ def payment_code(statement: Statement) -> PaymentCode | None:
     """None unless the member is to make a transfer. One who is debited would pay twice."""
     if (invoice := statement.invoice) is None or invoice.ordered_cents:
         return None
-    amount = Decimal(statement.account.due_cents - invoice.under_way_cents).scaleb(-2)
+    amount = Decimal(statement.asked_cents).scaleb(-2)
     issuer, currency = invoice.issuer, statement.heading.currency
     if amount <= 0 or currency not in ("EUR", "CHF"):
         return None

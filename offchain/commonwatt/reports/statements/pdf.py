@@ -60,6 +60,11 @@ def render_pdf(sheet: Sheet) -> bytes:
     return file.getvalue()
 
 
+def can_print(text: str) -> bool:
+    _register_fonts()
+    return all(ord(letter) in pdfmetrics.getFont(_PLAIN).face.charToGlyph for letter in text)
+
+
 @cache
 def _register_fonts() -> None:
     """Roboto has all Latin, Greek and Cyrillic letters."""
@@ -131,7 +136,10 @@ class _Setter:
             yield from self.heading(section.title, RED if section.tone == "bad" else _DEEP)
         yield from (self.text(text, scale) for text in (*section.points, *section.paragraphs))
         if section.command:
-            yield self.text(section.command, scale, colour=_SOFT)
+            # In the other font, two hyphens look like one dash.
+            yield self.text(
+                section.command, scale, "Courier" if section.command.isascii() else _PLAIN
+            )
         yield from map(self.table, section.tables)
 
     def facts(self, facts: Sequence[Fact]) -> Any:

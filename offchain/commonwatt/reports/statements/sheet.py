@@ -12,7 +12,6 @@ from commonwatt.reports.section import Fact, Section
 from commonwatt.reports.statements import sums
 from commonwatt.reports.statements.chart import Chart, chart_of
 from commonwatt.reports.statements.content import Party, Statement
-from commonwatt.reports.statements.invoices import has_supplies
 from commonwatt.reports.statements.language import Words, words_for
 from commonwatt.reports.statements.payment_code import PaymentCode, in_groups, payment_code
 
@@ -84,7 +83,7 @@ def _title(_: Words, statement: Statement) -> str:
     if statement.invoice is None:
         return _("Statement for {month}", month=_.month(statement.heading.month))
     number = statement.invoice.number
-    if not has_supplies(statement):
+    if not statement.has_supplies:
         return _("Statement {number}", number=number)
     if statement.total_cents < 0:
         return _("Credit note {number}", number=number)
@@ -236,11 +235,13 @@ def _vat_notes(_: Words, statement: Statement) -> Iterator[str]:
     if (invoice := statement.invoice) is None:
         return
     taxes = statement.account.taxes
-    if any(not tax.is_on_sales and not tax.percent for tax in taxes):
+    months = (statement.charges, *(one.after for one in statement.account.corrections))
+    is_exempt = any(not one.rates.vat_percent for one in months)
+    if is_exempt and any(not tax.is_on_sales and not tax.percent for tax in taxes):
         law = _SMALL_ENTERPRISES.get(invoice.issuer.country or "")
+        cited = f" ({law})" if law else ""
         yield invoice.issuer.vat_note or _(
-            "We charge no VAT, under the exemption for small enterprises{law}.",
-            law=f" ({law})" if law else "",
+            "We charge no VAT, under the exemption for small enterprises{law}.", law=cited
         )
     if sales := [tax for tax in taxes if tax.is_on_sales]:
         note = _("Self-billing: we issue this in your name for the electricity that you supplied.")
@@ -273,14 +274,14 @@ def _batteries(_: Words, statement: Statement) -> Iterator[Section]:
 
 def _payment(_: Words, statement: Statement) -> Iterator[str]:
     invoice, due_cents = statement.issued, statement.account.due_cents
-    amount = _money(_, statement, abs(due_cents - invoice.under_way_cents))
+    amount = _money(_, statement, abs(statement.asked_cents))
     day, iban = _.day(invoice.due_on), in_groups(statement.recipient.iban or "")
     if invoice.under_way_cents:
         yield _(
             "Of this amount, {amount} is already with the bank, from an earlier invoice.",
             amount=_money(_, statement, abs(invoice.under_way_cents)),
         )
-    if due_cents == invoice.under_way_cents:
+    if not statement.asked_cents:
         yield _("There is nothing to pay.")
     elif invoice.ordered_cents > 0 and invoice.mandate:
         yield _(

@@ -1,6 +1,5 @@
 """Every member's statement for a month, from audited books."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -11,10 +10,8 @@ from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.devices.battery.owners import split_equally
 from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.inputs.settings.invoice import Addressee, InvoiceSettings
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.ledger.files.labels import MemberLabel
-from commonwatt.ledger.state.records import Entry
 from commonwatt.model.errors import InputError
 from commonwatt.model.results import Results
 from commonwatt.model.timeline import Timeline
@@ -22,19 +19,27 @@ from commonwatt.model.totals import Estimated, estimated_totals
 from commonwatt.model.units import MICRO, Ints, total
 from commonwatt.reports.statements.account import (
     Dealings,
+    as_invoiced,
+    by_account,
+    invoiced_account,
     month_of,
     reconcile,
     running_account,
     single_month,
 )
 from commonwatt.reports.statements.charges import Charges, itemise, value_nano
-from commonwatt.reports.statements.content import Account, Coverage, Heading, Party, Statement
+from commonwatt.reports.statements.content import (
+    Account,
+    Coverage,
+    Heading,
+    Party,
+    Statement,
+    by_member,
+)
 from commonwatt.reports.statements.file_names import page_names
 from commonwatt.reports.statements.history import History
 from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.vat import Rates, VatRates
-
-_FIVE_DIGIT_POSTCODES = ("DE", "ES", "FI", "FR", "IT")
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ def draw_up(
 ) -> Statements:
     """Without a rate in `vat`, the settings' rates hold for months that no invoice has charged."""
     _require_vat_once(ledger, month, vat)
-    draft = Draft(ledger, month, estimates, settings)
+    draft = _Draft(ledger, month, estimates, settings)
     invoiced = max(filter(None, map(month_of, ledger.mirror.invoices)), default=None)
 
     def rates(member: int, when: Month) -> Rates:
@@ -84,7 +89,27 @@ def draw_up(
     return draft.statements(dealings, accounts, True)
 
 
-class Draft:
+def draw_up_uninvoiced(
+    ledger: AuditedLedger,
+    month: Month,
+    invoiced: Sequence[Statement],
+    estimates: Estimates | None,
+    settings: Settings,
+) -> Statements:
+    """What the month's invoices are to say. The ledger lists those that are `invoiced` already."""
+    draft, earlier = _Draft(ledger, month, estimates, settings), by_member(invoiced)
+    billed = [as_invoiced(earlier[member]) for member in range(len(ledger.members))]
+
+    def rates(member: int, when: Month) -> Rates:
+        before = billed[member].get(when)
+        return draft.stated_rates(member, when, before[0].rates if before else None)
+
+    dealings = draft.dealings(rates)
+    accounts = [invoiced_account(one, month, earlier[n]) for n, one in enumerate(dealings)]
+    return draft.statements(dealings, accounts, True)
+
+
+class _Draft:
     """A month on the ledger, and all of its statements but for their accounts."""
 
     def __init__(
@@ -101,12 +126,12 @@ class Draft:
         self._ledger, self._month, self._results = ledger, month, results
         self._invoice = settings.invoice if settings else None
         stated = {entry.id: entry for entry in settings.members} if settings else {}
-        self.entries = [stated.get(name) or MemberSettings(id=name) for name in ledger.members]
+        self._entries = [stated.get(name) or MemberSettings(id=name) for name in ledger.members]
         marked = estimates.on(results.members, results.timeline) if estimates else None
         self._estimated = estimated_totals(replace(results, estimated=marked))
         self.heading = Heading(
             community=ledger.labels.name,
-            address=ledger.address,
+            contracts=(ledger.chain_id, ledger.address),
             month=month,
             currency=results.currency,
             slot_seconds=results.timeline.slot_seconds,
@@ -117,11 +142,11 @@ class Draft:
             audit_finding=None if ledger.verdict.clean else str(ledger.verdict.findings[0]),
         )
 
-    def stated_rates(self, member: int, month: Month) -> Rates:
+    def stated_rates(self, member: int, month: Month, invoiced: Rates | None = None) -> Rates:
         """A shared battery pays no monthly fee, since its owners do."""
         if self._invoice is None:
             return Rates()
-        rates = Rates.stated(self._invoice, self.entries[member], month)
+        rates = Rates.stated(self._invoice, self._entries[member], month, invoiced)
         is_battery = self._ledger.labels.member(member).owners
         return replace(rates, monthly_fee_cents=0) if is_battery else rates
 
@@ -139,9 +164,7 @@ class Draft:
     def dealings(self, rates: Callable[[int, Month], Rates]) -> list[Dealings]:
         mirror = self._ledger.mirror
         months = {when: self.charges(when, rates) for when in self.history.months()}
-        entries: dict[int, list[Entry]] = defaultdict(list)
-        for entry in mirror.entries:
-            entries[entry.account].append(entry)
+        entries = by_account(mirror.entries)
         credits_nano = dict(enumerate(self._ledger.closing.balances.member_nano))
         return [
             Dealings(
@@ -159,7 +182,7 @@ class Draft:
         ledger, month, results = self._ledger, self._month, self._results
         pages, daily_wh = page_names(ledger.members, month), _daily_wh(results, month)
         statements = []
-        for member, (entry, account) in enumerate(zip(self.entries, accounts, strict=True)):
+        for member, (entry, account) in enumerate(zip(self._entries, accounts, strict=True)):
             coverage, label = self._coverage(member), ledger.labels.member(member)
             is_open = account.due_cents or account.movements or account.corrections
             if not (coverage.days or coverage.unsettled_slots or is_open):
@@ -169,7 +192,7 @@ class Draft:
                     heading=self.heading,
                     member=member,
                     label=label,
-                    recipient=party(entry.name or entry.id, entry, self._invoice),
+                    recipient=Party.stated(entry.name or entry.id, entry, self._invoice),
                     language=entry.language or (self._invoice.language if self._invoice else "en"),
                     meters=tuple(entry.meters),
                     page_name=pages[member],
@@ -212,15 +235,6 @@ class Draft:
             unsettled_slots=self._tenure(member, self._month).slots - len(settled),
             estimated=self._estimated.get(member, Estimated()),
         )
-
-
-def party(name: str, stated: Addressee | InvoiceSettings, home: InvoiceSettings | None) -> Party:
-    country, postcode = stated.country or (home.country if home else None), stated.postcode
-    if postcode and postcode.isdecimal() and country in _FIVE_DIGIT_POSTCODES:
-        # A spreadsheet drops the zeros in front.
-        postcode = postcode.zfill(5)
-    place = (stated.street, postcode, stated.town, country)
-    return Party(name, *place, stated.iban, stated.vat_id, stated.vat_note)
 
 
 def _require_vat_once(ledger: AuditedLedger, month: Month, vat: VatRates) -> None:

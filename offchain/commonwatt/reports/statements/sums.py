@@ -26,8 +26,8 @@ def charge_tables(_: Words, statement: Statement) -> list[Table]:
     rows += [[name, "", "", _.amount(amount)] for name, amount in _lumps(_, charges) if amount]
     total = [_month_total(_, statement), "", "", _.amount(charges.net_cents)]
     tables = [Table(header, rows, footer=total)]
-    if corrections := statement.account.corrections:
-        rows = [row for one in corrections for row in _correction(_, statement, one)]
+    corrections = statement.account.corrections
+    if rows := [row for one in corrections for row in _correction(_, statement, one)]:
         total = [_("Corrections"), "", "", _.amount(statement.net_cents - charges.net_cents)]
         tables.append(Table([_("Changes to earlier months"), *header[1:]], rows, footer=total))
     return tables

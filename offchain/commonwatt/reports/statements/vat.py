@@ -23,10 +23,21 @@ class Rates:
     monthly_fee_cents: int = 0
 
     @classmethod
-    def stated(cls, invoice: InvoiceSettings, member: Addressee, month: Month) -> Self:
+    def stated(
+        cls, invoice: InvoiceSettings, member: Addressee, month: Month, invoiced: Self | None = None
+    ) -> Self:
+        """A month that was `invoiced` at other rates keeps each, unless one is stated by month.
+
+        So a constant that is changed holds from now on, and a mistake can still be corrected.
+        """
+        kept = invoiced or cls()
         vat, on_sales, fee = (
-            in_month(stated, month.first_day)
-            for stated in (invoice.vat, member.vat_on_sales, invoice.monthly_fee)
+            in_month(stated, month.first_day, former if invoiced else None)
+            for stated, former in (
+                (invoice.vat, kept.vat_percent),
+                (member.vat_on_sales, kept.sales_vat_percent),
+                (invoice.monthly_fee, Decimal(kept.monthly_fee_cents) / 100),
+            )
         )
         return cls(vat, on_sales, int(fee * 100))
 
