@@ -62,7 +62,7 @@ class Market:
         self.rig, self.clock = rig, FastClock(rig)
         self.deployment, self.schedule = rig.deployment, rig.deployment.terms.schedule
         self.node, self.agents = rig.deployment.node, rig.agents
-        self.run_to = lambda market_time: list(self.clock.steps_to(market_time))
+        self.run_to = self.clock.run_to
         self._auditor = NodeAudit(rig.deployment, rig.labels)
 
     def ledger(self):

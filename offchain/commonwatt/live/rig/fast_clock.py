@@ -25,6 +25,10 @@ class FastClock:
         self.unheeded: set[Daemon] = set()
         """Those that are not waited for."""
 
+    def run_to(self, market_time: int) -> None:
+        for _ in self.steps_to(market_time):
+            pass
+
     def steps_to(self, market_time: int) -> Iterator[int]:
         """Yields the time whenever all are done with it, and last `market_time`."""
         self.wait()
