@@ -11,8 +11,8 @@ from commonwatt.ledger.chain.dev_nodes import free_port, start_node
 from commonwatt.live.rig.brokers import find_mosquitto
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.model.dispatch import ContestClock
-from tests.live.proxy import Proxy
 from tests.live.world import market_of, until, write_community
+from tests.proxy import Proxy
 from tests.tools import require
 
 ANA, BEN, CAL = range(3)

@@ -15,9 +15,9 @@ from commonwatt.live.topics import HomeTopics
 from commonwatt.model.rule import settle
 from commonwatt.model.trading import Trades
 from commonwatt.model.units import NANO, total
-from tests.live.proxy import Proxy
 from tests.live.telegrams import telegram
 from tests.live.world import MIDNIGHT, Listener, market_of, until, write_community
+from tests.proxy import Proxy
 
 ANA, BEN, CAL = range(3)
 SILENT_HOURS, RESET_HOUR = (5, 6, 7), 12

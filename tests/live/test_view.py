@@ -15,8 +15,8 @@ from commonwatt.live.runtime.journal import Journal
 from commonwatt.live.runtime.view import View
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
-from tests.live.proxy import Proxy
 from tests.live.world import market_of, write_community
+from tests.proxy import Proxy
 
 PERIODS = 6
 

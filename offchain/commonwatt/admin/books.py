@@ -12,6 +12,8 @@ import numpy as np
 from commonwatt.admin.wallets import funded_wallet, is_for_development
 from commonwatt.ledger.chain.errors import RefusedError
 from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
+from commonwatt.ledger.chain.pending import Pending
+from commonwatt.ledger.chain.wallet import Wallet
 from commonwatt.ledger.contracts.follower import Follower
 from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.ledger.files.deployment_file import DeploymentFile
@@ -46,6 +48,7 @@ class Books:
         self.deployed = DeploymentFile.read(file)
         self.deployment = self.deployed.connect(rpc)
         self.terms = self.deployment.terms
+        self.pending = Pending() if self.is_in_file else Pending.beside(file)
         self._follower = Follower(self.deployment)
         self._mirror: Mirror | None = None
         self._wake_node()
@@ -117,9 +120,17 @@ class Books:
             f"the key {key.address} cannot {deed}, only {ROLE_TITLES[role]} can: {mend}"
         )
 
+    def wait_for_pending(self) -> None:
+        if self.pending.earlier:
+            self.pending.wait(self.deployment.node)
+            self.refresh()
+
+    def wallet(self, key: Key) -> Wallet:
+        return funded_wallet(self.deployment.node, key, self.pending)
+
     def relay(self, key: Key) -> Relay:
         """A key that sends anything has shown that it exists, so it confirms its new roles."""
-        relay = Relay(self.deployment, funded_wallet(self.deployment.node, key))
+        relay = Relay(self.deployment, self.wallet(key))
         if unconfirmed := [
             role for role in self.mirror.former_holders(self.now) if self.holds(key, role)
         ]:

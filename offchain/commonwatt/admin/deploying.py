@@ -18,6 +18,7 @@ from commonwatt.inputs.staging import move_durably, staged, write_durably
 from commonwatt.ledger.chain.gas import TRANSACTION_GAS
 from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
 from commonwatt.ledger.chain.node import Node
+from commonwatt.ledger.chain.pending import Pending
 from commonwatt.ledger.chain.token import Token
 from commonwatt.ledger.contracts.deployment import Deployment, deploy
 from commonwatt.ledger.contracts.relay import Relay
@@ -100,7 +101,11 @@ def require_free(file: Path) -> None:
 
 
 def deploy_community(
-    node: Node, key: Key, spec: Specification, clock: DemoClock | None = None
+    node: Node,
+    key: Key,
+    spec: Specification,
+    clock: DemoClock | None = None,
+    pending: Pending | None = None,
 ) -> Deployment:
     """Deploy the contracts, admit the members, and give each role to its holder."""
     settings = spec.settings
@@ -120,7 +125,7 @@ def deploy_community(
     network = None
     if settings.has_genomes(spec.market):
         network = network_model(spec.path, settings, [one.id for one in spec.applicants])
-    wallet = funded_wallet(node, key)
+    wallet = funded_wallet(node, key, pending).once()
     deployment = deploy(node, wallet, founded, payment, with_genome_pool=network is not None)
     relay, keyless = Relay(deployment, wallet), keyless_address(deployment.terms, roles.operator)
     relay.admit([(one.address or keyless, one.meter) for one in spec.applicants])

@@ -21,7 +21,7 @@ from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleN
 from commonwatt.model.errors import InputError
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.timeline import DAY_SECONDS
-from commonwatt.model.units import decimal_text
+from commonwatt.model.units import NANO, decimal_text
 from commonwatt.reports import wording
 
 OWN_ACCOUNTS = {":grid": GRID_ACCOUNT, ":community": COMMUNITY_ACCOUNT}
@@ -175,6 +175,25 @@ def deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
     token, account = required_token(books), account_number(books, name)
     accounts = books.deployment.accounts
     units = _whole_units(token, amount_nano)
+    call = accounts.call("deposit", account, units)
+    if call not in books.pending.sent_once(key.address):
+        _allow_deposit(books, key, name, amount_nano)
+    try:
+        books.wallet(key).once().send(call)
+    except RevertedError as error:
+        books.wallet(key).send(token.approve(accounts.address, 0))
+        if error.name != "TokenKeepsFee":
+            raise
+        raise InputError(
+            f"the token {token.address} keeps a fee of each transfer, which would leave the "
+            "accounts short, so nothing was taken: deploy again with another token"
+        ) from None
+
+
+def _allow_deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
+    """Check that it is safe and possible, and let the accounts take the tokens."""
+    token, account = required_token(books), account_number(books, name)
+    accounts, units = books.deployment.accounts, token.units(amount_nano)
     if foreign := foreign_contracts(books.deployment):
         raise InputError(
             f"{books.file}: {foreign[0]} is not the contract that this version ships, so a deposit "
@@ -199,16 +218,6 @@ def deposit(books: Books, key: Key, name: str, amount_nano: int) -> None:
         sender.send(token.approve(accounts.address, 0))
     if allowed < units:
         sender.send(token.approve(accounts.address, units))
-    try:
-        sender.send(accounts.call("deposit", account, units))
-    except RevertedError as error:
-        sender.send(token.approve(accounts.address, 0))
-        if error.name != "TokenKeepsFee":
-            raise
-        raise InputError(
-            f"the token {token.address} keeps a fee of each transfer, which would leave the "
-            "accounts short, so nothing was taken: deploy again with another token"
-        ) from None
 
 
 def owner_of(books: Books, name: str) -> str:
@@ -231,8 +240,29 @@ def withdraw(
             f"the key {key.address} cannot withdraw for {name!r}: "
             f"give the key of {owner} with --key"
         )
-    relay = books.relay(key)
-    finalise_closed(books, relay, progress)
+    sent_nano = withdrawal_under_way(books, key, name)
+    if sent_nano and amount_nano in (None, sent_nano):
+        amount_nano = sent_nano
+    else:
+        finalise_closed(books, books.relay(key), progress)
+        amount_nano = _withdrawable(books, name, amount_nano)
+    call = books.deployment.accounts.call("withdraw", account, _whole_units(token, amount_nano))
+    books.wallet(key).once().send(call)
+    return amount_nano
+
+
+def withdrawal_under_way(books: Books, key: Key, name: str) -> int:
+    """The amount that an interrupted command asked for, or 0."""
+    token, account = required_token(books), account_number(books, name)
+    for call in books.pending.sent_once(key.address):
+        units = int.from_bytes(call.data[-32:])
+        if call == books.deployment.accounts.call("withdraw", account, units):
+            return int(units * NANO // 10**token.decimals)
+    return 0
+
+
+def _withdrawable(books: Books, name: str, amount_nano: int | None) -> int:
+    token, account = required_token(books), account_number(books, name)
     standing = standing_of(books, name)
     most_nano = standing.withdrawable_nano // token.step_nano * token.step_nano
     if not most_nano or (amount_nano or 0) > most_nano:
@@ -240,10 +270,7 @@ def withdraw(
             f"{name!r} has a balance of {books.money(standing.balance_nano)}, and may withdraw "
             f"{exact_money(books, most_nano)} now: {_hindrance(books, token, account, standing)}"
         )
-    amount_nano = amount_nano or most_nano
-    units = _whole_units(token, amount_nano)
-    relay.sender.send(books.deployment.accounts.call("withdraw", account, units))
-    return amount_nano
+    return amount_nano or most_nano
 
 
 def excuse_gaps(books: Books, key: Key, name: str, progress: Progress = silent) -> int:

@@ -138,7 +138,8 @@ def move_tokens(old: Books, new: Books, key: Key) -> dict[str, int]:
     for name in (*old.member_ids, *payments.OWN_ACCOUNTS):
         if not key.address == payments.owner_of(old, name) == payments.owner_of(new, name):
             continue
-        if payments.standing_of(old, name).withdrawable_nano >= token.step_nano:
+        has_credit = payments.standing_of(old, name).withdrawable_nano >= token.step_nano
+        if has_credit or payments.withdrawal_under_way(old, key, name):
             moved[name] = payments.withdraw(old, key, name, None)
             payments.deposit(new, key, name, moved[name])
     return moved

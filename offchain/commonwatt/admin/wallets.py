@@ -4,21 +4,20 @@ from commonwatt.ledger.chain.dev_nodes import fund
 from commonwatt.ledger.chain.errors import RefusedError
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.node import Node
-from commonwatt.ledger.chain.wallet import Wallet
-from commonwatt.model.errors import ServiceError
+from commonwatt.ledger.chain.pending import Pending
+from commonwatt.ledger.chain.wallet import Wallet, without_ether
 
 _DEVELOPMENT_CLIENTS = ("anvil", "ganache", "hardhat", "ethereumtester")
 
 
-def funded_wallet(node: Node, key: Key) -> Wallet:
-    """A new key has no ether. A development node gives it some; elsewhere its owner must."""
+def funded_wallet(node: Node, key: Key, pending: Pending | None = None) -> Wallet:
+    """A new key has no ether. A development node gives it some; elsewhere gas may be free."""
     if node.ether(key.address) == 0 and node.gas_price() > 0:
-        if not is_for_development(node):
-            raise ServiceError(
-                f"{node.name}: the key {key.address} has no ether to pay for gas: send it some"
-            )
-        fund(node, key.address)
-    return Wallet(node, key)
+        if is_for_development(node):
+            fund(node, key.address)
+        elif node.base_fee() > 0:
+            raise without_ether(node, key.address)
+    return Wallet(node, key, pending=pending)
 
 
 def is_for_development(node: Node) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from commonwatt.audit.sources import NodeAudit
@@ -19,7 +20,11 @@ def audit_chain(
     """`expected` are blocks' hashes. The communities are all on one chain."""
     node = communities[0][0].node
     blocks = node.check_hashes()
-    verdicts = [NodeAudit(*community).poll(progress).verdict for community in communities]
+    # Every record comes from the chain itself, and none from a local copy.
+    verdicts = [
+        NodeAudit(replace(deployment, log_copy=None), labels).poll(progress).verdict
+        for deployment, labels in communities
+    ]
     findings = [finding for verdict in verdicts for finding in verdict.findings]
     notes = [note for verdict in verdicts for note in verdict.notes]
     checked = Counter({"block hashes": blocks} if blocks else {})

@@ -8,13 +8,15 @@ from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.auditor import Auditor
 from commonwatt.audit.payments import check_tokens_held
 from commonwatt.audit.verdict import Fault, Verdict
+from commonwatt.ledger.chain.errors import RefusedError, UnreachableError
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.files.ledger_file import Damage, read_header, read_records
-from commonwatt.ledger.state.records import Record
+from commonwatt.ledger.state.records import Closing, Record
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.units import NANO
 
 if TYPE_CHECKING:
+    from commonwatt.ledger.chain.node import Block
     from commonwatt.ledger.contracts.deployment import Deployment
 
 FILE_LIMITS = (
@@ -28,6 +30,8 @@ BOOKS_LIMITS = (
     "`audit --expect`, with the hash on a statement that you have kept, shows that nothing up to "
     "that statement was changed.",
 )
+
+_ATTEMPTS = 8
 
 
 @dataclass(frozen=True)
@@ -82,14 +86,32 @@ class NodeAudit:
 
     def poll(self, progress: Progress = silent) -> Audit:
         """May raise `ServiceError`. A later poll carries on from where that one stopped."""
-        head = self._follower.catch_up(self._take, self._start_again, progress)
-        mirror = self._auditor.mirror
-        closing = self._deployment.closing(head, sorted(mirror.periods) if mirror else [])
+        node = self._deployment.node
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            head = self._follower.catch_up(self._take, self._start_again, progress)
+            try:
+                closing, faults = self._state_at(head)
+            except RefusedError:
+                # Reading may take so long that the node prunes that state. The rest is quicker.
+                if not attempts_left or node.block() == head:
+                    raise
+            else:
+                if node.has_block(head.number, head.hash, node.block()):
+                    break
+        else:
+            raise UnreachableError(f"{node.name}: the chain changed while it was read: try again")
         self._auditor.take(closing)
-        if mirror and (token := mirror.token):
-            self._auditor.report(check_tokens_held(self._held_nano(token, head.number), closing))
+        self._auditor.report(faults)
         limits = NODE_LIMITS if self._deployment.node.path is None else BOOKS_LIMITS
         return conclude(self._auditor, limits, self._notes, head.hash)
+
+    def _state_at(self, head: "Block") -> tuple[Closing, list[Fault]]:
+        """What the contracts hold, and whether their tokens cover it."""
+        mirror = self._auditor.mirror
+        closing = self._deployment.closing(head, sorted(mirror.periods) if mirror else [])
+        if not (mirror and mirror.token):
+            return closing, []
+        return closing, list(check_tokens_held(self._held_nano(mirror.token, head.number), closing))
 
     def _held_nano(self, address: str, block: int) -> int | None:
         from commonwatt.ledger.chain.token import Token

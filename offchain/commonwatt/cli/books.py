@@ -79,17 +79,25 @@ def agrees(question: str, yes: bool) -> bool:
 
 
 def open_books(deployment: Path, rpc: str | None, to_write: bool = True) -> "Books":
-    """To write to books in a file, it waits for its turn, and backs them up when it ends."""
+    """To write to books in a file, it waits for its turn, and backs them up when it ends.
+
+    To write to books on a node, it waits for the transactions of interrupted commands.
+    """
     from commonwatt.admin.books import Books
     from commonwatt.admin.safekeeping import safekeeping
     from commonwatt.ledger.files.deployment_file import DeploymentFile
 
     if to_write and deployment.exists() and (file := DeploymentFile.read(deployment).books_path):
         until_exit.enter_context(safekeeping(file))
-    if not sys.stderr.isatty():
-        return Books(deployment, rpc)
-    with progress_bar() as progress:
-        return Books(deployment, rpc, progress)
+    if sys.stderr.isatty():
+        with progress_bar() as progress:
+            books = Books(deployment, rpc, progress)
+    else:
+        books = Books(deployment, rpc)
+    if to_write:
+        until_exit.enter_context(books.pending)
+        books.wait_for_pending()
+    return books
 
 
 def unlock(key: Path | None, beside: Path) -> "Key":

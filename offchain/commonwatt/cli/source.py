@@ -86,13 +86,15 @@ def is_on_node(path: Path | None) -> bool:
 
 
 def open_source(
-    path: Path | None, rpc: str | None, address: str | None
+    path: Path | None, rpc: str | None, address: str | None, retry_seconds: float | None = None
 ) -> Callable[[Progress], "Audit"]:
     """A function that audits the source. On a node, each call reads only what is new."""
     if is_on_node(path):
         from commonwatt.audit.sources import NodeAudit
 
-        return NodeAudit(*connect(path, rpc, address)).poll
+        deployment, labels = connect(path, rpc, address)
+        deployment.node.retry_seconds = retry_seconds or deployment.node.retry_seconds
+        return NodeAudit(deployment, labels).poll
     if rpc is not None or address is not None:
         raise InputError("name a run's folder, or give --rpc and --address, but not both")
     from commonwatt.reports.cross_check import audit_folder

@@ -29,7 +29,9 @@ def dashboard(
     from commonwatt.tcp import parse_address
 
     place = parse_address(listen, "--listen")
-    poll, is_live = source.open_source(folder, rpc, address), source.is_on_node(folder)
+    # The page must soon say so if the node is away.
+    poll = source.open_source(folder, rpc, address, retry_seconds=_POLL_SECONDS)
+    is_live = source.is_on_node(folder)
     with progress_bar() as progress:
         first = poll(progress)
     command = audit_command(folder, rpc, first.ledger.address if first.ledger else "ADDRESS")

@@ -61,15 +61,18 @@ def _on_node(
 ) -> None:
     from commonwatt.admin import deploying
     from commonwatt.ledger.chain.node import Node
+    from commonwatt.ledger.chain.pending import Pending
 
     node = Node.at(url)
     if not allow_public:
         deploying.require_private(node)
     check_with_user(doubts, "Deploy all the same?")
     deployer = _key(key, make_unasked=False)
-    deployed = deploying.describe(deploying.deploy_community(node, deployer, spec), spec, url)
-    print(f"Deployed {shared.shown(deployed.address)} on chain {deployed.chain_id}.", flush=True)
-    deploying.save(file, deployed)
+    with Pending.beside(file) as pending:
+        deployment = deploying.deploy_community(node, deployer, spec, pending=pending)
+        deployed = deploying.describe(deployment, spec, url)
+        print(f"Deployed {shared.shown(deployed.address)} on chain {node.chain_id}.", flush=True)
+        deploying.save(file, deployed)
     shared.print_terms(shared.open_books(file, url))
     print(f"Wrote {file}. Back it up: the members' names are not on the chain.")
     if deployed.rpc is None:

@@ -56,7 +56,8 @@ def retire(
         ):
             print("Nothing was changed.")
             return
-        address = deploying.deploy_community(old.deployment.node, signer, spec).address
+        node, pending = old.deployment.node, old.pending
+        address = deploying.deploy_community(node, signer, spec, pending=pending).address
         print(f"Deployed the successor {shared.shown(address)}.", flush=True)
         deploying.save(file, old.deployed.model_copy(update={"address": address}))
     new = shared.open_books(file, None if old.is_in_file else node_url(rpc) or old.deployed.rpc)

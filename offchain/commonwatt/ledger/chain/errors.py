@@ -9,6 +9,15 @@ class UnreachableError(ServiceError):
     """The node did not answer. Trying again may help."""
 
 
+class PassingError(UnreachableError):
+    """The node is busy, or away for what may be a moment."""
+
+    def __init__(self, message: str, is_overload: bool = False, wait_seconds: float = 0) -> None:
+        """`is_overload`: a smaller request may succeed. `wait_seconds`: what the node asks for."""
+        super().__init__(message)
+        self.is_overload, self.wait_seconds = is_overload, wait_seconds
+
+
 class RefusedError(ServiceError):
     """The node answered a request with an error of its own."""
 

@@ -1,12 +1,14 @@
 """One connection to a chain. It hides how eth-tester, anvil, Ganache and other nodes differ."""
 
 import ast
+import logging
 import re
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from eth_utils.address import to_checksum_address
 from web3 import Web3
@@ -15,8 +17,22 @@ from web3.providers import BaseProvider
 from web3.types import RPCEndpoint
 
 from commonwatt.ledger.chain.abi import Call, Log, decode_error
-from commonwatt.ledger.chain.errors import RefusedError, RevertedError, UnreachableError
-from commonwatt.ledger.chain.transport import UrlProvider
+from commonwatt.ledger.chain.errors import (
+    PassingError,
+    RefusedError,
+    RevertedError,
+    UnreachableError,
+)
+from commonwatt.ledger.chain.transport import UrlProvider, no_answer
+
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.05, 8
+_WARN_AFTER_SECONDS = 3
+_PASSING = re.compile(
+    "indexing is in progress|too many requests|rate.?limit|timed out|timeout", re.IGNORECASE
+)
+_Answer = TypeVar("_Answer")
+
+_logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,6 +57,10 @@ class Node:
 
     path: Path | None = None
     """Of a chain that is a file."""
+    retry_seconds: float = 120
+    """How long a passing failure is tried again. A caller with a loop of its own sets 0."""
+    patience_seconds: float = 30
+    """How long a transaction is given to be mined, before it is replaced."""
 
     def __init__(self, provider: BaseProvider, name: str) -> None:
         self.name = name
@@ -54,16 +74,11 @@ class Node:
         return cls(provider, provider.name)
 
     def request(self, method: str, *parameters: Any) -> Any:
-        try:
-            return self._web3.manager.request_blocking(RPCEndpoint(method), list(parameters))
-        except Web3RPCError as error:
-            raise self._refusal(method, (error.rpc_response or {}).get("error")) from None
-        except (ConnectionError, Web3Exception) as error:
-            cause = error if isinstance(error, ConnectionError) else "this is not JSON-RPC"
-            raise UnreachableError(
-                f"{self.name}: no Ethereum node answers ({cause}): "
-                "check the URL, and that the node is running"
-            ) from None
+        ask = partial(self._ask, method, list(parameters))
+        # A development node's own methods would act twice, and `logs` asks for less the next time.
+        if method.startswith(("eth_", "web3_")) and method not in _ASKED_ONCE:
+            return self._retrying(ask)
+        return ask()
 
     @cached_property
     def chain_id(self) -> int:
@@ -75,8 +90,8 @@ class Node:
         if block is None:
             raise RefusedError(f"{self.name}: the chain has no block {number}")
         numbers = (_number(block[key]) for key in ("number", "timestamp", "gasLimit"))
-        height, time, gas_limit = numbers
-        return Block(height, time, _bytes(block["hash"]), gas_limit)
+        height, block_time, gas_limit = numbers
+        return Block(height, block_time, _bytes(block["hash"]), gas_limit)
 
     def has_block(self, number: int, hash_: bytes, head: Block) -> bool:
         """Whether the chain that ends in `head` still has that block."""
@@ -108,8 +123,15 @@ class Node:
     def gas_price(self) -> int:
         return _number(self.request("eth_gasPrice"))
 
+    def base_fee(self) -> int:
+        block = self.request("eth_getBlockByNumber", "latest", False)
+        return _number(block.get("baseFeePerGas") or 0)
+
     def call(self, call: Call, sender: str | None = None, block: int | None = None) -> bytes:
-        return _bytes(self.request("eth_call", _transaction(call, sender), _tag(block)))
+        returned = self.request("eth_call", _transaction(call, sender), _tag(block))
+        if returned is None:
+            raise RefusedError(f"{self.name}: the node lacks the state of block {_tag(block)}")
+        return _bytes(returned)
 
     def estimate_gas(self, call: Call, sender: str) -> int:
         return _number(self.request("eth_estimateGas", _transaction(call, sender)))
@@ -141,21 +163,7 @@ class Node:
     def logs(self, addresses: Sequence[str], first: int, last: int) -> Iterator[Log]:
         """The logs of some blocks, in order. A query's range shrinks to what the node allows."""
         while first <= last:
-            until = min(first + self._log_blocks - 1, last)
-            query = {
-                "address": [to_checksum_address(address) for address in addresses],
-                "fromBlock": hex(first),
-                "toBlock": hex(until),
-            }
-            try:
-                logs = self.request("eth_getLogs", query)
-            except RefusedError:
-                if until == first:
-                    raise
-                self._log_blocks = (until - first + 1) // 2
-                continue
-            # A refusal may have been a passing one.
-            self._log_blocks = max(self._log_blocks, (until - first + 1) * 9 // 8 + 1)
+            logs, until = self._retrying(partial(self._first_logs, addresses, first, last))
             logs.sort(key=lambda log: [_number(log[key]) for key in _LOG_ORDER])
             yield from map(_log, logs)
             first = until + 1
@@ -177,17 +185,67 @@ class Node:
         if not self._takes_next_time:
             self.set_time(block_time)
 
-    def _refusal(self, method: str, error: Any) -> RefusedError | RevertedError:
+    def _first_logs(self, addresses: Sequence[str], first: int, last: int) -> tuple[list[Any], int]:
+        """Of as many blocks as the node allows, and the last of those."""
+        while True:
+            until = min(first + self._log_blocks - 1, last)
+            query = {
+                "address": [to_checksum_address(address) for address in addresses],
+                "fromBlock": hex(first),
+                "toBlock": hex(until),
+            }
+            try:
+                logs = self.request("eth_getLogs", query)
+            except (RefusedError, PassingError) as error:
+                if until > first and (isinstance(error, RefusedError) or error.is_overload):
+                    self._log_blocks = (until - first + 1) // 2
+                if until == first or isinstance(error, PassingError):
+                    raise
+            else:
+                # A refusal may have been a passing one.
+                self._log_blocks = max(self._log_blocks, (until - first + 1) * 9 // 8 + 1)
+                return logs, until
+
+    def _retrying(self, ask: Callable[[], _Answer]) -> _Answer:
+        """With pauses that double."""
+        failed_at, pause, has_warned = None, _FIRST_PAUSE_SECONDS, False
+        while True:
+            try:
+                return ask()
+            except PassingError as error:
+                failed_at = failed_at or time.monotonic()
+                waited, wait = time.monotonic() - failed_at, max(pause, error.wait_seconds)
+                if waited + wait > self.retry_seconds:
+                    raise
+                if waited + wait > _WARN_AFTER_SECONDS and not has_warned:
+                    _logger.warning("%s: the node is busy or away: trying again", self.name)
+                    has_warned = True
+            time.sleep(wait)
+            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+
+    def _ask(self, method: str, parameters: list[Any]) -> Any:
+        try:
+            return self._web3.manager.request_blocking(RPCEndpoint(method), parameters)
+        except Web3RPCError as error:
+            raise self._refusal(method, (error.rpc_response or {}).get("error")) from None
+        except Web3Exception:
+            raise UnreachableError(no_answer(self.name, "this is not JSON-RPC")) from None
+
+    def _refusal(self, method: str, error: Any) -> RefusedError | RevertedError | PassingError:
         details = error if isinstance(error, dict) else {"message": str(error)}
-        data = details.get("data")
+        data, said = details.get("data"), str(details.get("message"))
         if isinstance(data, dict):
-            # Ganache nests the bytes when it estimates gas.
-            data = data.get("result")
-        if isinstance(data, str) and re.fullmatch("0x([0-9a-fA-F]{2})*", data):
-            return RevertedError(*decode_error(_bytes(data)))
-        if "revert" in str(details.get("message")).lower():
+            # Hardhat nests the bytes, and so does Ganache when it estimates gas.
+            data = data.get("data") or data.get("result")
+        # Older Nethermind puts a word before them.
+        if found := re.fullmatch("(?:[Rr]evert(?:ed)? )?0x((?:[0-9a-fA-F]{2})*)", str(data)):
+            return RevertedError(*decode_error(_bytes(found[1])))
+        if "revert" in said.lower():
             return RevertedError(*decode_error(b""))
-        return RefusedError(f"{self.name}: the node refused {method}: {details.get('message')}")
+        message = f"{self.name}: the node refused {method}: {said}"
+        if _PASSING.search(said):
+            return PassingError(message, is_overload="time" in said.lower())
+        return RefusedError(message)
 
 
 class TesterNode(Node):
@@ -222,6 +280,7 @@ class TesterNode(Node):
         self._tester.time_travel(block_time + 1)
 
 
+_ASKED_ONCE = ("eth_sendTransaction", "eth_getLogs")
 _LOG_ORDER = ("blockNumber", "transactionIndex", "logIndex")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 from eth_abi.exceptions import DecodingError
@@ -57,6 +58,8 @@ class Deployment:
     links: Links
     terms: Terms
     first_block: int
+    log_copy: Path | None = None
+    """Where its logs are copied to, if that copy is to be trusted."""
 
     @classmethod
     def at(cls, node: Node, address: str) -> Self:

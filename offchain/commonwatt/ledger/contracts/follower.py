@@ -5,6 +5,7 @@ from collections.abc import Callable
 from commonwatt.ledger.chain.errors import UnreachableError
 from commonwatt.ledger.chain.node import Block
 from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.contracts.log_copy import LogCopy, Stretch
 from commonwatt.ledger.state.records import Record
 from commonwatt.model.progress import Progress, silent
 
@@ -16,6 +17,7 @@ _STEP_BYTES = 2**21
 class Follower:
     def __init__(self, deployment: Deployment) -> None:
         self._deployment = deployment
+        self._copy = deployment.log_copy and LogCopy(deployment.log_copy, deployment.address)
         self._last: Block | None = None
         """The last block whose records were handed on."""
 
@@ -35,6 +37,10 @@ class Follower:
         if self._last is not None and not node.has_block(self._last.number, self._last.hash, head):
             self._last = None
             start_again()
+        # Later calls, which may come every few seconds, would fill the copy with empty stretches.
+        copy = self._copy if self._last is None else None
+        for stretch in copy.stretches(node, head) if copy else ():
+            self._hand_on(stretch, take)
         first = origin if self._last is None else self._last.number + 1
         step = _FIRST_STEP_BLOCKS
         while first <= head.number:
@@ -45,10 +51,16 @@ class Follower:
                 raise UnreachableError(
                     f"{node.name}: the chain changed while it was read: try again"
                 )
-            for record in self._deployment.records_in(logs):
-                take(record)
-            self._last, first = until, until.number + 1
+            stretch, first = Stretch.model_construct(last=until, logs=logs), until.number + 1
+            if copy:
+                copy.keep(self._last, stretch)
+            self._hand_on(stretch, take)
             sparse = sum(len(log.data) for log in logs) < _STEP_BYTES
             step = step * 2 if sparse else step // 2 + 1
             progress("Reading the chain", first - origin, head.number + 1 - origin)
         return head
+
+    def _hand_on(self, stretch: Stretch, take: Callable[[Record], None]) -> None:
+        for record in self._deployment.records_in(stretch.logs):
+            take(record)
+        self._last = stretch.last

@@ -4,9 +4,10 @@ Their code alone does not tell: a constructor can leave the right code behind, a
 balance or the address of another community. So the transactions that created them are compared.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
-from commonwatt.ledger.chain.abi import interface
+from commonwatt.ledger.chain.abi import Log, interface
 from commonwatt.ledger.contracts.deployment import Deployment
 
 
@@ -26,12 +27,11 @@ def foreign_contracts(deployment: Deployment) -> list[str]:
 
 def _constructor_arguments(deployment: Deployment) -> tuple[dict[str, tuple[Any, ...]], int]:
     """As the logs state them, and the block in which the contracts were linked."""
-    node, community = deployment.node, deployment.address
+    community = deployment.address
     arguments: dict[str, tuple[Any, ...]] = dict.fromkeys(
         ("OrderBook", "Settlement", "GenomePool"), (community,)
     )
-    head, addresses = node.block().number, [community, deployment.links.accounts]
-    for log in node.logs(addresses, deployment.first_block, head):
+    for log in _early_logs(deployment):
         match interface(deployment.contracts[log.address], deployment.terms.version).event(log):
             case "Founded", stated:
                 arguments["Community"] = stated
@@ -40,3 +40,12 @@ def _constructor_arguments(deployment: Deployment) -> tuple[dict[str, tuple[Any,
             case "Linked", _:
                 return arguments, log.block
     return {}, deployment.first_block
+
+
+def _early_logs(deployment: Deployment) -> Iterator[Log]:
+    """In growing steps, since what is sought lies in the first few blocks of a long chain."""
+    node, addresses = deployment.node, [deployment.address, deployment.links.accounts]
+    first, step, head = deployment.first_block, 8, node.block().number
+    while first <= head:
+        yield from node.logs(addresses, first, min(first + step - 1, head))
+        first, step = first + step, 2 * step

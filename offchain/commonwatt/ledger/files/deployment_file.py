@@ -1,5 +1,6 @@
 """The deployment file: where a community's contracts are, and its members' names. No secret."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -13,6 +14,7 @@ from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state.fields import Address, Struct, first_problem
 from commonwatt.model.errors import InputError
 
+_DAEMON_TIMEOUT_SECONDS = 20
 _LIMIT_BYTES = 2**22
 
 
@@ -33,7 +35,7 @@ class DeploymentFile(Struct):
     address: Address
     labels: Labels
     retired: Retirement | None = Field(default=None, exclude_if=lambda value: value is None)
-    _folder: Path = PrivateAttr(Path())
+    _path: Path | None = PrivateAttr(None)
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -43,15 +45,18 @@ class DeploymentFile(Struct):
             raise InputError(
                 f"{path}: {first_problem(error)}: name the file that `commonwatt deploy` wrote"
             ) from None
-        deployed._folder = path.parent
+        deployed._path = path
         return deployed
 
     @property
     def books_path(self) -> Path | None:
-        return None if self.books is None else self._folder / self.books
+        return None if self.books is None else (self._path or Path()).parent / self.books
 
-    def connect(self, rpc: str | None = None, timeout_seconds: float = 120) -> Deployment:
-        """To its books; or through `rpc`, else the environment's node, else the file's node."""
+    def connect(self, rpc: str | None = None, is_daemon: bool = False) -> Deployment:
+        """To its books; or through `rpc`, else the environment's node, else the file's node.
+
+        A daemon waits less for an answer, and leaves it to its loop to try again.
+        """
         if self.books_path is not None:
             return self._open(self.books_path, rpc)
         url = node_url(rpc) or self.rpc
@@ -59,13 +64,16 @@ class DeploymentFile(Struct):
             raise InputError(
                 f"the deployment file names no node: give one with --rpc or {RPC_VARIABLE}"
             )
-        node = Node.at(url, timeout_seconds)
+        node = Node.at(url, _DAEMON_TIMEOUT_SECONDS) if is_daemon else Node.at(url)
+        if is_daemon:
+            node.retry_seconds = 0
         if node.chain_id != self.chain_id:
             raise InputError(
                 f"{node.name}: this is chain {node.chain_id}, but the contracts are on chain "
                 f"{self.chain_id}: name a node of that chain"
             )
-        return Deployment.at(node, self.address)
+        log_copy = self._path and self._path.with_suffix(".cache")
+        return replace(Deployment.at(node, self.address), log_copy=log_copy)
 
     def _open(self, books: Path, rpc: str | None) -> Deployment:
         from commonwatt.ledger.chain.file_node import FileNode

@@ -31,7 +31,7 @@ from commonwatt.live.meters.sensors import MqttMeter, Wiring
 from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health, serving
 from commonwatt.live.runtime.outbox import Job
-from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS, Pace, Services
+from commonwatt.live.runtime.services import Pace, Services
 from commonwatt.live.runtime.settling import Settler
 from commonwatt.live.topics import HomeTopics
 from commonwatt.markets.market import Market, SettledPeriod
@@ -138,7 +138,7 @@ def run_agent(path: Path) -> None:
     meter_key = (
         load_key(folder / settings.meter_key, passphrase_file) if settings.meter_key else None
     )
-    deployment = deployed.connect(settings.rpc, NODE_TIMEOUT_SECONDS)
+    deployment = deployed.connect(settings.rpc, is_daemon=True)
     number = _number_of(deployment, key, meter_key, path)
 
     with ExitStack() as cleanup:

@@ -23,7 +23,7 @@ from commonwatt.live.runtime.broker import Broker
 from commonwatt.live.runtime.health import Health, serving
 from commonwatt.live.runtime.outbox import Job
 from commonwatt.live.runtime.peers import Peers
-from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS, Pace, Services
+from commonwatt.live.runtime.services import Pace, Services
 from commonwatt.live.runtime.settling import Settler
 from commonwatt.live.runtime.timing import plan_by, plan_from
 from commonwatt.markets.market import Market, Operator
@@ -164,7 +164,7 @@ def run_operator(options: OperatorOptions) -> None:
     """Until interrupted."""
     deployed, health = DeploymentFile.read(options.deployment), Health("operator")
     key = load_key(options.key)
-    deployment = deployed.connect(options.rpc, NODE_TIMEOUT_SECONDS)
+    deployment = deployed.connect(options.rpc, is_daemon=True)
     if deployment.community.read("holderOf", 0).lower() != key.address:
         raise InputError(f"{options.key}: this is not the operator's key: name that with --key")
     with ExitStack() as cleanup:

@@ -21,7 +21,6 @@ from commonwatt.ledger.files.labels import Labels
 from commonwatt.live.plant.set_points import Inbox, SetPoint
 from commonwatt.live.runtime.broker import Broker, Incoming
 from commonwatt.live.runtime.health import Health, Position, serving
-from commonwatt.live.runtime.services import NODE_TIMEOUT_SECONDS
 from commonwatt.live.topics import FEEDER_TOPIC, HomeTopics
 from commonwatt.model.errors import InputError, ServiceError
 from commonwatt.model.registry import THERMOSTATS
@@ -171,7 +170,7 @@ def run_plant(
     """Until interrupted. `file` is the deployment's, and `poll` in seconds."""
     scenario = make_scenario(load_community(community), Options("pool"))
     deployed, health = DeploymentFile.read(file), Health("plant")
-    deployment = deployed.connect(rpc, NODE_TIMEOUT_SECONDS)
+    deployment = deployed.connect(rpc, is_daemon=True)
     with ExitStack() as cleanup:
         cleanup.enter_context(serving(health, listen, "--listen"))
         name = f"commonwatt-{deployment.address[2:10]}-plant"

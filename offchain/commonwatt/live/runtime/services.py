@@ -16,10 +16,7 @@ from commonwatt.live.runtime.health import Health
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.live.runtime.loop import Loop, wait_until
 from commonwatt.live.runtime.peers import Peers
-from commonwatt.live.runtime.sender import InsistentSender
 from commonwatt.live.runtime.view import View
-
-NODE_TIMEOUT_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,8 @@ class Services:
         journal = open_journal(journal_path, health.role, deployment)
         cleanup.callback(journal.close)
         view = View(deployment, journal)
-        sender = InsistentSender(funded_wallet(deployment.node, key), pace.patience_seconds)
+        deployment.node.patience_seconds = pace.patience_seconds
+        sender = funded_wallet(deployment.node, key)
         loop = Loop(view, health, pace.poll_seconds)
         return cls(key, journal, view, Relay(deployment, sender), health, loop, pace)
 
