@@ -1,6 +1,7 @@
 """One agent inside the test's process, so that a fault can be put at an exact step of its loop."""
 
 import re
+import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -68,10 +69,10 @@ class Alone:
         self.market.clock.move_to(market_time)
         until(self.is_idle)
 
-    def meter(self, slots):
+    def meter(self, slots, lead_seconds=0):
         """The registers as so many slots have passed, with 10 Wh in each."""
-        time = MIDNIGHT + slots * self.schedule.slot_seconds
-        self.agent.metering.take(Sample(time, 10 * slots, 0))
+        stamp = MIDNIGHT + slots * self.schedule.slot_seconds + lead_seconds
+        self.agent.metering.take(Sample(stamp, 10 * slots, 0))
 
     def posted_wh(self):
         return self.market.ledger().mirror.settling(0).readings().import_wh[0].tolist()
@@ -96,7 +97,7 @@ def test_a_slot_that_is_metered_while_its_period_is_checked_is_still_posted(
         def with_the_last_sample_in_between(*arguments):
             found = metered(*arguments)
             if not late and home.services.view.mirror.period(0).readings:
-                late.append(thread.submit(home.meter, 24))
+                late.append(thread.submit(list, map(home.meter, (24, 25))))
                 # It is stored at once, unless the journal is held.
                 wait(late, timeout=0.5)
             return found
@@ -129,14 +130,53 @@ def test_a_sample_days_ahead_counts_only_if_the_machines_clock_agrees(anvil, tmp
     with alone(anvil, tmp_path, "pool", 60) as home:
         until(home.is_idle)
         home.meter(72)
-        assert "days ahead" in " ".join(home.health.problems)
+        assert not home.agent.metering.is_through(home.schedule.start(3))
 
-        later = home.market.deployment.terms.block_time(home.schedule.start(3))
-        monkeypatch.setattr(metering, "time", SimpleNamespace(time=lambda: later))
-        home.meter(72)
-        home.meter(73)
-        assert "days ahead" not in " ".join(home.health.problems)
+        machine = SimpleNamespace(monotonic=time.monotonic)
+        monkeypatch.setattr(metering, "time", machine)
+        for slots in (72, 73):
+            now = home.market.deployment.terms.block_time(MIDNIGHT + 3600 * slots)
+            machine.time = lambda now=now: now
+            home.meter(slots)
         assert readings.metered(home.agent._home, 3).import_wh[0, :2].tolist() == [10, 0]
+
+
+@pytest.mark.parametrize("lead_hours", [-1, 2])
+def test_nothing_is_posted_under_a_clock_that_is_off(anvil, tmp_path, monkeypatch, lead_hours):
+    """From 06:00 until 12:00, as a meter that misses the change to summer time would be."""
+    monkeypatch.setattr(metering, "_BLOCK_SECONDS", 0)
+    with alone(anvil, tmp_path, "pool", 60) as home:
+        for hour in range(25):
+            home.market.clock.move_to(MIDNIGHT + 3600 * hour)
+            home.services.view.refresh()
+            home.meter(hour, lead_seconds=3600 * lead_hours * (6 <= hour < 12))
+            is_told = f"clock is {60 * abs(lead_hours)} minutes" in " ".join(home.health.problems)
+            assert is_told == (8 <= hour < 12)
+        until(home.is_idle)
+
+        assert home.posted_wh() == [10] * 5 + [0] * 7 + [10] * 12
+
+
+def test_what_a_broker_kept_waits_for_a_sample_of_the_present(anvil, tmp_path):
+    with alone(anvil, tmp_path, "pool", 60) as home:
+        home.run_to(home.schedule.end(0) + 1800)
+        for slots in range(25):
+            home.meter(slots)
+        until(home.is_idle)
+        assert not home.market.state(0).readings
+
+        home.meter(24, lead_seconds=1800)
+        until(home.is_idle)
+        assert home.posted_wh() == [10] * 24
+
+
+def test_a_topic_that_was_never_heard_is_named_after_a_minute(anvil, tmp_path):
+    with alone(anvil, tmp_path, "pool", 60) as home:
+        home.agent.metering.unheard_topics = {"tele/metre/SENSOR"}
+        until(home.is_idle)
+        assert home.health.problems == []
+        home.run_to(MIDNIGHT + 60)
+        assert "no message has come on 'tele/metre/SENSOR'" in " ".join(home.health.problems)
 
 
 def test_no_tariff_is_published_from_settings_of_another_zone(anvil, tmp_path):

@@ -1,6 +1,8 @@
 import os
 import pty
 import termios
+import threading
+import time
 import tty
 from decimal import Decimal
 from types import SimpleNamespace
@@ -15,7 +17,7 @@ from commonwatt.live.meters.sensors import MqttMeter, Wiring
 from commonwatt.live.runtime.broker import Incoming
 from commonwatt.live.runtime.health import Health
 from tests.live.telegrams import telegram
-from tests.live.world import until
+from tests.live.world import Listener, until
 
 # 02:30 in Amsterdam, which that night has twice.
 FIRST, SECOND = 1_729_989_000, 1_729_992_600
@@ -96,7 +98,7 @@ def test_registers_on_two_topics_are_in_step_again_after_a_lost_message(clock):
         payload = b'{"wh": %d, "t": %d}' % (slot, 900 * slot)
         for topic in sides:
             if (slot, topic) != (1, "import"):
-                handlers[topic](Incoming(topic, payload, is_retained=False))
+                handlers[topic](Incoming(topic, payload, is_old=False))
 
     assert samples == [(0, 0, 0), (1800, 2, 1), (2700, 3, 3), (3600, 4, 4)]
 
@@ -157,3 +159,37 @@ def test_a_port_whose_driver_fails_is_opened_again(monkeypatch):
         os.close(meter)
         os.close(line)
     assert "cannot read the meter" in "".join(health.problems)
+
+
+@pytest.mark.parametrize("value", [b"1E999000", b"-00001.000", b"NaN"])
+def test_a_register_that_no_meter_could_show_is_passed_over(value, caplog):
+    whole = telegram(0, 3000, 0, clock=False, checksum=False)
+    damaged = whole.replace(b"000001.000", value)
+    assert list(Telegrams("3", lambda: 77).feed(damaged + whole)) == [(77, 3000, 0)]
+    assert "damaged" in caplog.text
+
+
+def test_what_piled_up_while_the_process_slept_is_old_until_it_has_connected_anew(
+    broker, monkeypatch
+):
+    heard, slept = [], [0]
+    clock = SimpleNamespace(time=lambda: time.time() + slept[0])
+    monkeypatch.setattr("commonwatt.live.runtime.broker.time", clock)
+
+    def take(delivery):
+        heard.append(delivery.is_old)
+        if len(heard) == 1:
+            assert sent.wait(60)
+            slept[0] = 1500
+
+    sent = threading.Event()
+    with Listener(broker.url, "meter", take) as listener:
+        monkeypatch.setattr(type(listener.broker._client), "loop_misc", lambda client: 0)
+        for _ in range(2):
+            listener.broker.publish("meter", "1")
+        sent.set()
+        until(lambda: len(heard) == 2)
+        assert heard == [False, True]
+        monkeypatch.undo()
+        listener.broker._client.awake_at = 0
+        until(lambda: not heard[-1] or listener.broker.publish("meter", "1"))

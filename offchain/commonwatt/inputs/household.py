@@ -69,6 +69,20 @@ class HomeMeter(Section):
     """Whose readings to take, from a file of several."""
     max_gap_minutes: Annotated[int, Field(ge=1, le=1440)] = 30
 
+    @property
+    def sources(self) -> set[Source]:
+        return {*self.import_registers, *self.export_registers}
+
+    @property
+    def topics(self) -> list[str]:
+        return sorted({source.topic for source in self.sources})
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether every message of its registers says when it was measured."""
+        timed = {source.topic for source in self.sources if source.time}
+        return bool(timed) and len(timed) == len(self.topics)
+
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         over_mqtt = bool(self.import_registers or self.export_registers)

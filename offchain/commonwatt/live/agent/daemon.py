@@ -149,9 +149,11 @@ def run_agent(path: Path) -> None:
         prepare_kernels(settings, market, deployment.has_genome_pool)
         cleanup.enter_context(serving(health, settings.listen, f"{path}: listen"))
         name = f"commonwatt-{deployment.address[2:10]}-{number}"
-        brokers = [Broker(settings.broker, folder, name, health)]
-        if settings.home_broker:
-            brokers.append(Broker(settings.home_broker, folder, f"{name}h", health))
+        # What a broker keeps of a meter is of use only if it says when it was measured.
+        is_kept, own = settings.meter.is_timed, settings.home_broker
+        brokers = [Broker(settings.broker, folder, name, health, is_kept and not own)]
+        if own:
+            brokers.append(Broker(own, folder, f"{name}h", health, is_kept))
         home = Home(settings, services, services.peers(brokers[0], number))
         wiring = Wiring(brokers[-1], services.view, health, services.loop.wake)
         agent = Agent(home, wiring, meter_key)
@@ -218,4 +220,4 @@ def _connect_meter(
         port.start(metering.take)
         cleanup.callback(port.close)
     else:
-        MqttMeter(wiring, meter, metering.take)
+        metering.unheard_topics = MqttMeter(wiring, meter, metering.take).unheard_topics

@@ -10,7 +10,7 @@ from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.records import PROVIDER_RANK
 from commonwatt.live.agent.home import Home
-from commonwatt.live.agent.metering import Metering
+from commonwatt.live.agent.metering import HELD, Metering
 from commonwatt.live.runtime.outbox import Job
 from commonwatt.model.readings import Readings
 
@@ -25,8 +25,9 @@ def metered(home: Home, period: int) -> Readings:
     capacity_wh = home.view.mirror.members[home.number].meter_in(period).capacity_wh
     rows = home.services.journal.run(
         "SELECT slot - ?1, import_wh, export_wh FROM slots"
-        " WHERE slot >= ?1 AND slot < ?1 + ?2 AND max(import_wh, export_wh) <= ?3",
-        *(period * slots, slots, capacity_wh),
+        " WHERE slot >= ?1 AND slot < ?1 + ?2 AND max(import_wh, export_wh) <= ?3"
+        " AND posted IS NOT ?4",
+        *(period * slots, slots, capacity_wh, HELD),
     )
     slot, import_wh, export_wh = np.array(rows, np.int64).reshape(-1, 3).T
     readings = Readings.missing(1, slots)
@@ -53,7 +54,7 @@ class Poster:
         }
         for period in sorted(unanswered | self._unposted()):
             end = view.schedule.end(period)
-            if view.now >= end and self._metering.is_through(end):
+            if view.now >= end and self._metering.is_ready(end):
                 yield from self._job(period)
 
     def _job(self, period: int) -> Iterator[Job]:

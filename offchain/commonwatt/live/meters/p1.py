@@ -4,6 +4,7 @@ import logging
 import os
 import termios
 import threading
+import time
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any
@@ -32,6 +33,7 @@ _IMPORTS = ("ELECTRICITY_USED_TARIFF_1", "ELECTRICITY_USED_TARIFF_2")
 _EXPORTS = ("ELECTRICITY_DELIVERED_TARIFF_1", "ELECTRICITY_DELIVERED_TARIFF_2")
 
 _LONGEST_TELEGRAM = 2**14
+_LARGEST_KWH = 10**9
 _SILENCE_SECONDS = 60
 _PAUSE_SECONDS = 0.5
 _RETRY_SECONDS = 2
@@ -66,13 +68,17 @@ class Telegrams:
                 _log.warning("passed over a damaged P1 telegram (%s)", type(error).__name__)
 
     def _sample(self, telegram: Any) -> Sample:
-        import_wh, export_wh = (
-            int(1000 * sum((getattr(telegram, name).value for name in names), Decimal(0)))
+        registers_kwh = [
+            [Decimal(getattr(telegram, name).value) for name in names]
             for names in (_IMPORTS, _EXPORTS)
-        )
+        ]
+        # Without a checksum, a damaged digit can turn into an exponent of a million.
+        if not all(0 <= kwh < _LARGEST_KWH for side in registers_kwh for kwh in side):
+            raise ValueError("a register is out of range")
+        import_wh, export_wh = (int(1000 * sum(side)) for side in registers_kwh)
         stamp = getattr(telegram, _TIME, None)
-        time = int(stamp.value.timestamp()) if stamp and stamp.value else self._clock()
-        return Sample(time, import_wh, export_wh)
+        moment = int(stamp.value.timestamp()) if stamp and stamp.value else self._clock()
+        return Sample(moment, import_wh, export_wh)
 
 
 class P1Port:
@@ -106,8 +112,13 @@ class P1Port:
         telegrams, silent_seconds = Telegrams(self._version, self._clock), 0.0
         url, line = self._place.replace("tcp://", "socket://", 1), _VERSIONS[self._version][1]
         with serial.serial_for_url(url, timeout=0, **line) as port:
+            read_at = time.time()
             # Taking the bytes in batches costs far less than waking for each.
             while not self._closing.wait(_PAUSE_SECONDS):
+                if time.time() > read_at + _SILENCE_SECONDS:
+                    # This process was held up, so what waits in the port is not of the present.
+                    return
+                read_at = time.time()
                 silent_seconds += _PAUSE_SECONDS
                 for sample in telegrams.feed(port.read(_LONGEST_TELEGRAM)):
                     silent_seconds = 0

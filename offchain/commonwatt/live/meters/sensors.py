@@ -78,17 +78,17 @@ class MqttMeter:
         self._wiring, self._take_sample = wiring, take
         self._sides = (settings.import_registers, settings.export_registers)
         self._unit_wh = 1000 if settings.unit == "kWh" else 1
-        self._sources = {source for side in self._sides for source in side}
+        self._sources, self._is_timed = settings.sources, settings.is_timed
         self._heard: dict[Source, Measurement] = {}
         self._sampled_at: int | None = None
-        for topic in {source.topic for source in self._sources}:
+        self.unheard_topics = set(settings.topics)
+        for topic in settings.topics:
             sources = [source for source in self._sources if source.topic == topic]
-            # What the broker kept for an absent agent is of use only if it says when it was so.
-            is_timed = any(source.time for source in sources)
-            wiring.broker.subscribe(topic, partial(self._take, sources, is_timed), durable=is_timed)
+            wiring.broker.subscribe(topic, partial(self._take, sources), durable=self._is_timed)
 
-    def _take(self, sources: list[Source], is_timed: bool, delivery: Incoming) -> None:
-        if delivery.is_retained and not is_timed:
+    def _take(self, sources: list[Source], delivery: Incoming) -> None:
+        self.unheard_topics.discard(delivery.topic)
+        if delivery.is_old and not self._is_timed:
             return
         measured = {source: self._wiring.read(source, delivery) for source in sources}
         usable = {source: one for source, one in measured.items() if one is not None}

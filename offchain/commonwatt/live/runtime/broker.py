@@ -5,6 +5,7 @@ import os
 import socket
 import ssl
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +14,7 @@ from pathlib import Path
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from paho.mqtt import client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from commonwatt.inputs.files import decode, read_bytes
@@ -26,6 +27,7 @@ PASSWORD_VARIABLE = "COMMONWATT_MQTT_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _CONNECT_SECONDS = 30
 _LONGEST_PAUSE_SECONDS = 4
+_ASLEEP_SECONDS = 30
 _MAX_BYTES = 2**20
 
 _log = logging.getLogger(__name__)
@@ -35,15 +37,44 @@ _log = logging.getLogger(__name__)
 class Incoming:
     topic: str
     payload: bytes
-    is_retained: bool
-    """The broker had it in store: it may be of any age."""
+    is_old: bool
+    """It may be of any age: the broker had retained it, or this process was held up."""
+
+
+class _Client(mqtt.Client):
+    """After a pause of this process, what has piled up in its socket is not taken for news."""
+
+    awake_at = 0.0
+
+    @property
+    def has_slept(self) -> bool:
+        return time.time() > self.awake_at + _ASLEEP_SECONDS
+
+    def loop_misc(self) -> MQTTErrorCode:
+        """Called every second. Only a new connection ends a sleep."""
+        if not self.has_slept:
+            self.awake_at = time.time()
+        elif self.is_connected() and isinstance(link := self.socket(), socket.socket):
+            with suppress(OSError):
+                link.shutdown(socket.SHUT_RDWR)
+        return super().loop_misc()
 
 
 class Broker:
     """Handlers run in a thread of its own. A message is acknowledged once its handler returns."""
 
-    def __init__(self, settings: BrokerSettings, folder: Path, name: str, health: Health) -> None:
-        """The broker keeps a session under `name`, and in it what `durable` topics miss."""
+    def __init__(
+        self,
+        settings: BrokerSettings,
+        folder: Path,
+        name: str,
+        health: Health,
+        keeps_session: bool = False,
+    ) -> None:
+        """With `keeps_session`, the broker keeps under `name` what `durable` topics miss.
+
+        It may keep any other topic's messages too, and nothing marks them as old.
+        """
         url = _parsed(settings.url)
         self._place = (url.hostname or "", url.port or _PORTS[url.scheme])
         self._name = f"{url.scheme}://{url.netloc.rpartition('@')[2]}"
@@ -53,11 +84,11 @@ class Broker:
         self._greetings: list[Callable[[], None]] = []
         self._answered = threading.Event()
         self._refusal: str | None = None
-        self._is_closing = False
+        self._is_closing = self._is_resumed = False
 
-        self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
+        self._client = client = _Client(CallbackAPIVersion.VERSION2, name, not keeps_session)
         client.reconnect_delay_set(1, _LONGEST_PAUSE_SECONDS)
-        client.on_connect = lambda _, __, ___, reason, ____: self._on_connect(reason)
+        client.on_connect = lambda _, __, flags, reason, ___: self._on_connect(flags, reason)
         client.on_disconnect = lambda *_: self._on_disconnect()
         client.on_subscribe = lambda _, __, ___, reasons, ____: self._on_subscribe(reasons)
         if url.username:
@@ -117,7 +148,8 @@ class Broker:
     def is_connected(self) -> bool:
         return self._client.is_connected()
 
-    def _on_connect(self, reason: ReasonCode) -> None:
+    def _on_connect(self, flags: mqtt.ConnectFlags, reason: ReasonCode) -> None:
+        self._client.awake_at, self._is_resumed = time.time(), flags.session_present
         self._refusal = str(reason) if reason.is_failure else None
         if not reason.is_failure:
             # A round of a search is a chain of small messages, and each would wait 40 ms.
@@ -146,9 +178,13 @@ class Broker:
     def _deliver(self, topics: str, message: mqtt.MQTTMessage) -> None:
         if len(message.payload) > _MAX_BYTES:
             return
+        if message.retain and self._is_resumed and topics in self._durable:
+            # It is the last of what was kept for us, and may overtake the rest.
+            return
+        is_old = bool(message.retain) or self._client.has_slept
         for handler in self._handlers[topics]:
             try:
-                handler(Incoming(message.topic, bytes(message.payload), bool(message.retain)))
+                handler(Incoming(message.topic, bytes(message.payload), is_old))
             except Exception:
                 # Raised, it would end the connection's thread, and the daemon would go deaf.
                 _log.exception("could not handle a message on %r", message.topic)

@@ -23,7 +23,8 @@ _TABLES = (
     "marks (block INTEGER PRIMARY KEY, hash BLOB NOT NULL, latest_time INTEGER NOT NULL)",
     "blocks (period INTEGER, block INTEGER, PRIMARY KEY (period, block)) WITHOUT ROWID",
     "resting (period INTEGER PRIMARY KEY, closes_at INTEGER NOT NULL)",
-    # `posted` is the block at which the chain was seen to hold the reading.
+    # `posted` is the block at which the chain was seen to hold the reading. It is -1 while the
+    # meter's clock is in doubt.
     "slots (slot INTEGER PRIMARY KEY, import_wh INTEGER, export_wh INTEGER, posted INTEGER)",
     "history (slot INTEGER PRIMARY KEY, net_wh INTEGER)",
     LOADS,

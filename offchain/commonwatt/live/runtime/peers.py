@@ -155,7 +155,7 @@ class Peers(Messenger):
         self._health.count("messages", verdict)
         if verdict == "accepted":
             self._on_news()
-        elif not delivery.is_retained and (stream.name, verdict) not in self._complained:
+        elif not delivery.is_old and (stream.name, verdict) not in self._complained:
             self._complained.add((stream.name, verdict))
             _log.warning(
                 "dropped a %s message on %r: /metrics counts them", verdict, delivery.topic
