@@ -10,4 +10,8 @@ def text_of(page_html):
 
 
 def overflows(page):
-    return page.evaluate("document.documentElement.scrollWidth > innerWidth")
+    """Whether the page, a table or a cell is wider than the room that it has."""
+    return page.evaluate(
+        "[...document.querySelectorAll('html, .scroll, td')]"
+        ".some(box => box.scrollWidth > box.clientWidth + 1)"
+    )

@@ -62,6 +62,11 @@ def test_a_clean_audit_comes_with_its_limits():
     assert CLEAN.limits[0] in text
 
 
+def test_a_neighbours_sections_come_before_the_mechanisms():
+    text = report_text(three_neighbours(), CLEAN, [Section("The auction", ["This is called ε."])])
+    assert text.index("ε") > max(text.rindex("Missing data"), text.rindex("The audit is clean"))
+
+
 def test_a_failed_audit_comes_before_any_figure():
     verdict = replace(CLEAN, findings=(Finding("the bill is wrong", 3, "Ben"),) * 70)
     text = report_text(three_neighbours(), verdict)

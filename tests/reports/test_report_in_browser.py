@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from commonwatt.model.chain_use import ChainUse
 from commonwatt.reports.charts import Series, line_chart
@@ -46,6 +47,22 @@ def test_every_chart_is_drawn_and_fits_wide_narrow_and_on_paper(show):
         "[...document.querySelectorAll('.chart')].every(c => c.layout.width < 360)"
     )
     assert not overflows(page)
+
+
+@pytest.mark.parametrize("width", [320, 390, 600, 820])
+def test_no_table_is_cut_off_on_a_phone_or_a_tablet(show, width):
+    def table(columns):
+        header = ["Member", *(f"Figure {column} (EUR)" for column in range(1, columns))]
+        return Table(
+            header, [[f"AT00{row:029}", *["−12,345.67"] * (columns - 1)] for row in range(5)]
+        )
+
+    page = show(
+        render_page("Page", "", [Section("Part", tables=[*map(table, range(2, 11))])]), width
+    )
+    assert not overflows(page)
+    label = page.locator("td").last.evaluate("cell => getComputedStyle(cell, '::before').content")
+    assert label == '"Figure 9 (EUR)"'
 
 
 def test_names_stay_text_in_tables_labels_and_hover(show):

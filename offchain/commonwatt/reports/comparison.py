@@ -41,6 +41,8 @@ def render_comparison(comparison: Comparison) -> str:
     from commonwatt.reports.page import render_page
 
     sections = [_outcome(comparison), _members(comparison), _tie_line(comparison.trials[0])]
+    if same := sameness(comparison):
+        sections.insert(0, Section("The markets are equal", same))
     if len(comparison.trials) > 1:
         sections.append(_sweep(comparison))
     if points := all_notes(comparison):
@@ -52,6 +54,26 @@ def subtitle(comparison: Comparison) -> str:
     foresight = {"history": "forecasts from the past", "perfect": "perfect forecasts"}
     days = wording.days(comparison.first_day, comparison.last_day)
     return f"{days}, with {foresight[comparison.forecast]}. Nothing was settled."
+
+
+def sameness(comparison: Comparison) -> list[str]:
+    """A sentence if every market saves the same to the cent, which is then the main finding."""
+    trial = comparison.trials[0]
+    markets = _markets(trial)
+    savings_nano = [trial.saving_nano(name) for name in markets]
+    if len(markets) < 2 or max(savings_nano) - min(savings_nano) >= wording.CENT_NANO:
+        return []
+    by_member = zip(*(trial.gains_nano(name).values() for name in markets), strict=True)
+    shifted_nano = max(max(gains) - min(gains) for gains in by_member)
+    saved, shifted = (
+        wording.money(n, comparison.currency) for n in (savings_nano[0], shifted_nano)
+    )
+    division = (
+        f"They only divide it differently, by at most {shifted} for a member."
+        if shifted_nano >= wording.CENT_NANO
+        else "They also divide it alike."
+    )
+    return [f"All markets save this community the same: {saved}. {division}"]
 
 
 def all_notes(comparison: Comparison) -> list[str]:
@@ -112,7 +134,7 @@ def _outcome(comparison: Comparison) -> Section:
     facts = [
         Fact("The grid alone costs", wording.money(trial.cases[GRID_ONLY].bill_nano, currency)),
         Fact(
-            f"The {best} saves",
+            "Every market saves" if sameness(comparison) else f"The {best} saves",
             wording.money(trial.saving_nano(best), currency),
             "" if share is None else f"{_percent(share)} of the best saving",
         ),

@@ -51,6 +51,7 @@ def templates() -> Environment:
     environment.globals |= {"asset": asset, "version": metadata.version("commonwatt")}
     environment.filters |= {
         "caption": _caption,
+        "column_labels": _column_labels,
         "height": _height,
         "figure_json": _figure_json,
         "numeric_columns": _numeric_columns,
@@ -78,6 +79,15 @@ def _caption(figure: Figure) -> str:
     """The figure's title. It is shown in HTML, where it can wrap."""
     title = figure.get("layout", {}).get("title", "")
     return str(title.get("text", "") if isinstance(title, dict) else title)
+
+
+def _column_labels(table: Table) -> str:
+    """As CSS variables, from which a narrow screen repeats the headings in every row."""
+    headings = (
+        re.sub(r"[^\w ]", lambda sign: f"\\{ord(sign[0]):x} ", heading) for heading in table.header
+    )
+    labels = (f'--label-{column}: "{text}"' for column, text in enumerate(headings, 1))
+    return "; ".join([f"--columns: {len(table.header)}", *labels])
 
 
 def _height(figure: Figure) -> int:

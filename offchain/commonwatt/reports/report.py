@@ -28,7 +28,10 @@ _CHAINS = {
 def render_report(
     results: Results, chain: ChainUse, verdict: Verdict | None, sections: Sequence[Section]
 ) -> str:
-    """`verdict` is None if no chain was used. `sections` come from the market and the devices."""
+    """`verdict` is None if no chain was used.
+
+    `sections` come from the market and the devices. They are for specialists, so they come last.
+    """
     totals, axis = member_totals(results), time_axis(results.timeline, results.zone)
     first, last = (
         results.timeline.local(slot, results.zone).date()
@@ -44,11 +47,11 @@ def render_report(
             energy_section(results, axis),
             prices_section(results, axis),
             flows_section(results),
-            *sections,
             gaps_section(results, axis),
             *filter(None, [estimates_section(results)]),
             _method(results),
             _audit(chain, verdict),
+            *sections,
         ],
     )
 

@@ -45,6 +45,7 @@ def test_every_case_lies_between_the_grid_alone_and_the_optimum(compared, tmp_pa
         assert case["running_cost_nano"] > 0
         assert name == "grid_only" or 0 < case["share_of_best_saving"] < 1
         assert name in out
+    assert "All markets" not in out
     assert "Who gains and who loses" in (tmp_path / "out/compare.html").read_text()
 
 
@@ -67,6 +68,13 @@ def test_figures_of_a_community_small_enough_to_work_out(compared):
     assert (pool["peak_import_w"], pool["peak_export_w"], pool["swing_w"]) == (2000, 2000, 92_000)
     assert pool["share_of_best_saving"] == 1
     assert "every market saves the same" in out
+
+
+def test_it_says_first_when_all_markets_are_equal(compared, tmp_path):
+    markets = ("--market", "pool", "--market", "auction")
+    assert compared("", *markets)[1].startswith("All markets save this community the same")
+    page = (tmp_path / "out/compare.html").read_text()
+    assert page.index("The markets are equal") < page.index("What each market saves")
 
 
 def test_with_nothing_to_save_there_is_no_share(compared):

@@ -64,7 +64,7 @@ def compare(
     )
     with progress_bar() as progress:
         comparison = compare_to_folder(load_community(community), out, study, progress)
-    print(f"{comparison.name}: {shown.subtitle(comparison)}")
+    print(*shown.sameness(comparison), f"{comparison.name}: {shown.subtitle(comparison)}", sep="\n")
     _print_table(shown.case_table(comparison))
     if len(comparison.trials) > 1:
         _print_table(shown.sweep_table(comparison))
