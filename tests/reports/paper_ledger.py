@@ -25,14 +25,14 @@ from tests.reports.made_up import PLAIN_RULE, VIENNA, local, sunny_readings
 class PaperLedger:
     """Periods are weeks from 1 January 2024, so most months end within one."""
 
-    def __init__(self, labels=("ana", "ben", "cal"), rule=PLAIN_RULE, tenures=None):
+    def __init__(self, labels=("ana", "ben", "cal"), rule=PLAIN_RULE, tenures=None, market="pool"):
         self.schedule = Schedule.usual(local("2024-01-01"), 3600, 168)
         description = Description(
-            market="pool", timezone=VIENNA, currency="EUR", auction=AuctionSettings()
+            market=market, timezone=VIENNA, currency="EUR", auction=AuctionSettings()
         )
         self.mirror = Mirror(
             Founded(
-                terms=Terms.usual(self.schedule, rule, len(labels), "pool"),
+                terms=Terms.usual(self.schedule, rule, len(labels), market),
                 roles=Roles.from_abi([NO_ADDRESS] * 5),
                 description=description,
             )

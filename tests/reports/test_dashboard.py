@@ -21,6 +21,7 @@ from commonwatt.model.errors import InputError
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.totals import member_totals
+from commonwatt.reports import wording
 from commonwatt.reports.dashboard.board import Board
 from commonwatt.reports.dashboard.feeder import ledger_feeder_section
 from commonwatt.reports.dashboard.lifetime import Lifetime
@@ -104,6 +105,22 @@ def test_sums_kept_up_to_date_equal_fresh_ones():
         assert lifetime.totals(ledger.audited()) == (
             member_totals(results),
             results.bills.shared_wh.sum(),
+        )
+
+
+def test_where_nobody_orders_it_has_the_months_and_amounts_of_the_statements():
+    ledger = PaperLedger()
+    ledger.settle_through("2024-02")
+    ledger.pay(1, 1234)
+    page = shown(ledger)
+    assert not re.search("period|order|block", page, re.IGNORECASE)
+    assert re.search("March 2024 Settled until 4 Mar 2024, 00:00 .* February 2024 Settled", page)
+    months = [ledger.statements(f"2024-0{number}").members for number in (3, 2, 1)]
+    for name, statements in zip(("ana", "ben", "cal"), zip(*months, strict=True), strict=True):
+        totals = " ".join(wording.decimal(one.total_cents, 2) for one in statements)
+        due = wording.decimal(statements[0].account.due_cents, 2)
+        assert re.search(
+            f"Amount due .* {name} {due} .* Each month's total .* {name} {totals}", page
         )
 
 

@@ -1,9 +1,8 @@
-"""Where the market stands at the last block read."""
+"""Where a market with orders stands at the last block read."""
 
 from datetime import datetime
 
 from commonwatt.audit.audited_ledger import AuditedLedger
-from commonwatt.model.registry import MARKETS
 from commonwatt.model.trading import Trades
 from commonwatt.model.units import round_div, total
 from commonwatt.reports import wording
@@ -24,8 +23,7 @@ _STATES = {
 def market_section(ledger: AuditedLedger, is_live: bool) -> Section:
     schedule, now = ledger.mirror.terms.schedule, ledger.closing.time
     as_of = f"As of block {ledger.closing.block:,}, at {clock(ledger, now)} on the market's clock."
-    audit = Fact("Audit", "Clean" if ledger.verdict.clean else "Failed", "of every record so far")
-    settled = ledger.settled_periods[-_ROWS_BEHIND:]
+    audit, settled = audit_fact(ledger), ledger.settled_periods[-_ROWS_BEHIND:]
     if not is_live:
         note = "These are the records of a run that has finished."
         return Section(
@@ -35,12 +33,14 @@ def market_section(ledger: AuditedLedger, is_live: bool) -> Section:
     current = schedule.period_at(now)
     # The book opens for a period as the one before is cleared, shortly before that one starts.
     booking = max(schedule.period_at(now + schedule.clear_lead) + 1, 0)
-    facts = [_delivery(ledger, current)]
-    if MARKETS[ledger.mirror.description.market].has_orders:
-        facts.append(_book(ledger, booking))
-    facts += [*_tariff(ledger, current), audit]
+    facts = [_delivery(ledger, current), _book(ledger, booking)]
+    facts += [*tariff_facts(ledger, current), audit]
     shown = sorted({*settled, *range(max(current - _ROWS_BEHIND // 2, 0), booking + 1)})
     return Section("The market now", [as_of], tables=[_periods(ledger, shown)], facts=facts)
+
+
+def audit_fact(ledger: AuditedLedger) -> Fact:
+    return Fact("Audit", "Clean" if ledger.verdict.clean else "Failed", "of every record so far")
 
 
 def clock(ledger: AuditedLedger, time: int) -> str:
@@ -69,7 +69,7 @@ def _book(ledger: AuditedLedger, period: int) -> Fact:
     return Fact(f"Phase of period {period:,}", name, f"{when} {clock(ledger, time)}")
 
 
-def _tariff(ledger: AuditedLedger, period: int) -> list[Fact]:
+def tariff_facts(ledger: AuditedLedger, period: int) -> list[Fact]:
     schedule, currency = ledger.mirror.terms.schedule, ledger.mirror.description.currency
     tariff = ledger.mirror.period(period).tariff
     if tariff is None:
@@ -91,17 +91,14 @@ def _tariff(ledger: AuditedLedger, period: int) -> list[Fact]:
 def _periods(ledger: AuditedLedger, periods: list[int]) -> Table:
     currency = ledger.mirror.description.currency
     header = ["Period", "State", "Starts", "Readings in"]
-    if has_orders := MARKETS[ledger.mirror.description.market].has_orders:
-        header += ["Orders sealed", "Revealed", "Traded (kWh)", f"Price ({currency} per kWh)"]
+    header += ["Orders sealed", "Revealed", "Traded (kWh)", f"Price ({currency} per kWh)"]
     rows = []
     for period in reversed(periods):
         state = ledger.mirror.period(period)
         start = clock(ledger, ledger.mirror.terms.schedule.start(period))
         row = [f"{period:,}", _state(ledger, period), start, f"{len(state.readings):,}"]
-        if has_orders:
-            row += [f"{len(state.seals):,}", f"{len(state.orders):,}"]
-            row += _traded(Trades.join(state.trade_parts))
-        rows.append(row)
+        row += [f"{len(state.seals):,}", f"{len(state.orders):,}"]
+        rows.append(row + _traded(Trades.join(state.trade_parts)))
     return Table(header, rows, "The latest periods")
 
 
@@ -114,10 +111,7 @@ def _state(ledger: AuditedLedger, period: int) -> str:
         return "Corrected" if len(state.versions) > 1 else "Settled"
     if state.tariff is None:
         return "No tariff yet"
-    phase = mirror.terms.schedule.phase(period, now)
-    if not MARKETS[mirror.description.market].has_orders and phase not in ("delivery", "past"):
-        return "Not begun"
-    return _STATES[phase]
+    return _STATES[mirror.terms.schedule.phase(period, now)]
 
 
 def _traded(trades: Trades) -> list[str]:

@@ -1,23 +1,55 @@
 """Each member's bills and balance."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from commonwatt.audit.audited_ledger import AuditedLedger
+from commonwatt.ledger.state.records import Entry
 from commonwatt.model.totals import MemberTotals
 from commonwatt.model.units import round_div
 from commonwatt.reports import rule_text, wording
+from commonwatt.reports.dashboard.months import MonthSums, charges_table
 from commonwatt.reports.section import Fact, Section, Table
+from commonwatt.reports.statements.account import owed_cents
 
 _LATEST_PERIODS = 6
 
 
 def members_section(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Section:
-    balances, currency = ledger.closing.balances, ledger.mirror.description.currency
+    """For a market with orders, where a balance is what a member can spend."""
     explanation = (
         "A balance is what a member has paid in less its bills, so a negative one is owed. A "
         "negative bill is money earned."
     )
+    credits_nano = dict(enumerate(ledger.closing.balances.member_nano))
+    balances = [wording.money(credits_nano.get(member, 0)) for member in range(len(totals))]
+    missing_slots = [sums.missing_slots for sums in totals]
+    tables = [_accounts(ledger, totals, "Balance", balances, missing_slots)]
+    tables += [_latest_bills(ledger)] if ledger.settled_periods else []
+    return _section(ledger, "Bills and balances", explanation, tables)
+
+
+def dues_section(
+    ledger: AuditedLedger, totals: Sequence[MemberTotals], months: Sequence[MonthSums]
+) -> Section:
+    explanation = (
+        "The amount due is that of a member's latest statement, less what it has paid since. A "
+        "negative one is owed to the member. VAT and monthly fees count once they are invoiced."
+    )
+    credits_nano = dict(enumerate(ledger.closing.balances.member_nano))
+    entries: dict[int, list[Entry]] = defaultdict(list)
+    for entry in ledger.mirror.entries:
+        entries[entry.account].append(entry)
+    members = range(len(totals))
+    dues = [wording.decimal(owed_cents(-credits_nano.get(m, 0), entries[m]), 2) for m in members]
+    missing_slots = [sum(sums.missing_slots[member] for sums in months) for member in members]
+    tables = [_accounts(ledger, totals, "Amount due", dues, missing_slots)]
+    tables += [charges_table(ledger, months)] if months else []
+    return _section(ledger, "Amounts due", explanation, tables)
+
+
+def _section(ledger: AuditedLedger, title: str, explanation: str, tables: list[Table]) -> Section:
+    balances, currency = ledger.closing.balances, ledger.mirror.description.currency
     if ledger.mirror.terms.rule.grid_billed_by == "retailer":
         explanation += " Retailers bill the grid's energy, so it is not in these bills."
     if (key := ledger.mirror.terms.rule.key) != "dynamic":
@@ -36,14 +68,18 @@ def members_section(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Se
             else "it has borne more than it has taken in",
         ),
     ]
-    tables = [
-        _balances(ledger, totals),
-        *([_latest_bills(ledger)] if ledger.settled_periods else []),
-    ]
-    return Section("Bills and balances", [explanation], tables=tables, facts=accounts)
+    is_grid_apart = ledger.mirror.terms.retailer_bills_grid and not balances.grid_nano
+    return Section(title, [explanation], tables=tables, facts=accounts[is_grid_apart:])
 
 
-def _balances(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Table:
+def _accounts(
+    ledger: AuditedLedger,
+    totals: Sequence[MemberTotals],
+    heading: str,
+    amounts: Sequence[str],
+    missing_slots: Sequence[int],
+) -> Table:
+    """`amounts` are its first column."""
     credits_nano = dict(enumerate(ledger.closing.balances.member_nano))
     paid_nano: Counter[int] = Counter()
     for paid in ledger.mirror.payments:
@@ -55,10 +91,11 @@ def _balances(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Table:
         credit, paid = credits_nano.get(member, 0), paid_nano[member]
         return [
             ledger.labels.member(member).id,
-            *map(wording.money, (credit, paid - credit, paid, sums.saving_nano)),
+            amounts[member],
+            *map(wording.money, (paid - credit, paid, sums.saving_nano)),
             wording.kwh(sums.shared_in_wh),
             wording.kwh(sums.shared_out_wh),
-            f"{sums.missing_slots:,}",
+            f"{missing_slots[member]:,}",
             _standing(ledger, member, credit, last_stop_slot),
         ]
 
@@ -66,7 +103,7 @@ def _balances(ledger: AuditedLedger, totals: Sequence[MemberTotals]) -> Table:
     return Table(
         [
             "Member",
-            *(f"{name} ({currency})" for name in ("Balance", "All bills", "Paid in", "Saved")),
+            *(f"{name} ({currency})" for name in (heading, "All bills", "Paid in", "Saved")),
             *(f"{way} neighbours (kWh)" for way in ("From", "To")),
             "Missing readings",
             "Standing",

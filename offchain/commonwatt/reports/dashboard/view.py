@@ -12,7 +12,8 @@ from commonwatt.reports import wording
 from commonwatt.reports.dashboard.conduct import conduct_section
 from commonwatt.reports.dashboard.lifetime import Lifetime
 from commonwatt.reports.dashboard.market import clock, market_section
-from commonwatt.reports.dashboard.members import members_section
+from commonwatt.reports.dashboard.members import dues_section, members_section
+from commonwatt.reports.dashboard.months import MonthSums, books_section, latest_months
 from commonwatt.reports.section import Section
 from commonwatt.reports.time_axis import time_axis
 from commonwatt.reports.topics.energy import energy_section
@@ -32,6 +33,7 @@ class View:
         self._lifetime = Lifetime()
         self._drawn_from: object = None
         self._totals: list[MemberTotals] = []
+        self._months: list[MonthSums] = []
         self._settled: dict[str, Section] = {}
 
     def sections(self, audit: Audit) -> dict[str, Section]:
@@ -39,11 +41,16 @@ class View:
         sections = {} if audit.verdict.clean else {"alarm": alarm_section(audit.verdict)}
         if (ledger := audit.ledger) is not None:
             self._refresh(ledger)
-            sections["market"] = market_section(ledger, self._is_live)
-            sections["totals"] = self._settled["totals"]
-            sections["members"] = members_section(ledger, self._totals)
+            if ledger.mirror.has_orders:
+                sections["market"] = market_section(ledger, self._is_live)
+                sections["totals"] = self._settled["totals"]
+                sections["members"] = members_section(ledger, self._totals)
+            else:
+                sections["market"] = books_section(ledger, self._months)
+                sections["members"] = dues_section(ledger, self._totals, self._months)
             sections |= self._settled
-            sections["conduct"] = conduct_section(ledger)
+            if ledger.mirror.genome_records:
+                sections["conduct"] = conduct_section(ledger)
         introduction = "Contracts computed every bill."
         return sections | {
             "audit": verdict_section(audit.verdict, introduction, self._audit_command)
@@ -58,6 +65,7 @@ class View:
             return
         self._drawn_from = source
         self._totals, shared_wh = self._lifetime.totals(ledger)
+        self._months = [] if mirror.has_orders else latest_months(ledger)
         if not settlements:
             self._settled = {"totals": Section("So far", ["Nothing has been settled yet."])}
             return
@@ -74,14 +82,10 @@ class View:
 
             charted["feeder"] = ledger_feeder_section(ledger, models[-1], recent)
         periods = wording.count(len(ledger.settled_periods), "period")
-        self._settled = {
-            "totals": Section("So far", [f"{periods} settled since {since}."], facts=facts)
-        }
+        extent = f"{periods} settled since {since}." if mirror.has_orders else f"Since {since}."
+        self._settled = {"totals": Section("So far", [extent], facts=facts)}
         for key, section in charted.items():
             self._settled[key] = replace(section, paragraphs=[stretch, *section.paragraphs])
-        self._settled.setdefault(
-            "feeder", Section("The feeder", ["The ledger has no model of it."])
-        )
 
 
 def _recent(ledger: AuditedLedger) -> Results:
