@@ -13,6 +13,7 @@ from commonwatt.inputs.settings.sources import TableSettings
 from commonwatt.inputs.tables.dates import date_seconds
 from commonwatt.inputs.tables.sheets import read_sheets
 from commonwatt.inputs.tables.source import Source
+from commonwatt.inputs.tables.table import TOTAL
 from commonwatt.inputs.tables.words import squash
 from commonwatt.inputs.toml_file import validated
 from commonwatt.model.errors import InputError
@@ -24,7 +25,11 @@ _KEYS = {squash(key): key for key in MemberSettings.model_fields}
 _DATES = ("joined", "left", "mandate_date")
 _NUMBERS = (*HomePrices.model_fields, "capacity_kw", "share")
 _GUARD = re.compile(r"^(#(?=\d)|'(?=[-=+@]))")
+_FORMATTED_POSTCODE = re.compile(r"(\d{1,2})[\s,.'’]?(\d{3})([.,]0+)?")
 _SPOILT_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
+
+_Orders = Sequence[bool]
+"""Whether the day comes first: one answer, or both where that is open."""
 
 
 def guarded(text: str) -> str:
@@ -59,11 +64,23 @@ def _rows(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
         for place, (_, header) in enumerate(rows):
             if "id" in map(squash, header):
                 keys = _keys(source, header)
-                for line, cells in rows[place + 1 :]:
-                    if cells != header and (row := _row(source, line, keys, cells)):
+                body = [(line, cells) for line, cells in rows[place + 1 :] if cells != header]
+                orders = _date_orders(keys, [cells for _, cells in body])
+                for line, cells in body:
+                    row = _row(source, line, keys, cells, orders)
+                    if _is_no_member(row):
+                        source.warn(f"line {line}, {row['id']!r}, is no member: it is not read")
+                    elif row:
                         yield line, row
                 return
     raise source.error("it has no column called id: name the columns in a first line")
+
+
+def _is_no_member(row: dict[str, Any]) -> bool:
+    """A row of totals, or a rule under the table."""
+    name = row.get("id", "")
+    is_label = TOTAL.fullmatch(name.lower()) or re.fullmatch(r"\W{3,}", name)
+    return bool(is_label) and not row.keys() & {"meters", "name"}
 
 
 def _keys(source: Source, header: Sequence[str]) -> list[str | None]:
@@ -82,7 +99,7 @@ def _keys(source: Source, header: Sequence[str]) -> list[str | None]:
 
 
 def _row(
-    source: Source, line: int, keys: Sequence[str | None], cells: Sequence[str]
+    source: Source, line: int, keys: Sequence[str | None], cells: Sequence[str], orders: _Orders
 ) -> dict[str, Any]:
     row = {}
     for key, cell in zip(keys, cells, strict=True):
@@ -91,11 +108,11 @@ def _row(
                 f"{cell!r} stands under no heading: put a cell that holds a comma in quotes", line
             )
         if cell and key:
-            row[key] = _value(f"{source.place(line)}: {key}", key, cell)
+            row[key] = _value(f"{source.place(line)}: {key}", key, cell, orders)
     return row
 
 
-def _value(place: str, key: str, cell: str) -> Any:
+def _value(place: str, key: str, cell: str, orders: _Orders) -> Any:
     if key in ("id", "meters") and _SPOILT_NUMBER.fullmatch(cell):
         raise InputError(
             f"{place}: a spreadsheet has rounded it to {cell}: enter it again, with # before it"
@@ -103,19 +120,33 @@ def _value(place: str, key: str, cell: str) -> Any:
     if key == "meters":
         return [_GUARD.sub("", meter) for meter in METER_SEPARATORS.split(cell) if meter]
     if key in _DATES:
-        return _day(place, cell)
+        return _day(place, _GUARD.sub("", cell), orders)
+    if key == "postcode" and (number := _FORMATTED_POSTCODE.fullmatch(cell)):
+        return number[1] + number[2]
     if key in _NUMBERS:
         return cell.replace(",", ".").rstrip("% \u00a0\u202f")
     return _GUARD.sub("", cell)
 
 
-def _day(place: str, cell: str) -> date:
-    """A few members' dates cannot show whether the day or the month comes first, so none is
-    guessed. With dots between, the day always does."""
-    orders = (True,) if "." in cell else (True, False)
-    readings = {date_seconds(cell, day_first) for day_first in orders}
+def _date_orders(keys: Sequence[str | None], rows: Sequence[Sequence[str]]) -> _Orders:
+    """A spreadsheet writes all dates one way, so one such as 15/01/2025 tells for the others."""
+    dates = [c for cells in rows for key, c in zip(keys, cells, strict=True) if key in _DATES]
+    slashed = [cell for cell in dates if "/" in cell]
+    fitting = [
+        day_first
+        for day_first in (True, False)
+        if all(date_seconds(cell, day_first) is not None for cell in slashed)
+    ]
+    return fitting or (True, False)
+
+
+def _day(place: str, cell: str, orders: _Orders) -> date:
+    """With dots between, the day always comes first."""
+    readings = {date_seconds(cell, day_first) for day_first in ((True,) if "." in cell else orders)}
     days = {date(1970, 1, 1) + timedelta(seconds=one) for one in readings if one is not None}
     if len(days) != 1 or min(days).year < 1971:
         cause = "may have the day or the month first" if len(days) > 1 else "is no date"
-        raise InputError(f"{place}: {cell!r} {cause}: write it as YYYY-MM-DD")
+        raise InputError(
+            f"{place}: {cell!r} {cause}: write it as #YYYY-MM-DD, which a spreadsheet leaves alone"
+        )
     return days.pop()

@@ -24,7 +24,7 @@ HEAD_ROWS = 200
 
 _UNITS = r"([a-z€£]+/)?[km]?(wh?|varh?)|°?[cf]|[-–%€£$]|eur|[dmyhs]{2,4}([-/.: ][dmyhs]{2,4})+"
 _UNIT_CELL = rf"[(\[]?({_UNITS})?[)\]]?"
-_TOTAL = any_word(
+TOTAL = any_word(
     r"((grand|sub|daily|day) )?tota+l[est]?|sum|\w*summe|somme|sum+a|gesamt|razem|celkem|yhteensa"
 )
 _CLOCK = re.compile(r"\d\d?:\d\d")
@@ -221,7 +221,7 @@ def is_total(row: Sequence[str]) -> bool:
     """Whether a row has numbers, and a word for their sum where others have a time of day."""
     filled = [cell for cell in row if cell]
     return (
-        any(_TOTAL.match(unaccented(cell)) for cell in filled[:3])
+        any(TOTAL.match(unaccented(cell)) for cell in filled[:3])
         and any(re.fullmatch(r"-?[\d.,' ]+", cell) for cell in filled)
         and not any(_CLOCK.search(cell) and not _WORD.search(cell) for cell in filled)
     )
