@@ -1,6 +1,8 @@
 """A street's books in a file: its downloads, and its folder as `init` and `deploy` make it."""
 
+import io
 import os
+from contextlib import redirect_stderr, redirect_stdout
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -59,10 +61,18 @@ def open_street(folder: Path, download: Path, cheap_key: bool = False) -> None:
     run("deploy", settings)
 
 
-def run(*arguments: object) -> None:
-    """`commonwatt ...` in this process. It must succeed."""
-    try:
-        main([str(argument) for argument in arguments])
-    except SystemExit as ending:
-        if ending.code:
-            raise RuntimeError(f"commonwatt {arguments[0]} exited with {ending.code}") from None
+def attempt(*arguments: object) -> tuple[int, str]:
+    """`commonwatt ...` in this process: its exit status, and all that it said."""
+    with redirect_stdout(io.StringIO()) as said, redirect_stderr(said):
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as ending:
+            return int(ending.code or 0), said.getvalue()
+    return 0, said.getvalue()
+
+
+def run(*arguments: object) -> str:
+    status, said = attempt(*arguments)
+    if status:
+        raise RuntimeError(f"commonwatt {arguments[0]} exited with {status}:\n{said}")
+    return said

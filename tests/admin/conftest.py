@@ -1,3 +1,5 @@
+import io
+
 import pytest
 
 from commonwatt.ledger.chain.dev_nodes import start_node
@@ -28,3 +30,22 @@ def site(url, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield Site(tmp_path, url, cli)
     node.request("evm_revert", snapshot)
+
+
+@pytest.fixture
+def desk(cli, tmp_path, monkeypatch):
+    """An organiser's folder, as the working directory, for books in a file."""
+    monkeypatch.chdir(tmp_path)
+    return Site(tmp_path, None, cli)
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Sit at a terminal, and type these lines."""
+
+    def type_in(*lines):
+        keyboard = io.StringIO("".join(f"{line}\n" for line in lines))
+        keyboard.isatty = lambda: True
+        monkeypatch.setattr("sys.stdin", keyboard)
+
+    return type_in

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from commonwatt.admin.books import Books
 from commonwatt.admin.revisions import posted_readings
+from commonwatt.ledger.chain.file_node import FileNode
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.chain.node import Node
 from commonwatt.ledger.files.keystore import write_keystore
@@ -46,7 +47,8 @@ def usual_wh(member, time):
 
 class Site:
     def __init__(self, folder, url, cli):
-        self.folder, self.url, self.node, self._cli = folder, url, Node.at(url), cli
+        """With no `url`, the books are a file."""
+        self.folder, self.url, self.node, self._cli = folder, url, url and Node.at(url), cli
         self._addresses = []
         self.organiser = self.key("key")
 
@@ -72,7 +74,8 @@ class Site:
     def deploy(self, more="", first="2024-10-01", stop="2024-10-03", options=""):
         self.download("first.csv", first, stop)
         self.settings(more)
-        return self.run(f"deploy community.toml --rpc {self.url} {options}")
+        rpc = f"--rpc {self.url}" if self.url else ""
+        return self.run(f"deploy community.toml {rpc} {options}")
 
     def attempt(self, command):
         return self._cli(*shlex.split(command))
@@ -94,7 +97,10 @@ class Site:
 
     def sent(self):
         """How many transactions the keys in this folder have sent."""
-        return sum(self.node.nonce(address) for address in self._addresses)
+        if self.url:
+            return sum(self.node.nonce(address) for address in self._addresses)
+        books = self.folder / "books.sqlite"
+        return FileNode(books).block().number if books.exists() else 0
 
     def books(self):
         return Books(self.folder / "deployment.json")

@@ -1,5 +1,6 @@
 """Files as a release stored them. They are never rewritten: every later version must open them."""
 
+import gzip
 import json
 import shutil
 import sqlite3
@@ -11,6 +12,7 @@ import pytest
 import commonwatt
 from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.household import HouseholdSettings
+from commonwatt.inputs.load import load_settings
 from commonwatt.inputs.toml_file import read_toml
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.keystore import load_key
@@ -82,3 +84,15 @@ def test_a_ledger_of_version_2_audits(name):
 
 def test_the_file_of_a_retired_deployment_opens():
     assert DeploymentFile.read(V2 / "deployment.json").retired.time == 1_730_415_600
+
+
+def test_books_in_a_file_audit_and_take_a_payment(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(V2 / "street", tmp_path / "street"))
+    monkeypatch.setenv("COMMONWATT_PASSPHRASE", "specimen")
+    Path("books.sqlite").write_bytes(gzip.decompress(Path("books.sqlite.gz").read_bytes()))
+    assert cli("payment", "record", "house-01", "1", "--reference", "more").status == 0
+    accounts = json.loads(cli("payment", "balances", "--json").out)["accounts"]
+    assert accounts[1]["balance_nano"] == 1_140_138_983 + 10**9
+    on_statement = "0x3ee686caa5f9c3a49e653042993a8d2c6957cc663d2712376a5001b5428d3ea2"
+    assert cli("audit", "books.sqlite", "--expect", on_statement).status == 0
+    assert len(load_settings(Path("community.toml")).members) == 3

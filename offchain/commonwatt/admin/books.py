@@ -4,7 +4,9 @@ import difflib
 import time
 from contextlib import suppress
 from datetime import date, datetime
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,6 +28,9 @@ from commonwatt.model.timeline import DAY_SECONDS, Timeline
 from commonwatt.model.units import Bools
 from commonwatt.reports import wording
 
+if TYPE_CHECKING:
+    from commonwatt.audit.sources import NodeAudit
+
 ROLE_TITLES: dict[RoleName, str] = {
     "operator": "the operator",
     "provider": "the data provider",
@@ -34,11 +39,17 @@ ROLE_TITLES: dict[RoleName, str] = {
     "community_payee": "the community's payee",
 }
 
+Scope = Literal["accounts", "all", "audited"]
+"""What is read. Years of readings take seconds, so "accounts" leaves out all that was posted for
+periods but their tariffs. "audited" audits the records as it reads them."""
+
 _STALE_SECONDS = 60
 
 
 class Books:
-    def __init__(self, file: Path, rpc: str | None = None, progress: Progress = silent) -> None:
+    def __init__(
+        self, file: Path, rpc: str | None = None, progress: Progress = silent, scope: Scope = "all"
+    ) -> None:
         if not file.exists():
             raise InputError(
                 f"{file}: there is no such deployment file: run `commonwatt deploy`, "
@@ -49,10 +60,20 @@ class Books:
         self.deployment = self.deployed.connect(rpc)
         self.terms = self.deployment.terms
         self.pending = Pending() if self.is_in_file else Pending.beside(file)
-        self._follower = Follower(self.deployment)
         self._mirror: Mirror | None = None
         self._wake_node()
+        if scope == "audited":
+            self._follower = self.audit.share(self._take, progress)
+        else:
+            accounts = (self.deployment.address, self.deployment.links.accounts)
+            self._follower = Follower(self.deployment, accounts if scope == "accounts" else ())
         self.refresh(progress)
+
+    @cached_property
+    def audit(self) -> "NodeAudit":
+        from commonwatt.audit.sources import NodeAudit
+
+        return NodeAudit(self.deployment, self.deployed.labels)
 
     def refresh(self, progress: Progress = silent) -> None:
         head = self._follower.catch_up(self._take, self._forget, progress)

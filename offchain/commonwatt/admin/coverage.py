@@ -1,14 +1,40 @@
-"""Whose readings a month will lack once a correction is posted."""
+"""Whose readings a month will lack, and where the books lag behind the list of members."""
+
+import shlex
+from collections.abc import Iterator
 
 import numpy as np
 
 from commonwatt.admin.books import Books
 from commonwatt.admin.correction import Correction
 from commonwatt.admin.revisions import posted_readings
+from commonwatt.admin.specification import slot_after
+from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.errors import InputError
 from commonwatt.model.units import Bools
 from commonwatt.reports import wording
 from commonwatt.reports.statements.month import Month
+
+
+def membership_changes(books: Books, settings: Settings, month: Month) -> Iterator[str]:
+    """Those that the settings state, that bear on the month, and that are not made yet."""
+    meters = dict(zip(books.member_ids, (one.meter for one in books.mirror.members), strict=True))
+    following = month.plus(1).first_day
+    for entry in settings.members:
+        name, joined, left = shlex.quote(entry.id), entry.joined or month.first_day, entry.left
+        if entry.id not in meters:
+            if joined < following and (left is None or left >= month.first_day):
+                yield (
+                    f"{entry.id!r} is in the list of members but not in the books, so it shares "
+                    f"nothing: first run `commonwatt member add {name} --from {joined}`"
+                )
+        elif left is not None and left < following:
+            meter = meters[entry.id]
+            if meter.stop_slot > max(slot_after(left, books.slots, books.zone), meter.first_slot):
+                yield (
+                    f"{entry.id!r} left on {left} by the list of members, but the books still "
+                    f"bill it: first run `commonwatt member remove {name} --to {left}`"
+                )
 
 
 def gaps_in(books: Books, correction: Correction, month: Month) -> list[str]:

@@ -139,8 +139,8 @@ def deploy_community(
 def require_no_books(books: Path) -> None:
     if os.path.lexists(books):
         raise InputError(
-            f"{books}: there are books here already: restore their deployment file from backups, "
-            "or name another folder with --out"
+            f"{books}: there are books here already: restore their deployment file from backups. "
+            "If they are from a deploy that was interrupted, move them away"
         )
 
 

@@ -132,9 +132,13 @@ def _backups(folder: Path) -> list[Path]:
 
 
 def _free_name(folder: Path) -> Path:
+    """It sorts last, even if the clock was set back."""
     now = f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}"
-    taken = [path.name for path in _backups(folder) if path.name.startswith(now)]
-    return folder / (f"{now}-{int(taken[-1][len(now) + 1 :] or 1) + 1:02}" if taken else now)
+    last = max((path.name for path in _backups(folder)), default="")
+    if last < now:
+        return folder / now
+    moment, _, count = last.partition("Z")
+    return folder / f"{moment}Z-{int(count[1:] or 1) + 1:04}"
 
 
 def _outdated(backups: list[Path]) -> list[Path]:

@@ -85,8 +85,10 @@ def cautions(books: Books, correction: Correction, with_gaps: bool = True) -> It
     if (last := correction.unfinished) is not None:
         end = books.moment(books.terms.schedule.end(last))
         ending = f"the readings end within the {books.period_word} until {end}"
-        if last in priced:
+        if last in priced and books.mirror.obstacle_to_correcting(last, books.now):
             yield f"{ending}: the next download completes it, at the prices that are published now"
+        elif last in priced:
+            yield from [f"{ending}: the next download completes it"] * with_gaps
         elif books.mirror.period(last).tariff is None:
             yield f"{ending}: it is settled with the next download"
     if metered := [p for p in correction.waiting if p in priced or books.mirror.period(p).tariff]:

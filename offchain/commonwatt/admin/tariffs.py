@@ -16,6 +16,7 @@ from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.period import PeriodState
 from commonwatt.model.errors import InputError
 from commonwatt.model.tariff import Tariff
 from commonwatt.reports import wording
@@ -31,6 +32,10 @@ class Pricing:
 
     tariff: Tariff
     shares: cells.Shares
+
+    def is_that_of(self, state: PeriodState) -> bool:
+        packed = cells.pack_tariff(self.tariff, self.shares)
+        return state.tariff is not None and packed == cells.pack_tariff(state.tariff, state.shares)
 
 
 def stated_shares(
@@ -90,6 +95,8 @@ class TariffPlan:
             obstacle = books.mirror.obstacle_to_correcting(period, books.now)
             if self._replace and obstacle is None:
                 corrections[period] = pricing
+            elif obstacle is None and (completed := self._completed(period, pricing)):
+                corrections[period] = completed
             else:
                 kept[period] = obstacle or "to replace them, add --replace-tariffs"
         for reason in dict.fromkeys(kept.values()):
@@ -105,6 +112,26 @@ class TariffPlan:
             )
         return corrections
 
+    def _completed(self, period: int, stated: Pricing) -> Pricing | None:
+        """Where the last download ended within a period, the rest of it takes today's prices.
+
+        Once the clocks have changed, that rest is the start of the next month.
+        """
+        state = self._books.mirror.period(period)
+        if not state.versions or state.tariff is None:
+            return None
+        read = np.flatnonzero(state.versions[-1].inputs.readings().present.any(axis=0))
+        if not len(read):
+            return None
+        first, slots = int(read[-1]) + 1, self._books.terms.period_slots
+        members = len(self._books.mirror.members)
+        old_bp, new_bp = (cells.share_table(one.shares, members, slots) for one in (state, stated))
+        completed = Pricing(
+            Tariff.join([state.tariff.at(slice(first)), stated.tariff.at(slice(first, None))]),
+            cells.shares_of(np.hstack([old_bp[:, :first], new_bp[:, first:]])),
+        )
+        return None if completed.is_that_of(state) else completed
+
     def _differing(self, periods: list[int]) -> dict[int, Pricing]:
         differing = {}
         for run in _runs(periods):
@@ -116,9 +143,7 @@ class TariffPlan:
                     raise
                 continue
             for period, pricing in stated.items():
-                state = self._books.mirror.period(period)
-                packed = cells.pack_tariff(pricing.tariff, pricing.shares)
-                if state.tariff and packed != cells.pack_tariff(state.tariff, state.shares):
+                if not pricing.is_that_of(self._books.mirror.period(period)):
                     differing[period] = pricing
         return differing
 

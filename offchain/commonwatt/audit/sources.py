@@ -1,5 +1,7 @@
 """Auditing from a ledger file, or from a node."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +20,7 @@ from commonwatt.model.units import NANO
 if TYPE_CHECKING:
     from commonwatt.ledger.chain.node import Block
     from commonwatt.ledger.contracts.deployment import Deployment
+    from commonwatt.ledger.contracts.follower import Follower
 
 FILE_LIMITS = (
     "That this file is what a chain holds. Whoever writes it anew can invent members, keys, "
@@ -112,6 +115,19 @@ class NodeAudit:
         if not (mirror and mirror.token):
             return closing, []
         return closing, list(check_tokens_held(self._held_nano(mirror.token, head.number), closing))
+
+    def share(self, take: Callable[[Record], None], progress: Progress = silent) -> "Follower":
+        """Audit the new records and hand each on, since decoding them twice would take long.
+
+        Returns a follower that carries on after them, apart from this audit.
+        """
+
+        def take_both(record: Record) -> None:
+            self._take(record)
+            take(record)
+
+        self._follower.catch_up(take_both, self._start_again, progress)
+        return copy(self._follower)
 
     def _held_nano(self, address: str, block: int) -> int | None:
         from commonwatt.ledger.chain.token import Token

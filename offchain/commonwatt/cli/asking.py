@@ -13,6 +13,11 @@ def at_terminal() -> bool:
     return sys.stdin is not None and sys.stdin.isatty()
 
 
+def agrees(question: str, yes: bool) -> bool:
+    """Only a person at a terminal is asked, so that scripts keep working."""
+    return yes or not at_terminal() or typer.confirm(question)
+
+
 def warn_of(doubts: Iterable[str]) -> None:
     for doubt in doubts:
         _log.warning("%s", doubt)

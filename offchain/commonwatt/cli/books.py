@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from commonwatt.cli.asking import at_terminal
 from commonwatt.cli.console import progress_bar
 from commonwatt.ledger.chain.node_url import RPC_VARIABLE
 
 if TYPE_CHECKING:
-    from commonwatt.admin.books import Books
+    from commonwatt.admin.books import Books, Scope
     from commonwatt.ledger.chain.keys import Key
 
 DEPLOYMENT, KEY, COMMUNITY = Path("deployment.json"), Path("key.json"), Path("community.toml")
@@ -73,12 +72,9 @@ ReplaceTariffs = Annotated[
 ]
 
 
-def agrees(question: str, yes: bool) -> bool:
-    """Only a person at a terminal is asked, so that scripts keep working."""
-    return yes or not at_terminal() or typer.confirm(question)
-
-
-def open_books(deployment: Path, rpc: str | None, to_write: bool = True) -> "Books":
+def open_books(
+    deployment: Path, rpc: str | None, to_write: bool = True, scope: "Scope" = "all"
+) -> "Books":
     """To write to books in a file, it waits for its turn, and backs them up when it ends.
 
     To write to books on a node, it waits for the transactions of interrupted commands.
@@ -91,9 +87,9 @@ def open_books(deployment: Path, rpc: str | None, to_write: bool = True) -> "Boo
         until_exit.enter_context(safekeeping(file))
     if sys.stderr.isatty():
         with progress_bar() as progress:
-            books = Books(deployment, rpc, progress)
+            books = Books(deployment, rpc, progress, scope)
     else:
-        books = Books(deployment, rpc)
+        books = Books(deployment, rpc, scope=scope)
     if to_write:
         until_exit.enter_context(books.pending)
         books.wait_for_pending()

@@ -44,11 +44,11 @@ def bill(
         from commonwatt.cli.posting import Posting
 
         wanted, path = options.month_of(month), community or deployment.parent / shared.COMMUNITY
-        books = shared.open_books(deployment, rpc, to_write=not dry_run)
+        books = shared.open_books(deployment, rpc, not dry_run, "all" if dry_run else "audited")
         settings = _settings(path)
         posting = Posting(books, files, path, settings, replace_tariffs)
         posting.guard_corrections(at_terminal() and not (yes or dry_run), undo_unasked=False)
-        _show(books, posting, wanted)
+        _show(books, posting, settings, wanted)
         check_month(books, None, settings, wanted, out)
         if dry_run:
             print("Nothing was recorded: this was a dry run.")
@@ -78,23 +78,23 @@ def _settings(path: Path) -> "Settings":
     return settings
 
 
-def _show(books: "Books", posting: "Posting", month: "Month") -> None:
+def _show(books: "Books", posting: "Posting", settings: "Settings", month: "Month") -> None:
     from commonwatt.admin import summary
-    from commonwatt.admin.coverage import gaps_in
+    from commonwatt.admin.coverage import gaps_in, membership_changes
 
     gaps = gaps_in(books, posting.correction, month)
     posting.show()
-    warn_of([*summary.cautions(books, posting.correction, with_gaps=False), *gaps])
+    warn_of(summary.cautions(books, posting.correction, with_gaps=False))
+    warn_of([*gaps, *membership_changes(books, settings, month)])
 
 
 def _issue(
     books: "Books", signer: "Key", settings: "Settings", month: "Month", out: Path, rpc: str | None
 ) -> None:
     from commonwatt.admin.invoicing import issue_month
-    from commonwatt.audit.sources import NodeAudit
 
     with progress_bar() as progress:
-        audit = NodeAudit(books.deployment, books.deployed.labels).poll(progress)
+        audit = books.audit.poll(progress)
     if audit.ledger is None:
         print(f"The records are too damaged for invoices: {audit.verdict.findings[0]}")
         raise typer.Exit(1)

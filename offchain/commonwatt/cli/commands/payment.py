@@ -8,7 +8,7 @@ import typer
 
 from commonwatt.cli import books as shared
 from commonwatt.cli import options
-from commonwatt.cli.asking import check_with_user
+from commonwatt.cli.asking import agrees, check_with_user
 from commonwatt.cli.console import progress_bar
 from commonwatt.model.errors import InputError
 
@@ -46,7 +46,7 @@ def record(
     """As the treasurer, record a bank transfer that has happened."""
     from commonwatt.admin import payments
 
-    books, nano = shared.open_books(deployment, rpc), _nano(amount)
+    books, nano = shared.open_books(deployment, rpc, scope="accounts"), _nano(amount)
     typed = payments.typed_transfer(books, account, -nano if paid_out else nano, reference, day)
     if not yes:
         check_with_user(list(payments.transfer_doubts(books, account, typed)), "Record it?")
@@ -77,7 +77,7 @@ def import_statements(
     from commonwatt.inputs.load import load_settings
 
     statements = [(path, one) for path in files for one in read_statements(path, date_order)]
-    books = shared.open_books(deployment, rpc, to_write=not dry_run)
+    books = shared.open_books(deployment, rpc, to_write=not dry_run, scope="accounts")
     beside = deployment.parent / shared.COMMUNITY
     settings = load_settings(community or beside) if community or beside.exists() else None
     importer = Importer(books, settings)
@@ -101,7 +101,7 @@ def list_recorded(
     """Show the payments that are recorded. A positive amount came in."""
     from commonwatt.cli.payment_output import print_invoices, print_transfers
 
-    books = shared.open_books(deployment, rpc, to_write=False)
+    books = shared.open_books(deployment, rpc, to_write=False, scope="accounts")
     (print_invoices if invoices else print_transfers)(books, account, as_json)
 
 
@@ -147,7 +147,7 @@ def deposit(
     payments.required_token(books)
     print("A deposit is as safe as these terms, and as the hands that hold these keys:")
     shared.print_terms(books)
-    if not shared.agrees("Deposit?", yes):
+    if not agrees("Deposit?", yes):
         print("Nothing was deposited.")
         return
     payments.deposit(books, shared.unlock(key, deployment), account, nano)
@@ -205,7 +205,7 @@ def balances(
     """Show every account, and who is overdue. A positive balance is a credit."""
     from commonwatt.cli.payment_output import print_balances
 
-    print_balances(shared.open_books(deployment, rpc, to_write=False), as_json)
+    print_balances(shared.open_books(deployment, rpc, to_write=False, scope="accounts"), as_json)
 
 
 def _nano(amount: Decimal) -> int:

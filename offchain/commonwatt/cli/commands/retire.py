@@ -8,7 +8,7 @@ import typer
 
 from commonwatt.cli import books as shared
 from commonwatt.cli import options
-from commonwatt.cli.asking import warn_of
+from commonwatt.cli.asking import agrees, warn_of
 from commonwatt.ledger.chain.node_url import node_url
 from commonwatt.model.errors import InputError
 
@@ -51,9 +51,7 @@ def retire(
         if old.is_in_file and file.resolve().parent != deployment.resolve().parent:
             raise InputError(f"--out: the successor shares the books: put it beside {deployment}")
         warn_of(doubtful_prices(path, spec.settings))
-        if not shared.agrees(
-            f"End {deployment} on {old.moment(spec.terms.genesis)}, for good?", yes
-        ):
+        if not agrees(f"End {deployment} on {old.moment(spec.terms.genesis)}, for good?", yes):
             print("Nothing was changed.")
             return
         node, pending = old.deployment.node, old.pending

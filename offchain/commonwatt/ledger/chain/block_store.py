@@ -25,6 +25,11 @@ CREATE TABLE state (hash BLOB PRIMARY KEY, node BLOB NOT NULL);
 # A rollback journal leaves nothing beside the file between commits, so the file can be copied.
 # EXTRA also syncs the folder, and macOS empties the drive's own cache only with fullfsync.
 _PRAGMAS = "PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON; PRAGMA trusted_schema = OFF;"
+# SQLite lets any column hold any type, and the file may come from anyone.
+_BLOCKS_BETWEEN = """
+SELECT number, CAST(header AS BLOB), CAST(receipt AS BLOB), CAST(signed AS BLOB)
+FROM blocks WHERE number BETWEEN ? AND ? ORDER BY number
+"""
 _BUSY_SECONDS = 120
 _BLOCKS_PER_QUERY = 64
 
@@ -80,8 +85,7 @@ class BlockStore:
         """Read a few at a time, so that a slow reader never holds a writer up."""
         for start in range(first, last + 1, _BLOCKS_PER_QUERY):
             numbers = range(start, min(start + _BLOCKS_PER_QUERY, last + 1))
-            query = "SELECT * FROM blocks WHERE number BETWEEN ? AND ? ORDER BY number"
-            rows = self._rows(query, start, numbers[-1])
+            rows = self._rows(_BLOCKS_BETWEEN, start, numbers[-1])
             if missing := set(numbers) - {row[0] for row in rows}:
                 raise DamagedError(self.path, f"block {min(missing)} is missing")
             yield from map(StoredBlock._make, rows)

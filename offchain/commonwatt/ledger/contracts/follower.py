@@ -1,6 +1,6 @@
 """Reading a deployment's records as its chain grows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from commonwatt.ledger.chain.errors import UnreachableError
 from commonwatt.ledger.chain.node import Block
@@ -15,8 +15,10 @@ _STEP_BYTES = 2**21
 
 
 class Follower:
-    def __init__(self, deployment: Deployment) -> None:
+    def __init__(self, deployment: Deployment, addresses: Collection[str] = ()) -> None:
+        """With `addresses`, it hands on the records of only those contracts."""
         self._deployment = deployment
+        self._addresses = addresses or deployment.contracts
         self._copy = deployment.log_copy and LogCopy(deployment.log_copy, deployment.address)
         self._last: Block | None = None
         """The last block whose records were handed on."""
@@ -61,6 +63,7 @@ class Follower:
         return head
 
     def _hand_on(self, stretch: Stretch, take: Callable[[Record], None]) -> None:
-        for record in self._deployment.records_in(stretch.logs):
+        logs = (log for log in stretch.logs if log.address in self._addresses)
+        for record in self._deployment.records_in(logs):
             take(record)
         self._last = stretch.last

@@ -57,6 +57,11 @@ class DeploymentFile(Struct):
 
         A daemon waits less for an answer, and leaves it to its loop to try again.
         """
+        if self.books_path is not None and is_daemon:
+            raise InputError(
+                f"{self.books_path}: a live market cannot keep its books in a file: bill them with "
+                "`commonwatt bill`, or deploy on a node with --rpc"
+            )
         if self.books_path is not None:
             return self._open(self.books_path, rpc)
         url = node_url(rpc) or self.rpc
