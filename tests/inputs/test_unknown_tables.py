@@ -7,6 +7,7 @@ from itertools import accumulate
 
 import pytest
 
+from commonwatt.inputs.load import load_community
 from commonwatt.inputs.settings.sources import MeterSettings
 from commonwatt.model.errors import InputError
 from tests.inputs.portals import POINT, kwh, text, three_days
@@ -317,3 +318,15 @@ def test_a_logger_that_is_out_of_order_and_ends_in_single_minutes(read):
     header = "Date/time UTC,Active energy Wh (A),Returned energy Wh (A)"
     found = read(text(header, rows[5:] + rows[:5]), minutes=10)
     assert (found.imports(), found.exports()) == ([10] * 12 + [100], [1] * 12 + [10])
+
+
+def test_bare_names_are_members_if_the_settings_list_them(cli, tmp_path):
+    (tmp_path / "both.csv").write_text(wide("ana;ben", LOAD, OTHER))
+    path = tmp_path / "community.toml"
+    path.write_text(
+        'name = "Lane"\ntimezone = "Europe/Vienna"\nmeters = [{ file = "both.csv" }]\n'
+        "tariff = { import = 0.3, export = 0.1 }\n"
+    )
+    assert "nothing shows" in cli("meters", path).err
+    path.write_text(path.read_text() + 'members = [{ id = "ana" }, { id = "ben" }]\n')
+    assert load_community(path).members == ("ana", "ben")

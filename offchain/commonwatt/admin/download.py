@@ -56,7 +56,7 @@ def read_download(
         (file, entry if entry in settings.meters else _like_the_others(file, entry, settings))
         for file, entry in entries_for(files, settings.meters, path.parent)
     ]
-    opened = with_owners(open_files(entries, zone, slot_seconds), settings.meter_owners)
+    opened = with_owners(open_files(entries, zone, slot_seconds, known), settings.meter_owners)
     if any(_strangers(file, known) for file in opened):
         owners = _owners_of_meters(path, settings)
         opened = [_renamed(file, owners, known) for file in opened]

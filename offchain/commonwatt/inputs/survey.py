@@ -30,6 +30,6 @@ def survey(files: Sequence[Path], zone_name: str | None) -> tuple[list[Summary],
     else:
         zone, slot_seconds, entries = zone_option(zone_name), None, entries_for(files)
         known, owners = set(), {}
-    opened = with_owners(open_files(entries, zone, slot_seconds), owners)
+    opened = with_owners(open_files(entries, zone, slot_seconds, known), owners)
     meters = meters_in(keeping_names(opened, known), zone)
     return [summarise(meter, zone, slot_seconds) for meter in meters], zone

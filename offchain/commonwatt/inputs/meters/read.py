@@ -1,7 +1,7 @@
 """Meter files as readings on a community's slots."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -47,9 +47,8 @@ class Metered:
 def read_meter_files(files: Sequence[Path], settings: Settings, folder: Path) -> Metered:
     """Read files onto the community's slots, each as the `[[meters]]` entries that name it say."""
     slot_seconds = settings.interval_minutes * 60
-    opened = open_files(
-        entries_for(files, settings.meters, folder), settings.timezone, slot_seconds
-    )
+    entries = entries_for(files, settings.meters, folder)
+    opened = open_files(entries, settings.timezone, slot_seconds, settings.named_members)
     opened = with_owners(opened, settings.meter_owners)
     meters = meters_in(keeping_names(opened, settings.named_members), settings.timezone)
     del opened
@@ -72,13 +71,14 @@ def entries_for(
 
 
 def open_files(
-    entries: Sequence[tuple[Path, MeterSettings]], zone: tzinfo, slot_seconds: int | None
+    entries: Sequence[tuple[Path, MeterSettings]],
+    zone: tzinfo,
+    slot_seconds: int | None,
+    known: Collection[str] = (),
 ) -> list[MeterFile]:
     # Arrow and numpy let go of the interpreter's lock, so a second file is read meanwhile.
     with ThreadPoolExecutor(max_workers=2) as pool:
-        files = list(
-            pool.map(lambda pair: read_file(pair[0], pair[1], zone, slot_seconds), entries)
-        )
+        files = list(pool.map(lambda pair: read_file(*pair, zone, slot_seconds, known), entries))
     return completed(files, zone)
 
 

@@ -1,6 +1,6 @@
 """One meter file of any format, read into channels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from itertools import product
@@ -52,11 +52,11 @@ class MeterFile:
 
 
 def read_file(
-    path: Path, entry: MeterSettings, zone: tzinfo, slot_seconds: int | None
+    path: Path, entry: MeterSettings, zone: tzinfo, slot_seconds: int | None, known: Collection[str]
 ) -> MeterFile:
-    """`zone` and `slot_seconds` are the community's."""
+    """`zone`, `slot_seconds` and the `known` ids of members are the community's."""
     source = Source(path, entry, advice=Advice("[[meters]]", entry.file))
-    found = _open(source, entry, zone)
+    found = _open(source, entry, zone, known)
     layouts = [one for one in found if isinstance(one, Layout)]
     channels = [one for one in found if isinstance(one, Channel)]
     for layout in layouts:
@@ -74,7 +74,9 @@ def read_file(
     return MeterFile(source, entry, tuple(channels), holders)
 
 
-def _open(source: Source, entry: MeterSettings, zone: tzinfo) -> Sequence[Layout | Channel]:
+def _open(
+    source: Source, entry: MeterSettings, zone: tzinfo, known: Collection[str]
+) -> Sequence[Layout | Channel]:
     content = read_bytes(source.path, MAX_FILE_BYTES)
     if (root := xml_root(content)) is not None:
         for pattern, read in _XML_FORMATS.items():
@@ -90,14 +92,14 @@ def _open(source: Source, entry: MeterSettings, zone: tzinfo) -> Sequence[Layout
                 return [layout]
         if records := only_sheet(source, sheets, lambda sheet: is_nem12(sheet) or None):
             return read_nem12(records[0], source, entry, zone)
-        if known := only_sheet(source, sheets, _known_header):
-            sheet, (row, profile) = known
+        if recognised := only_sheet(source, sheets, _known_header):
+            sheet, (row, profile) = recognised
             if profile.label and not profile.series:
                 return [layout_of_sensors(sheet.table(source, row), profile, entry, zone)]
             return [layout_of(sheet.table(source, row), profile)]
     sheet, row = any_header(source, sheets)
     tables = tables_in(sheet.table(source, row), entry.named_columns)
-    return [infer_layout(table, entry, zone) for table in tables]
+    return [infer_layout(table, entry, zone, known) for table in tables]
 
 
 def _known_header(sheet: Sheet) -> tuple[int, Profile] | None:

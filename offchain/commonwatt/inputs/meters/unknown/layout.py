@@ -1,5 +1,6 @@
 """The layout of a table of no known format, from its settings, its headings and its cells."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import tzinfo
 
@@ -29,8 +30,10 @@ from commonwatt.inputs.tables.words import listed, matches, unit_in
 _MOST_CANDIDATES = 50_000
 
 
-def infer_layout(table: Table, entry: MeterSettings, zone: tzinfo) -> Layout:
-    """`zone` is the community's."""
+def infer_layout(
+    table: Table, entry: MeterSettings, zone: tzinfo, known: Collection[str]
+) -> Layout:
+    """`zone` is the community's, and `known` are the ids of its members."""
     if not any(column.heading for column in table.columns) and not entry.named_columns:
         raise table.source.error(
             f"it has no header: add one, or {table.source.setting('the columns by their numbers')}",
@@ -47,9 +50,9 @@ def infer_layout(table: Table, entry: MeterSettings, zone: tzinfo) -> Layout:
     roles = find_roles(timing, [c for c in free if c not in periods], list(stated), entry)
     advice.note_roles(table, roles)
     # The periods of a day's row are one series, for which the first stands.
-    layout = _layout(
-        timing, replace(roles, numbers=periods[:1] or roles.numbers), entry, zone, bool(periods)
-    )
+    roles = replace(roles, numbers=periods[:1] or roles.numbers)
+    are_members = all(column.heading in known for column in roles.numbers)
+    layout = _layout(timing, roles, entry, zone, bool(periods), are_members)
     if not periods:
         return layout
     values = tuple(replace(value, column=column) for value in layout.values for column in periods)
@@ -87,13 +90,18 @@ def _settle_feed_in(table: Table, sensors: list[Candidate]) -> None:
 
 
 def _layout(
-    timing: Timing, roles: Roles, entry: MeterSettings, zone: tzinfo, day_rows: bool
+    timing: Timing,
+    roles: Roles,
+    entry: MeterSettings,
+    zone: tzinfo,
+    day_rows: bool,
+    are_members: bool,
 ) -> Layout:
     table = timing.table
     labels = labels_of(table, roles.labels, roles.unit, any_unit=True)
     selection = Selection(_candidates(timing, roles, labels, zone, day_rows))
     title_unit = _title_unit(table)
-    is_vouched = bool(entry.unit or entry.direction or title_unit or roles.unit)
+    is_vouched = bool(entry.unit or entry.direction or title_unit or roles.unit or are_members)
     try:
         is_settled = apply_settings(table, entry, labels, selection)
     except Doubt as doubt:

@@ -22,7 +22,7 @@ from commonwatt.inputs.tables.words import squash, unit_in
 def choose_members(selection: Selection, has_meter_column: bool, is_vouched: bool) -> None:
     """Leave each candidate with its member as its owner, or with none if there is only one.
 
-    `is_vouched`: the settings or a title say that the table's numbers are energy.
+    `is_vouched`: the settings or a title say that the table's numbers are energy, or members'.
     """
     for own in grouped(selection.flows, lambda one: one.name.direction).values():
         if len(_owners(own)) > 1:
