@@ -22,8 +22,8 @@ from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community
 from commonwatt.inputs.meters.plain_file import write_plain_file
 from commonwatt.model.readings import Readings
+from scripts.benchmarks._peers import ROOT, peer_python
 
-ROOT = Path(__file__).resolve().parents[2]
 GRID = "1-LV-rural3--2-sw"
 HOUSEHOLDS = 100
 SUMMER_DAY = 180
@@ -110,14 +110,7 @@ def write_households(
 
 def peer_rate(scratch: Path, readings: Readings) -> float:
     """ASSUME's household-slots a second."""
-    environment = ROOT / ".tools/assume"
-    python = environment / "bin/python"
-    subprocess.run(
-        ["uv", "venv", "-q", "--allow-existing", "-p", sys.executable, environment], check=True
-    )
-    subprocess.run(
-        ["uv", "pip", "sync", "-q", "-p", python, ROOT / "requirements/assume.txt"], check=True
-    )
+    python = peer_python("assume")
     np.save(scratch / "net.npy", readings.net_wh)
     line = [python, ROOT / "scripts/peer/assume_market.py", scratch / "net.npy"]
     done = subprocess.run(line, cwd=scratch, capture_output=True, text=True)
