@@ -1,10 +1,12 @@
 import io
+import shutil
 
 import pytest
 
 from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.ledger.chain.node import Node
 from tests.admin.site import NOW, PASSPHRASE, Site
+from tests.admin.treasurer import Treasurer
 from tests.tools import require
 
 
@@ -49,3 +51,21 @@ def answer(monkeypatch):
         monkeypatch.setattr("sys.stdin", keyboard)
 
     return type_in
+
+
+@pytest.fixture(scope="session")
+def _deployed(tmp_path_factory):
+    return tmp_path_factory.mktemp("deployed")
+
+
+@pytest.fixture
+def office(_deployed, cli, tmp_path, monkeypatch):
+    """On 5 May, with books in a file that have the last two days of April, and no invoice yet."""
+    if not (_deployed / "deployment.json").exists():
+        first = Treasurer(_deployed, cli, monkeypatch)
+        first.on("2025-05-04")
+        first.begin("2025-04-29", "2025-05-01")
+        first.run("correct first.csv")
+    office = Treasurer(shutil.copytree(_deployed, tmp_path / "office"), cli, monkeypatch)
+    office.on("2025-05-05")
+    return office

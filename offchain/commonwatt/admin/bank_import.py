@@ -5,9 +5,9 @@ and amount that no other transfer of the statement accounts for, unless their ba
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 
 from commonwatt.admin import payments
@@ -49,6 +49,7 @@ class Importer:
         payments.require_transfers(books)
         payments.require_dates(books, "use `commonwatt payment record`")
         self._books, self._payments = books, list(books.mirror.payments)
+        self._used = {paid.reference for paid in self._payments}
         self._numbers = {name: number for number, name in enumerate(books.member_ids)}
         issued = issued_invoices(books)
         invoices = [one for one in issued.with_former if one.label.id in self._numbers]
@@ -69,7 +70,7 @@ class Importer:
         self._taken_over = min(carried, default=None) if former else None
 
     def plan(self, path: Path, transfers: Sequence[Transfer]) -> Plan:
-        plan, unmatched, used = Plan(), [], {paid.reference for paid in self._payments}
+        plan, unmatched = Plan(), []
         unclaimed: dict[int, list[Paid]] = defaultdict(list)
         for paid in self._payments:
             unclaimed[wording.cents(paid.amount_nano)].append(paid)
@@ -84,8 +85,8 @@ class Importer:
                 elif doubt := self._doubt(match, same_amount):
                     unmatched.append(replace(match, member=None, reason=doubt))
                 else:
-                    references = (self._reference(match, nth) for nth in count())
-                    used.add(reference := next(one for one in references if one not in used))
+                    reference = next(r for r in self._references(match) if r not in self._used)
+                    self._used.add(reference)
                     paid = Paid(
                         account=self._numbers[match.member],
                         time=self._books.now,
@@ -122,18 +123,22 @@ class Importer:
             return [Match(transfer, None, f"it is in {transfer.currency}")]
         return self._matcher.match(transfer) if transfer.amount_cents else []
 
-    def _reference(self, match: Match, nth: int) -> bytes:
-        """Of nothing private: a hash of an IBAN could be guessed."""
+    def _references(self, match: Match) -> Iterator[bytes]:
+        """For the first transfer like this, the second, and so on.
+
+        They hash nothing private, since a hash of an IBAN could be guessed.
+        """
         transfer = match.transfer
         kind = Imported.WITH_ID if transfer.bank_id else Imported.WITHOUT_ID
-        facts = (self._numbers[match.member or ""], transfer.day, transfer.amount_cents, nth)
-        identity = " ".join(map(str, (*facts, transfer.bank_id or "")))
-        return (Imported.RETURNED if transfer.is_return else kind).reference(identity)
+        facts = (self._numbers[match.member or ""], transfer.day, transfer.amount_cents)
+        for nth in count():
+            identity = " ".join(map(str, (*facts, nth, transfer.bank_id or "")))
+            yield (Imported.RETURNED if transfer.is_return else kind).reference(identity)
 
     def _recorded_as(self, match: Match, same_amount: Sequence[Paid]) -> Paid | None:
         account, bank_id = self._numbers[match.member or ""], match.transfer.bank_id
         own = [one for one in same_amount if one.account == account]
-        exact = {self._reference(match, nth) for nth in range(len(own) + 1)}
+        exact = set(takewhile(self._used.__contains__, self._references(match)))
         exact |= set(payments.typed_references(account, bank_id) if bank_id else ())
         alike = (
             one

@@ -42,7 +42,7 @@ def check_month(books: Books, key: Key | None, settings: Settings, month: Month,
     if any(one.heading.month == month for one in issued.own):
         return
     _require_order(month, issued.own)
-    if _obstacle(books, settings, month):
+    if _obstacle(books, settings):
         return
     _require_issuable(books, key, settings)
     for doubt in invoice_doubts.doubts(books, settings, month, issued):
@@ -76,7 +76,7 @@ def issue_month(
     _require_order(month, issued.own)
     ledger = _with_entries(ledger, books)
     estimates = Estimates.read(estimates_path(books.file))
-    obstacle = _obstacle(books, settings, month) if ledger.verdict.clean else "the audit failed"
+    obstacle = _obstacle(books, settings) if ledger.verdict.clean else "the audit failed"
     if obstacle:
         statements = draw_up(ledger, month, VatRates(), True, estimates, settings).members
         with staged(out) as folder:
@@ -135,7 +135,7 @@ def _require_order(month: Month, own: Sequence[Statement]) -> None:
         )
 
 
-def _obstacle(books: Books, settings: Settings, month: Month) -> str | None:
+def _obstacle(books: Books, settings: Settings) -> str | None:
     """Why the month gets only statements."""
     if books.terms.version == 1:
         return "contracts of version 1 cannot record invoices: move on with `commonwatt retire`"
@@ -146,8 +146,6 @@ def _obstacle(books: Books, settings: Settings, month: Month) -> str | None:
             "the settings have no [invoice] table: for invoices, add one with issuer, street, "
             "postcode, town, country and iban, and run this again"
         )
-    if books.now < month.plus(1).start(books.zone):
-        return f"{month.name} is not over"
     return None
 
 

@@ -81,7 +81,9 @@ def read_export(source: Source, content: bytes) -> list[Transfer]:
         if re.search(r"\d", named["day"]):
             rows.append((line, named, tuple(filter(None, (*others, named.get("status"))))))
         else:
-            source.warn(f"line {line} has no date, so it is taken for a total and is not read")
+            source.warn(
+                f"line {line} has no date, so it is not read: it may be a total, or pending"
+            )
     days = _days(source, [(line, named["day"]) for line, named, _ in rows])
     marks = {
         mark[1]
@@ -172,10 +174,13 @@ def _cents(source: Source, line: int, text: str, marks: set[str]) -> int:
     if not bare:
         return 0
     is_negative = bool(re.fullmatch(r"[-−–].*|.*-|\(.*\)", bare))
-    found = _AMOUNT.fullmatch(bare.strip("+-−–()"))
+    digits = bare.strip("+-−–()")
     # In 1.250 the point may part thousands or decimals.
-    is_open = found and not found[3] and found[2] in (".", ",") and marks != {".", ","} - {found[2]}
-    if not found or is_open or len(found[1]) > 15:
+    is_open = re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits) is not None
+    if is_open and len(marks) == 1:
+        digits = digits + "0" if digits[-4] in marks else digits[:-4] + digits[-3:]
+    found = _AMOUNT.fullmatch(digits)
+    if not found or (is_open and len(marks) != 1) or len(found[1]) > 15:
         raise source.error(f"{text[:40]!r} is no clear amount: write it with two decimals", line)
     amount_cents = int(re.sub(r"\D", "", found[1]) + (found[4] or "").ljust(2, "0"))
     return -amount_cents if is_negative else amount_cents

@@ -25,8 +25,8 @@ _PLAIN, _BOLD = "Roboto", "Roboto-Bold"
 _DEEP, _SOFT, _RULE, _TINT = "#0d4a39", "#55646b", "#dfe4e2", "#eef6f3"
 _SIDE, _TOP, _FOOT = 20 * mm, 14 * mm, 14 * mm
 _WIDTH = A4[0] - 2 * _SIDE
-_CODE, _SLIP_HEIGHT = 34 * mm, 106 * mm
-_TYPE_SIZES = (8.5, 7.5, 6.5)
+_CODE, _SLIP_HEIGHT = 32 * mm, 106 * mm
+_TYPE_SIZES = (8.25, 7.5, 6.5)
 _MOST_SHEETS = 2
 _NO_PADDING = [(f"{side}PADDING", (0, 0), (-1, -1), 0) for side in ("LEFT", "TOP", "BOTTOM")]
 
@@ -114,13 +114,19 @@ class _Setter:
         """The recipient stands where the window of an envelope is."""
         name, *place = sheet.issuer
         issuer = [self.text(name, 1.4, _BOLD, _DEEP), self.text(", ".join(place), colour=_SOFT)]
-        recipient = [self.text(line, 10 / self.size) for line in sheet.recipient]
+        lines = (self.text(line, 10 / self.size) for line in sheet.recipient)
+        recipient = [platypus.Spacer(0, 23 * mm), *lines]
         details = self.pairs(sheet.details, 30 * mm, 62 * mm) if sheet.details else ""
         return platypus.Table(
             [[issuer, ""], [recipient, details]],
             [_WIDTH - 92 * mm, 92 * mm],
-            minRowHeights=[36 * mm, 28 * mm],
-            style=[*_NO_PADDING, ("VALIGN", (0, 0), (-1, -1), "TOP"), ("SPAN", (0, 0), (1, 0))],
+            minRowHeights=[13 * mm, 46 * mm],
+            style=[
+                *_NO_PADDING,
+                ("VALIGN", (0, 0), (0, -1), "TOP"),
+                ("VALIGN", (1, 1), (1, 1), "MIDDLE"),
+                ("SPAN", (0, 0), (1, 0)),
+            ],
         )
 
     def pairs(self, pairs: Sequence[tuple[str, str]], *widths: float) -> Any:
@@ -203,10 +209,10 @@ def _drawing(svg: bytes, width: float) -> Any:
 class _Bars(platypus.Flowable):  # type: ignore[misc]
     def __init__(self, chart: Chart) -> None:
         super().__init__()
-        self.chart, self.width, self.height = chart, _WIDTH, 26 * mm
+        self.chart, self.width, self.height = chart, _WIDTH, 23 * mm
 
     def draw(self) -> None:
-        canvas, chart, left, top, tall = self.canv, self.chart, 10 * mm, 24 * mm, 17 * mm
+        canvas, chart, left, top, tall = self.canv, self.chart, 10 * mm, 21 * mm, 14 * mm
         step = (_WIDTH - left) / chart.days
         canvas.setFont(_PLAIN, 7)
         canvas.setFillColor(_SOFT)

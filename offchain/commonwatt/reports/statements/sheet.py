@@ -58,11 +58,7 @@ def sheet_of(statement: Statement, audit_command: str) -> Sheet:
             Section(
                 _("In short"), facts=_facts(_, statement), points=list(_cautions(_, statement))
             ),
-            Section(
-                _("Charges"),
-                list(_charge_notes(_, statement)),
-                tables=sums.charge_tables(_, statement),
-            ),
+            *_charges(_, statement),
             Section(
                 _("Your account"),
                 list(_vat_notes(_, statement)),
@@ -138,6 +134,8 @@ def _facts(_: Words, statement: Statement) -> list[Fact]:
         facts = [Fact(_("Amount due"), amount, _("by {day}", day=_.day(statement.invoice.due_on)))]
     else:
         facts = [Fact(_("Amount due"), amount)]
+    if not statement.coverage.days:
+        return facts
     own_tariff = label.retail_import_micro is not None or label.retail_export_micro is not None
     against = [_("against your own retail tariff") if own_tariff else _("against the grid alone")]
     if statement.vat_cents or charges.monthly_fee_cents:
@@ -194,6 +192,11 @@ def _cautions(_: Words, statement: Statement) -> Iterator[str]:
         yield _(
             "A later month is settled, and its statement includes this amount. Pay only that one."
         )
+
+
+def _charges(_: Words, statement: Statement) -> Iterator[Section]:
+    if tables := sums.charge_tables(_, statement):
+        yield Section(_("Charges"), list(_charge_notes(_, statement)), tables=tables)
 
 
 def _charge_notes(_: Words, statement: Statement) -> Iterator[str]:

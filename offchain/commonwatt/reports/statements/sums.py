@@ -25,7 +25,7 @@ def charge_tables(_: Words, statement: Statement) -> list[Table]:
     ]
     rows += [[name, "", "", _.amount(amount)] for name, amount in _lumps(_, charges) if amount]
     total = [_month_total(_, statement), "", "", _.amount(charges.net_cents)]
-    tables = [Table(header, rows, footer=total)]
+    tables = [Table(header, rows, footer=total)] if statement.coverage.days else []
     corrections = statement.account.corrections
     if rows := [row for one in corrections for row in _correction(_, statement, one)]:
         total = [_("Corrections"), "", "", _.amount(statement.net_cents - charges.net_cents)]
@@ -58,6 +58,8 @@ def account_tables(_: Words, statement: Statement) -> list[Table]:
     if statement.invoice is None:
         return [sum_table(_, statement, own + others, due)]
     total = (_("Total of this document"), statement.total_cents)
+    if not statement.has_supplies:
+        return [sum_table(_, statement, others, due)]
     tables = [sum_table(_, statement, own, total)]
     return [*tables, sum_table(_, statement, [total, *others], due)] if others else tables
 
