@@ -3,8 +3,9 @@ from decimal import Decimal
 import pytest
 
 from commonwatt.ledger.contracts.relay import Relay
+from tests.admin.treasurer import MEMBERS
 from tests.inputs.bank.statements import camt, details, entry, export, single
-from tests.reports.invoiced import IBANS
+from tests.reports.invoiced import IBANS, INVOICE
 
 APRIL, DAY, CAL = "2025-04", "2025-05-12", IBANS["cal"]
 
@@ -57,7 +58,7 @@ def test_what_is_not_matched_is_listed_until_it_is_recorded_by_hand(office, invo
     shown = office.take_in(statement)
     assert "Recorded 0 transfers. Recorded before: 1. Not matched: 3." in shown
     assert "\x9b" not in shown
-    for reason in ("no known reference or IBAN", "it is in CHF", "before these books begin"):
+    for reason in ("no known reference or IBAN", "it is in 'CHF'", "before these books begin"):
         assert reason in shown
     office.run(f"payment record ben 3 --date {DAY} --reference typed")
     assert "Recorded before: 2. Not matched: 2." in office.take_in(statement)
@@ -72,6 +73,15 @@ def test_typing_and_importing_do_not_count_a_transfer_twice(office, invoices):
     assert "Recorded 1 transfer. Recorded before: 1. Not matched: 1." in shown
     assert "with no date" in shown
     assert "imported for 'cal' already" in office.run("payment record cal 3 --reference again").err
+
+
+def test_a_transfer_is_not_recorded_again_for_whom_its_iban_now_names(office):
+    statement = camt(single(DAY, "2.00", "B1", iban=CAL))
+    office.take_in(statement)
+    office.settings(INVOICE + MEMBERS.replace(CAL, IBANS["dora"]).replace(IBANS["ben"], CAL))
+    assert "Recorded before: 1" in office.take_in(statement)
+    (office.folder / "table").write_text(export((DAY, "2.00", CAL, "")), "utf-8")
+    assert "that they are two" in office.run("payment import table --dry-run").err
 
 
 def test_a_refund_is_known_again_although_nothing_is_owed_any_more(office, invoices):

@@ -6,8 +6,11 @@ import pytest
 
 from commonwatt.admin import invoice_file, invoicing
 from commonwatt.inputs import staging
+from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.contracts.relay import Relay
-from tests.admin.treasurer import MEMBERS
+from commonwatt.ledger.files.keystore import write_keystore
+from tests.admin.site import PASSPHRASE
+from tests.admin.treasurer import MEMBERS, Treasurer
 from tests.reports.invoiced import INVOICE, pdf_text
 
 APRIL, MAY = "2025-04", "2025-05"
@@ -158,3 +161,13 @@ def test_a_successor_goes_on_with_the_numbers_and_knows_the_old_references(offic
     left = april["cal"]["amount_due"] - 1
     assert may["cal"]["amount_due"] - may["cal"]["total"] == left
     assert may["ben"]["debited"] == may["ben"]["total"]
+
+
+def test_where_the_treasurer_is_not_the_operator_each_does_its_part(tmp_path, cli, monkeypatch):
+    office, key = Treasurer(tmp_path, cli, monkeypatch), Key.random()
+    write_keystore(tmp_path / "treasurer.json", key, PASSPHRASE, cheap=True)
+    office.on("2025-05-05")
+    office.begin("2025-04-30", "2025-05-01", f'{INVOICE}[deployment]\ntreasurer = "{key.address}"')
+    assert "only the treasurer" in office.attempt(BILL).err
+    office.run(f"{BILL} --key treasurer.json")
+    assert numbers(office) == NUMBERS

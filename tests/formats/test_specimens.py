@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import commonwatt
+from commonwatt.admin.invoice_file import read_invoices
 from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.load import load_settings
@@ -19,6 +20,7 @@ from commonwatt.ledger.files.keystore import load_key
 from commonwatt.live.agent.plan import stored_plan
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.model.timeline import Timeline
+from commonwatt.reports.statements.folder import write_month
 
 V2 = Path(__file__).with_name("v2")
 
@@ -96,3 +98,14 @@ def test_books_in_a_file_audit_and_take_a_payment(cli, tmp_path, monkeypatch):
     on_statement = "0x3ee686caa5f9c3a49e653042993a8d2c6957cc663d2712376a5001b5428d3ea2"
     assert cli("audit", "books.sqlite", "--expect", on_statement).status == 0
     assert len(load_settings(Path("community.toml")).members) == 3
+
+
+def test_invoices_open_with_the_hashes_that_the_ledger_has(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "invoices.sqlite")) as stored:
+        stored.executescript((V2 / "invoices.sql").read_text("utf-8"))
+    *_, last = invoices = read_invoices(tmp_path / "invoices.sqlite")
+    assert last.issued.hash == "0x00202402a13efa1135b33b05e89d7dbafaa135ffc0afb4028100469d7b0f44de"
+    assert (last.recipient.name, last.account.due_cents) == ("Ben Müller", 16605)
+    write_month(tmp_path, invoices[2:], "")
+    assert "Korrektur für Jänner 2024" in (tmp_path / last.page_name).read_text("utf-8")
+    assert "<CtrlSum>88.36<" in (tmp_path / "debits.xml").read_text("utf-8")

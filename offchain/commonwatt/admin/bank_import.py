@@ -4,6 +4,7 @@ The ledger is the only memory. A transfer is there already if it has one of the 
 and amount that no other transfer of the statement accounts for, unless their bank ids differ.
 """
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,8 @@ from commonwatt.ledger.state.marks import Imported
 from commonwatt.ledger.state.records import Paid
 from commonwatt.model.errors import InputError
 from commonwatt.reports import wording
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,11 @@ class Importer:
         self._taken_over = min(carried, default=None) if former else None
 
     def plan(self, path: Path, transfers: Sequence[Transfer]) -> Plan:
-        plan, unmatched = Plan(), []
+        plan = Plan()
         unclaimed: dict[int, list[Paid]] = defaultdict(list)
         for paid in self._payments:
             unclaimed[wording.cents(paid.amount_nano)].append(paid)
+        bookings, unmatched = [], []
         for transfer in self._on_our_account(path, transfers):
             for match in self._matches(transfer):
                 same_amount = unclaimed[match.transfer.amount_cents]
@@ -85,26 +89,34 @@ class Importer:
                 elif doubt := self._doubt(match, same_amount):
                     unmatched.append(replace(match, member=None, reason=doubt))
                 else:
-                    reference = next(r for r in self._references(match) if r not in self._used)
-                    self._used.add(reference)
-                    paid = Paid(
-                        account=self._numbers[match.member],
-                        time=self._books.now,
-                        amount_nano=match.transfer.amount_cents * wording.CENT_NANO,
-                        reference=reference,
-                        booked_at=payments.noon_of(self._books, match.transfer.day),
-                    )
-                    plan.new.append(Booking(match, paid, self._matcher.count(match)))
-        # These come last, so that none of them takes the record of a transfer that has a member.
-        for match in unmatched:
+                    bookings.append(self._booking(match))
+
+        # Only now is it clear which records are left over for transfers that were recorded as
+        # somebody else's, or by hand.
+        def is_left_over(match: Match) -> bool:
             same_amount = unclaimed[match.transfer.amount_cents]
-            if that_day := [one for one in same_amount if self._is_of_its_day(one, match)]:
-                same_amount.remove(that_day[0])
+            if earlier := self._left_over_for(match, same_amount):
+                same_amount.remove(earlier)
                 plan.known += 1
-            else:
-                plan.unmatched.append(match)
+            return earlier is not None
+
+        plan.unmatched = [match for match in unmatched if not is_left_over(match)]
+        plan.new = [booking for booking in bookings if not is_left_over(booking.match)]
         self._payments += [booking.paid for booking in plan.new]
         return plan
+
+    def _booking(self, match: Match) -> Booking:
+        account, transfer = self._numbers[match.member or ""], match.transfer
+        reference = next(one for one in _references(account, transfer) if one not in self._used)
+        self._used.add(reference)
+        paid = Paid(
+            account=account,
+            time=self._books.now,
+            amount_nano=transfer.amount_cents * wording.CENT_NANO,
+            reference=reference,
+            booked_at=payments.noon_of(self._books, transfer.day),
+        )
+        return Booking(match, paid, self._matcher.count(match))
 
     def _on_our_account(self, path: Path, transfers: Sequence[Transfer]) -> Sequence[Transfer]:
         """A statement names the account itself, which is not its QR-IBAN."""
@@ -120,25 +132,13 @@ class Importer:
 
     def _matches(self, transfer: Transfer) -> list[Match]:
         if transfer.currency not in (None, self._books.mirror.description.currency):
-            return [Match(transfer, None, f"it is in {transfer.currency}")]
+            return [Match(transfer, None, f"it is in {transfer.currency!r}")]
         return self._matcher.match(transfer) if transfer.amount_cents else []
-
-    def _references(self, match: Match) -> Iterator[bytes]:
-        """For the first transfer like this, the second, and so on.
-
-        They hash nothing private, since a hash of an IBAN could be guessed.
-        """
-        transfer = match.transfer
-        kind = Imported.WITH_ID if transfer.bank_id else Imported.WITHOUT_ID
-        facts = (self._numbers[match.member or ""], transfer.day, transfer.amount_cents)
-        for nth in count():
-            identity = " ".join(map(str, (*facts, nth, transfer.bank_id or "")))
-            yield (Imported.RETURNED if transfer.is_return else kind).reference(identity)
 
     def _recorded_as(self, match: Match, same_amount: Sequence[Paid]) -> Paid | None:
         account, bank_id = self._numbers[match.member or ""], match.transfer.bank_id
         own = [one for one in same_amount if one.account == account]
-        exact = set(takewhile(self._used.__contains__, self._references(match)))
+        exact = set(takewhile(self._used.__contains__, _references(account, match.transfer)))
         exact |= set(payments.typed_references(account, bank_id) if bank_id else ())
         alike = (
             one
@@ -147,6 +147,24 @@ class Importer:
             and not (bank_id and Imported.of(one.reference) is Imported.WITH_ID)
         )
         return next((one for one in own if one.reference in exact), next(alike, None))
+
+    def _left_over_for(self, match: Match, same_amount: Sequence[Paid]) -> Paid | None:
+        """A transfer that has a member is another's record only if the bank's id says so."""
+        transfer = match.transfer
+        for paid in (one for one in same_amount if self._is_of_its_day(one, match)):
+            if match.member is None:
+                return paid
+            if not transfer.bank_id or Imported.of(paid.reference) is not Imported.WITH_ID:
+                _log.warning(
+                    "%s of %s counts for %r, and another account has the same, which is not on "
+                    "this statement: check with `commonwatt payment list` that they are two",
+                    self._books.money(paid.amount_nano),
+                    transfer.day,
+                    match.member,
+                )
+            elif paid.reference == next(_references(paid.account, transfer)):
+                return paid
+        return None
 
     def _doubt(self, match: Match, same_amount: list[Paid]) -> str | None:
         """Why a transfer may have been counted, although nothing on the ledger has its date."""
@@ -165,3 +183,15 @@ class Importer:
 
     def _is_of_its_day(self, paid: Paid, match: Match) -> bool:
         return bool(paid.booked_at) and self._books.day(paid.booked_at) == match.transfer.day
+
+
+def _references(account: int, transfer: Transfer) -> Iterator[bytes]:
+    """For the first transfer like this, the second, and so on.
+
+    They hash nothing private, since a hash of an IBAN could be guessed.
+    """
+    kind = Imported.WITH_ID if transfer.bank_id else Imported.WITHOUT_ID
+    for nth in count():
+        facts = (account, transfer.day, transfer.amount_cents, nth, transfer.bank_id or "")
+        identity = " ".join(map(str, facts))
+        yield (Imported.RETURNED if transfer.is_return else kind).reference(identity)

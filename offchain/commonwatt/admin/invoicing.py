@@ -34,7 +34,7 @@ _BANK_FILES = (sepa.DEBITS, sepa.CREDITS)
 _log = logging.getLogger(__name__)
 
 
-def check_month(books: Books, key: Key | None, settings: Settings, month: Month, out: Path) -> None:
+def check_month(books: Books, settings: Settings, month: Month, out: Path) -> None:
     """Before anything is posted: refuse what would stop the invoices, and warn of gaps in them."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: this is a file: name a folder to write to")
@@ -44,7 +44,7 @@ def check_month(books: Books, key: Key | None, settings: Settings, month: Month,
     _require_order(month, issued.own)
     if _obstacle(books, settings):
         return
-    _require_issuable(books, key, settings)
+    _require_issuable(books, settings)
     for doubt in invoice_doubts.doubts(books, settings, month, issued):
         _log.warning("%s", doubt)
 
@@ -84,7 +84,8 @@ def issue_month(
         missing = f"These are statements, with no number or payment details, because {obstacle}."
         return [*summary_lines(statements), missing, f"Statements: {out.absolute()}"]
 
-    _require_issuable(books, key, settings)
+    _require_issuable(books, settings)
+    books.require_role(key, "treasurer", "issue invoices")
     statements = draw_up_uninvoiced(ledger, month, issued.own, estimates, settings).members
     today, known_until = books.day(books.now), bank_known_until(books)
     issue = Issue(today, issued.count + 1, issued.with_former, known_until, audit_command)
@@ -149,7 +150,7 @@ def _obstacle(books: Books, settings: Settings) -> str | None:
     return None
 
 
-def _require_issuable(books: Books, key: Key | None, settings: Settings) -> None:
+def _require_issuable(books: Books, settings: Settings) -> None:
     if settings.currency != (currency := books.mirror.description.currency):
         raise InputError(
             f"currency: it is {settings.currency}, but the books are in {currency}: change it back"
@@ -160,8 +161,6 @@ def _require_issuable(books: Books, key: Key | None, settings: Settings) -> None
                 f"members: the mandate_date of {entry.id!r}, {entry.mandate_date}, has not come "
                 "yet: give the day on which the mandate was signed"
             )
-    if key is not None:
-        books.require_role(key, "treasurer", "issue invoices")
 
 
 def _bank_lines(invoices: Sequence[Statement], out: Path, is_new: bool) -> Iterator[str]:

@@ -103,6 +103,15 @@ def test_other_amounts_show_whether_a_point_parts_thousands(read):
         assert read(f"date;amount\n14.03.2025;1.250\n15.03.2025;{other}\n")[0].amount_cents == cents
 
 
+def test_a_row_that_is_left_out_is_named(read, caplog):
+    (only,) = read(
+        "date;amount;text\n14.03.2025;;a\n;5,00;b\n15.03.2025;-\uff11,00;Ru\u0308cklastschrift\n"
+    )
+    assert (only.amount_cents, only.is_return) == (-100, True)
+    assert "line 2 has no amount" in caplog.text
+    assert "line 3 has no date" in caplog.text
+
+
 def test_dates_that_may_be_the_other_way_round_need_their_order(read):
     table = "date,amount\n03/04/2025,1.00\n03/09/2025,2.00\n"
     with pytest.raises(InputError, match="--date-order"):
@@ -152,6 +161,7 @@ def test_a_zip_holds_a_statement_for_each_file(tmp_path):
         ("when,what\n2025-03-14,5.00\n", "head those two columns"),
         ("date;amount\n14.03.2025;1.250\n", "line 2.*no clear amount"),
         ("date;amount\n14.03.2025;1,00\n15.03.2025;12 kWh\n", "line 3.*no clear amount"),
+        ("date;amount\n14.03.2025;#VALUE!\n", "line 2.*no clear amount"),
         ("date;amount\n31.02.2025;1,00\n", "not a date"),
         ("date,text,amount\n2025-03-14,a,12,50\n", "line 2"),
         ("date;amount;S/H\n14.03.2025;1,00;X\n", "neither in nor out"),

@@ -49,7 +49,7 @@ def bill(
         posting = Posting(books, files, path, settings, replace_tariffs)
         posting.guard_corrections(at_terminal() and not (yes or dry_run), undo_unasked=False)
         _show(books, posting, settings, wanted)
-        check_month(books, None, settings, wanted, out)
+        check_month(books, settings, wanted, out)
         if dry_run:
             print("Nothing was recorded: this was a dry run.")
             return

@@ -66,7 +66,9 @@ def statement(
     chosen = [replace(one, language=language or one.language) for one in choose(statements, member)]
     command = audit_command(folder, rpc, audit.ledger.address, audit.ledger.head)
     write_statements(out, statements, chosen, command)
-    print(*summary_lines(chosen), f"Statements: {out.absolute()}", sep="\n")
+    has_rate = vat or (settings and settings.invoice) or audit.ledger.mirror.invoices
+    untaxed = () if has_rate else ("No VAT is included: neither [invoice] nor --vat states any.",)
+    print(*summary_lines(chosen), *untaxed, f"Statements: {out.absolute()}", sep="\n")
     if not audit.verdict.clean:
         raise typer.Exit(1)
 

@@ -1,6 +1,7 @@
 """The table of transactions that online banking exports, with headings in any of our languages."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import count
@@ -42,6 +43,8 @@ _HEADINGS = {
     "status": ("status | info | state | stato | statut | estado",),
     "account": ("(iban)?auftragskonto | (eigene|own|our)(iban|account)",),
 }
+_AMOUNT_ROLES = ("amount", "in", "out")
+_CURRENCIES = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "FR": "CHF", "£": "GBP"}
 _OUTWARD = "s | soll | d | dbit | debit | af | dare | debe | out | belastung"
 _INWARD = "h | haben | c | crdt | credit | bij | a | avere | haber | in | gutschrift"
 _NOT_BOOKED = any_word(
@@ -70,25 +73,17 @@ def read_export(source: Source, content: bytes) -> list[Transfer]:
         columns = map(Column, headings, (cells[first:] for cells in sheet.cells), count(1))
         refuse_stray_numbers(source, list(columns), sheet.lines[first:])
     rows = []
-    for line, cells in zip(lines, sheet.rows(first, len(sheet.lines)), strict=True):
+    for line, row in zip(lines, sheet.rows(first, len(sheet.lines)), strict=True):
+        cells = [unicodedata.normalize("NFKC", cell) for cell in row]
         named = {role: cells[place] for role, place in roles.items()}
         others = [cell for place, cell in enumerate(cells) if place not in roles.values()]
-        amounts = [named.get(role, "") for role in ("amount", "in", "out")]
-        if _NOT_BOOKED.search(unaccented(f"{named['day']} {named.get('status', '')}")):
-            continue
-        if not re.search("[1-9]", "".join(amounts)):
-            continue
-        if re.search(r"\d", named["day"]):
+        if _is_booking(source, line, named):
             rows.append((line, named, tuple(filter(None, (*others, named.get("status"))))))
-        else:
-            source.warn(
-                f"line {line} has no date, so it is not read: it may be a total, or pending"
-            )
     days = _days(source, [(line, named["day"]) for line, named, _ in rows])
     marks = {
         mark[1]
         for _, named, _ in rows
-        for role in ("amount", "in", "out")
+        for role in _AMOUNT_ROLES
         if (mark := re.search(r"([.,])\d\d?(?!\d)", named.get(role, "")))
     }
     return [
@@ -103,6 +98,19 @@ def read_export(source: Source, content: bytes) -> list[Transfer]:
         )
         for day, (line, named, texts) in zip(days, rows, strict=True)
     ]
+
+
+def _is_booking(source: Source, line: int, named: dict[str, str]) -> bool:
+    """Not so a pending transfer, a total, or a remark."""
+    if _NOT_BOOKED.search(unaccented(f"{named['day']} {named.get('status', '')}")):
+        return False
+    amounts = "".join(named.get(role, "") for role in _AMOUNT_ROLES)
+    has_day = re.search(r"\d", named["day"]) is not None
+    if has_day and not amounts and is_date(named["day"]):
+        source.warn(f"line {line} has no amount, so it is not read")
+    if not has_day and re.search("[1-9]", amounts):
+        source.warn(f"line {line} has no date, so it is not read: it may be a total, or pending")
+    return has_day and bool(amounts)
 
 
 def _header(sheet: Sheet) -> tuple[int, list[str], dict[str, int]] | None:
@@ -171,7 +179,7 @@ def _signed_cents(source: Source, line: int, named: dict[str, str], marks: set[s
 def _cents(source: Source, line: int, text: str, marks: set[str]) -> int:
     """`marks` are the decimal marks that the file's other amounts leave no doubt about."""
     bare = re.sub(r"EUR|CHF|GBP|[€£\s]|^'", "", text)
-    if not bare:
+    if not bare.strip("-–"):
         return 0
     is_negative = bool(re.fullmatch(r"[-−–].*|.*-|\(.*\)", bare))
     digits = bare.strip("+-−–()")
@@ -187,7 +195,8 @@ def _cents(source: Source, line: int, text: str, marks: set[str]) -> int:
 
 
 def _currency(text: str) -> str | None:
-    return text.upper() if re.fullmatch("[A-Za-z]{3}", text) else None
+    code = text.strip(". ").upper()
+    return _CURRENCIES.get(code, code) or None
 
 
 def _ibans(texts: Sequence[str]) -> frozenset[str]:

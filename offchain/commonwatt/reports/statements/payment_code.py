@@ -5,7 +5,11 @@ import io
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
 
+import segno
 from qrbill import QRBill
 from segno.helpers import make_epc_qr
 from stdnum.ch import esr
@@ -25,6 +29,23 @@ class PaymentCode:
         return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
 
 
+class _Slip(QRBill):  # type: ignore[misc]
+    """With segno's code, which has a line for each run of modules and not a square for each one.
+
+    That makes the PDF in less than half the time.
+    """
+
+    def qr_image(self) -> Any:
+        code = segno.make_qr(self.qr_data(), "M", encoding="utf-8", boost_error=False)
+        width, _ = code.symbol_size(border=0)
+        return SimpleNamespace(width=width, save=partial(code.save, kind="svg", border=0))
+
+    def draw_swiss_cross(self, drawing: Any, group: Any, *place: Any) -> None:
+        # The code was added last, as an area to be filled.
+        group.elements[-1]["style"] = "fill:none;stroke:#000"
+        super().draw_swiss_cross(drawing, group, *place)
+
+
 def payment_code(statement: Statement) -> PaymentCode | None:
     """None unless the member is to make a transfer. One who is debited would pay twice."""
     if (invoice := statement.invoice) is None or invoice.ordered_cents:
@@ -40,7 +61,7 @@ def payment_code(statement: Statement) -> PaymentCode | None:
         )
         code.save(image, kind="svg", light="white")
         return PaymentCode(image.getvalue(), is_slip=False)
-    slip = QRBill(
+    slip = _Slip(
         account=issuer.iban,
         creditor=_swiss_address(issuer),
         debtor=_swiss_address(statement.recipient),

@@ -133,11 +133,11 @@ def _correction(_: Words, statement: Statement, correction: Correction) -> Itera
         energy_wh, amount = new.energy_wh - old.energy_wh, new.amount_cents - old.amount_cents
         if amount or (is_billed and energy_wh):
             price = _.price(_price_of_change(old, new))
-            yield [f"{month}: {name}", _.kwh(energy_wh), price, _.amount(amount)]
+            yield [f"{name}, {month}", _.kwh(energy_wh), price, _.amount(amount)]
     lumps = zip(*(_lumps(_, charges) for charges in both), strict=True)
     for (_name, old_cents), (name, new_cents) in lumps:
         if new_cents != old_cents:
-            yield [f"{month}: {name}", "", "", _.amount(new_cents - old_cents)]
+            yield [f"{name}, {month}", "", "", _.amount(new_cents - old_cents)]
 
 
 def _price_of_change(old: Item, new: Item) -> int | None:
@@ -152,6 +152,10 @@ def _price_of_change(old: Item, new: Item) -> int | None:
 
 def _tax(_: Words, tax: Tax) -> str:
     rate = _.rate(tax.percent)
+    if not tax.percent and tax.is_on_sales:
+        return _("Sales of {base}, without VAT", base=_.amount(-tax.base_cents))
+    if not tax.percent:
+        return _("Purchases of {base}, without VAT", base=_.amount(tax.base_cents))
     if tax.is_on_sales:
         return _("VAT of {rate}% on sales of {base}", rate=rate, base=_.amount(-tax.base_cents))
     return _("VAT of {rate}% on purchases of {base}", rate=rate, base=_.amount(tax.base_cents))
