@@ -139,7 +139,7 @@ def test_new_prices_start_with_the_month_also_once_the_clocks_have_changed(desk)
 @pytest.mark.parametrize(
     ("prices", "doubt"),
     [
-        ("import = 0.162\nexport = 0.05", "still the example prices"),
+        ("import = 0.162\nexport = 0.05\nshared = 0.1", "still the example prices"),
         ("import = 20\nexport = 0.07", "looks like cents: write 0.2"),
     ],
 )

@@ -22,7 +22,7 @@ _UNHEARD_OF = {
 def doubtful_prices(path: Path, settings: Settings) -> Iterator[str]:
     tariff = settings.tariff
     as_written = (str(tariff.import_price), str(tariff.export_price))
-    if as_written == (EXAMPLE_IMPORT, EXAMPLE_EXPORT) and tariff.shared is None:
+    if as_written == (EXAMPLE_IMPORT, EXAMPLE_EXPORT):
         yield (
             f"{path}: tariff: these are still the example prices: put in your own, or write "
             f"import = {EXAMPLE_IMPORT}0 if they really are yours"
