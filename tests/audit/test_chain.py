@@ -4,6 +4,7 @@ import re
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,8 +12,12 @@ import rlp
 from eth.db.trie import make_trie_root_and_nodes
 from eth.vm.forks.shanghai import ShanghaiVM
 from eth.vm.forks.shanghai.blocks import ShanghaiBlockHeader
+from eth_abi import decode, encode
 from eth_utils import keccak
 
+from commonwatt.admin.books import Books
+from commonwatt.ledger.chain.abi import VERSION, interface
+from commonwatt.ledger.files.books_file import communities_in
 from scripts.cases.books import run
 from scripts.cases.kills import BILL, PAYMENT, small_street
 from tests.reports.reading import text_of
@@ -80,6 +85,34 @@ def test_a_changed_file_fails_the_audit(cli, keeper, books, change, problem):
     audited = cli("audit", books)
     assert audited.status == 1
     assert problem in audited.out
+
+
+def test_bill_checks_only_what_is_new_unless_the_history_is_another(keeper, tmp_path):
+    street = shutil.copytree(keeper, tmp_path / "street")
+    bookmark = street / "deployment.audited.json"
+
+    def checked():
+        verdict = Books(street / "deployment.json", scope="audited").audit().verdict
+        assert verdict.clean
+        return [verdict.checked.get(kind, 0) for kind in ("signed readings", "bills", "payments")]
+
+    assert checked() == [0, 0, 1]
+    shutil.copy(keeper.with_name("rewritten") / "books.sqlite", street)
+    assert checked() == [3, 3, 1]
+    bookmark.write_text("{")
+    assert checked() == [3, 3, 1]
+    assert checked() == [0, 0, 1]
+
+
+def test_readings_are_decoded_as_eth_abi_does(books):
+    ((deployment, _),) = communities_in(books)
+    settlement = interface("Settlement", VERSION)
+    logs = deployment.node.logs([deployment.links.settlement], 0, deployment.node.block().number)
+    log = next(one for one in logs if one.topics[0] == settlement.topic("ReadingsPosted"))
+    types = ["uint256", "(uint16,uint16,bool,(bytes32,bytes32))[]", "bytes"]
+    envelopes = [(65535, 258, False, (b"r" * 32, b"s" * 32)), (0, 1, True, (bytes(32), bytes(32)))]
+    for data in (log.data, encode(types, (7, envelopes, b"odd")), encode(types, (0, [], b""))):
+        assert settlement.event(replace(log, data=data))[1][1:] == decode(types, data)
 
 
 def test_books_of_a_later_format_are_refused_by_name(cli, books):

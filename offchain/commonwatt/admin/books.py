@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from commonwatt.admin.wallets import funded_wallet, is_for_development
+from commonwatt.audit.bookmark import Bookmark
 from commonwatt.ledger.chain.errors import RefusedError
 from commonwatt.ledger.chain.keys import NO_ADDRESS, Key
 from commonwatt.ledger.chain.pending import Pending
@@ -29,7 +30,7 @@ from commonwatt.model.units import Bools
 from commonwatt.reports import wording
 
 if TYPE_CHECKING:
-    from commonwatt.audit.sources import NodeAudit
+    from commonwatt.audit.sources import Audit, NodeAudit
 
 ROLE_TITLES: dict[RoleName, str] = {
     "operator": "the operator",
@@ -63,17 +64,25 @@ class Books:
         self._mirror: Mirror | None = None
         self._wake_node()
         if scope == "audited":
-            self._follower = self.audit.share(self._take, progress)
+            self._follower = self._audit.share(self._take, progress)
         else:
             accounts = (self.deployment.address, self.deployment.links.accounts)
             self._follower = Follower(self.deployment, accounts if scope == "accounts" else ())
         self.refresh(progress)
 
     @cached_property
-    def audit(self) -> "NodeAudit":
+    def _audit(self) -> "NodeAudit":
         from commonwatt.audit.sources import NodeAudit
 
-        return NodeAudit(self.deployment, self.deployed.labels)
+        return NodeAudit(self.deployment, self.deployed.labels, Bookmark.beside(self.file))
+
+    def audit(self, progress: Progress = silent) -> "Audit":
+        """Of what is new since the last clean one, and of every balance."""
+        audit = self._audit.poll(progress)
+        if audit.ledger is not None and audit.verdict.clean:
+            bookmark = Bookmark.at(audit.ledger.address, audit.ledger.head, self._audit.records)
+            bookmark.keep_beside(self.file)
+        return audit
 
     def refresh(self, progress: Progress = silent) -> None:
         head = self._follower.catch_up(self._take, self._forget, progress)

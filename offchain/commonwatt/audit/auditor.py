@@ -79,6 +79,16 @@ class Auditor:
             while self._signing is not None and self._before_link:
                 self.take(self._before_link.pop(0))
 
+    def take_again(self, record: Record) -> None:
+        """One that a clean audit has checked, so that signatures and bills need no new check."""
+        is_costly = isinstance(record, records.ReadingPosted | records.Settled)
+        if not is_costly or self.mirror is None or self._dispatch is not None:
+            self.take(record)
+            return
+        if isinstance(record, records.Settled):
+            self._balances.settle(record.period, record.tally)
+        self.mirror.apply(record)
+
     def report(self, faults: Iterable[Fault], period: int | None = None) -> None:
         for problem, member in faults:
             name = (

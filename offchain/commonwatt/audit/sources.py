@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.auditor import Auditor
+from commonwatt.audit.bookmark import Bookmark
 from commonwatt.audit.payments import check_tokens_held
 from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.chain.errors import RefusedError, UnreachableError
@@ -73,7 +74,12 @@ def audit_file(path: Path, progress: Progress = silent) -> Audit:
 class NodeAudit:
     """Follows a deployment: each `poll` audits the blocks that are new since the last."""
 
-    def __init__(self, deployment: "Deployment", labels: Labels | None = None) -> None:
+    def __init__(
+        self,
+        deployment: "Deployment",
+        labels: Labels | None = None,
+        bookmark: Bookmark | None = None,
+    ) -> None:
         from commonwatt.ledger.contracts.follower import Follower
         from commonwatt.ledger.contracts.provenance import foreign_contracts
 
@@ -81,6 +87,14 @@ class NodeAudit:
         self._labels = labels or Labels(name=f"Community {deployment.address[:10]}")
         self._follower = Follower(deployment)
         self._auditor = self._fresh_auditor()
+        self.records = self._vouched = 0
+        """How many were read, and how many of the first a bookmark vouches for."""
+        if (
+            bookmark is not None
+            and bookmark.address == deployment.address
+            and deployment.node.find_block(bookmark.block_hash) is not None
+        ):
+            self._vouched = bookmark.records
         self._notes = tuple(
             f"The code of {name} is not what this version of commonwatt ships. Its records were "
             "checked all the same, but deposits and keys are only as safe as that code."
@@ -139,9 +153,11 @@ class NodeAudit:
         return int(units * NANO // 10**token.decimals)
 
     def _take(self, record: Record) -> None:
-        self._auditor.take(record)
+        self.records += 1
+        (self._auditor.take if self.records > self._vouched else self._auditor.take_again)(record)
 
     def _start_again(self) -> None:
+        self.records = self._vouched = 0
         self._auditor = self._fresh_auditor()
 
     def _fresh_auditor(self) -> Auditor:

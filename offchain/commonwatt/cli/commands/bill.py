@@ -94,7 +94,7 @@ def _issue(
     from commonwatt.admin.invoicing import issue_month
 
     with progress_bar() as progress:
-        audit = books.audit.poll(progress)
+        audit = books.audit(progress)
     if audit.ledger is None:
         print(f"The records are too damaged for invoices: {audit.verdict.findings[0]}")
         raise typer.Exit(1)

@@ -1,6 +1,7 @@
 """The compiled contracts, and the encoding of their calls, events and errors."""
 
 import json
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +20,8 @@ VERSION = 2
 
 _COMPILED = resources.files("commonwatt.ledger") / "compiled"
 _CONTRACTS = ("Community", "OrderBook", "Settlement", "Accounts", "GenomePool")
+_READINGS = ["uint256", "(uint16,uint16,bool,(bytes32,bytes32))[]", "bytes"]
+_ENVELOPE = struct.Struct(">30xH30xH31x?32s32s")
 _BUILT_IN_ERRORS = {"Error": ["string"], "Panic": ["uint256"]}
 
 
@@ -67,9 +70,14 @@ class Interface:
         """Its name and its arguments. In our events the indexed ones come first."""
         entry = self._events[log.topics[0]]
         types, indexed = _types(entry["inputs"]), len(log.topics) - 1
+        is_readings = types[indexed:] == _READINGS
         return entry["name"], (
             *eth_abi.abi.decode(types[:indexed], b"".join(log.topics[1:])),
-            *eth_abi.abi.decode(types[indexed:], log.data),
+            *(
+                _readings(log.data)
+                if is_readings
+                else eth_abi.abi.decode(types[indexed:], log.data)
+            ),
         )
 
 
@@ -103,6 +111,19 @@ def _errors() -> dict[bytes, dict[str, Any]]:
     for contract, version in product(_CONTRACTS, range(1, VERSION + 1)):
         errors |= interface(contract, version).errors
     return errors
+
+
+def _readings(data: bytes) -> tuple[Any, ...]:
+    """The data of ReadingsPosted. Most logs are these, and eth_abi takes twenty times as long."""
+
+    def word(at: int) -> int:
+        return int.from_bytes(data[at : at + 32])
+
+    def array(at: int, item_bytes: int) -> bytes:
+        return data[at + 32 : at + 32 + word(at) * item_bytes]
+
+    fields = _ENVELOPE.iter_unpack(array(word(32), _ENVELOPE.size))
+    return word(0), tuple((*head, (r, vs)) for *head, r, vs in fields), array(word(64), 1)
 
 
 def _types(parameters: Sequence[dict[str, Any]]) -> list[str]:

@@ -157,8 +157,9 @@ class FileNode(Node):
         return sum(1 for _ in self._checked_blocks(0, self._store.height))
 
     def find_block(self, hash_: bytes) -> Block | None:
-        blocks = self._store.blocks(0, self._store.height)
-        return next((self.block(one.number) for one in blocks if keccak(one.header) == hash_), None)
+        numbers = reversed(range(self._store.height + 1))
+        found = (number for number in numbers if keccak(self._store.header(number)) == hash_)
+        return next(map(self.block, found), None)
 
     def _checked_blocks(self, first: int, last: int) -> Iterator[StoredBlock]:
         """Each must name the hash of the one before it, and that of its own content."""

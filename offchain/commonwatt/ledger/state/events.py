@@ -57,9 +57,10 @@ def _readings(
     rows = cells.split_rows(packed, len(envelopes))
     readings = cells.unpack_readings(rows, terms.allocated)
     allocation_wh = readings.allocation_wh if terms.allocated else ()
+    is_whole = readings.present.all()
     for place, (*envelope, signature) in enumerate(envelopes):
         energies = (readings.import_wh[place].tolist(), readings.export_wh[place].tolist())
-        missing = np.flatnonzero(~readings.present[place]).tolist()
+        missing = [] if is_whole else np.flatnonzero(~readings.present[place]).tolist()
         allocation = (wh[place].tolist() for wh in allocation_wh)
         fields = (period, time, *envelope, *energies, missing, b"".join(signature), *allocation)
         yield _with_row(records.ReadingPosted.from_abi(fields), rows[place])
