@@ -78,7 +78,9 @@ def open_files(
 ) -> list[MeterFile]:
     # Arrow and numpy let go of the interpreter's lock, so a second file is read meanwhile.
     with ThreadPoolExecutor(max_workers=2) as pool:
-        files = list(pool.map(lambda pair: read_file(*pair, zone, slot_seconds, known), entries))
+        files = list(
+            pool.map(lambda pair: read_file(pair[0], pair[1], zone, slot_seconds, known), entries)
+        )
     return completed(files, zone)
 
 
