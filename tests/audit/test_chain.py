@@ -104,6 +104,19 @@ def test_bill_checks_only_what_is_new_unless_the_history_is_another(keeper, tmp_
     assert checked() == [0, 0, 1]
 
 
+def test_a_correction_after_the_bookmark_is_audited(keeper, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(keeper, tmp_path / "street"))
+    monkeypatch.setenv("COMMONWATT_PASSPHRASE", "x")
+    rows = (f"2025-06-30T{hour}:00,house-01,3,0\n" for hour in (12, 13))
+    Path("late.csv").write_text("".join(["time,member,import_kwh,export_kwh\n", *rows]))
+    books = Books(Path("deployment.json"), scope="audited")
+    run("correct", "late.csv")
+    books.refresh()
+    ledger = books.audit().ledger
+    assert (ledger.verdict.findings, ledger.verdict.checked["bills"]) == ((), 3)
+    assert [len(one.period(0).versions) for one in (books.mirror, ledger.mirror)] == [2, 2]
+
+
 def test_readings_are_decoded_as_eth_abi_does(books):
     ((deployment, _),) = communities_in(books)
     settlement = interface("Settlement", VERSION)

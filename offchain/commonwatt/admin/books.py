@@ -64,7 +64,7 @@ class Books:
         self._mirror: Mirror | None = None
         self._wake_node()
         if scope == "audited":
-            self._follower = self._audit.share(self._take, progress)
+            self._mirror, self._follower = self._audit.share(progress)
         else:
             accounts = (self.deployment.address, self.deployment.links.accounts)
             self._follower = Follower(self.deployment, accounts if scope == "accounts" else ())

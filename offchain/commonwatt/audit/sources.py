@@ -1,6 +1,5 @@
 """Auditing from a ledger file, or from a node."""
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from commonwatt.audit.verdict import Fault, Verdict
 from commonwatt.ledger.chain.errors import RefusedError, UnreachableError
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.files.ledger_file import Damage, read_header, read_records
+from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.ledger.state.records import Closing, Record
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.units import NANO
@@ -89,6 +89,8 @@ class NodeAudit:
         self._auditor = self._fresh_auditor()
         self.records = self._vouched = 0
         """How many were read, and how many of the first a bookmark vouches for."""
+        self._untouched: set[int] = set()
+        """The periods that have only such records. The contracts are not asked about them again."""
         if (
             bookmark is not None
             and bookmark.address == deployment.address
@@ -125,23 +127,23 @@ class NodeAudit:
     def _state_at(self, head: "Block") -> tuple[Closing, list[Fault]]:
         """What the contracts hold, and whether their tokens cover it."""
         mirror = self._auditor.mirror
-        closing = self._deployment.closing(head, sorted(mirror.periods) if mirror else [])
+        periods = mirror.periods if mirror else {}
+        closing = self._deployment.closing(head, sorted(periods.keys() - self._untouched))
+        vouched = {p: len(periods[p].versions) for p in self._untouched & periods.keys()}
+        versions = closing.versions | {period: count for period, count in vouched.items() if count}
+        closing = closing.model_copy(update={"versions": versions})
         if not (mirror and mirror.token):
             return closing, []
         return closing, list(check_tokens_held(self._held_nano(mirror.token, head.number), closing))
 
-    def share(self, take: Callable[[Record], None], progress: Progress = silent) -> "Follower":
-        """Audit the new records and hand each on, since decoding them twice would take long.
+    def share(self, progress: Progress = silent) -> tuple[Mirror | None, "Follower"]:
+        """Audit the new records, and spare another reader the seconds that decoding them takes.
 
-        Returns a follower that carries on after them, apart from this audit.
+        Returns their state, and a follower that carries on after them, both apart from this audit.
         """
-
-        def take_both(record: Record) -> None:
-            self._take(record)
-            take(record)
-
-        self._follower.catch_up(take_both, self._start_again, progress)
-        return copy(self._follower)
+        self._follower.catch_up(self._take, self._start_again, progress)
+        mirror = self._auditor.mirror
+        return mirror and mirror.copy(), copy(self._follower)
 
     def _held_nano(self, address: str, block: int) -> int | None:
         from commonwatt.ledger.chain.token import Token
@@ -154,9 +156,16 @@ class NodeAudit:
 
     def _take(self, record: Record) -> None:
         self.records += 1
-        (self._auditor.take if self.records > self._vouched else self._auditor.take_again)(record)
+        period = getattr(record, "period", -1)
+        if self.records > self._vouched:
+            self._untouched.discard(period)
+            self._auditor.take(record)
+        else:
+            self._untouched.add(period)
+            self._auditor.take_again(record)
 
     def _start_again(self) -> None:
+        self._untouched.clear()
         self.records = self._vouched = 0
         self._auditor = self._fresh_auditor()
 

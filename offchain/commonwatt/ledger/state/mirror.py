@@ -1,8 +1,10 @@
 """A deployment's state, rebuilt from its records. It checks nothing: that is the audit's work."""
 
 from collections import defaultdict
+from copy import copy
 from dataclasses import replace
 from operator import attrgetter
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -25,6 +27,16 @@ from commonwatt.model.units import Bools
 _UPPER_HALF = 2**15
 """Of the revision numbers."""
 
+_Holder = TypeVar("_Holder")
+
+
+def _with_own_collections(holder: _Holder) -> _Holder:
+    twin = copy(holder)
+    for name, value in vars(holder).items():
+        if isinstance(value, list | dict):
+            setattr(twin, name, copy(value))
+    return twin
+
 
 class Mirror:
     def __init__(self, founded: records.Founded) -> None:
@@ -42,6 +54,13 @@ class Mirror:
         self._has_tariffs = False
         self.genome_records: dict[int | None, list[records.GenomeRecord]] = defaultdict(list)
         """By period, where they have one."""
+
+    def copy(self) -> Self:
+        """A record that is applied to one of the two leaves the other as it is."""
+        twin = _with_own_collections(self)
+        twin.periods = {number: _with_own_collections(one) for number, one in self.periods.items()}
+        twin.genome_records.update({key: [*own] for key, own in self.genome_records.items()})
+        return twin
 
     def period(self, period: int) -> PeriodState:
         """An empty state for a period with no records."""
