@@ -93,14 +93,32 @@ contract Packing {
         assert(Cells.allWithin(row, capacityWh) == (above == 0));
     }
 
-    /// @custom:halmos --array-lengths row={12,36}
-    function check_no_allocation_is_above_its_reading(bytes calldata row) external pure {
-        uint256 above = 0;
+    /// @dev A row of an odd number of slots is left to the check of single cells.
+    /// @custom:halmos --array-lengths row={12,24,48}
+    function check_no_allocation_is_above_its_reading(bytes calldata row, bool isHouse)
+        external
+        pure
+    {
+        uint256 capacityWh = Cells.MAX_WH;
+        if (isHouse) capacityWh = 12_500;
+        uint256 above = row.length % 24;
         for (uint256 offset = 0; offset < row.length; offset += 12) {
-            above |= isAbove(lane(row, offset + 6), lane(row, offset) % 2 ** 23);
-            above |= isAbove(lane(row, offset + 9), lane(row, offset + 3) % 2 ** 23);
+            for (uint256 side = offset; side <= offset + 3; side += 3) {
+                above |= isAbove(lane(row, side), capacityWh);
+                above |= isAbove(lane(row, side + 6), lane(row, side));
+            }
         }
-        assert(Cells.allocationsWithin(row) == (above == 0));
+        assert(Cells.allAllocatedWithin(row, capacityWh) == (above == 0));
+    }
+
+    function check_a_cell_is_within_another(uint24[2] calldata cell, uint24[2] calldata limit)
+        external
+        pure
+    {
+        uint256 above = isAbove(cell[0], limit[0] % 2 ** 23) | isAbove(cell[1], limit[1] % 2 ** 23);
+        bool isWithin =
+            Cells.isWithin(uint256(cell[0]) << 24 | cell[1], uint256(limit[0]) << 24 | limit[1]);
+        assert(isWithin == (above == 0));
     }
 
     /// @dev Three members' readings for five slots.
