@@ -46,6 +46,7 @@ nav:
       - explanation/equilibrium.md
       - explanation/dispatch.md
       - explanation/feeder.md
+      - explanation/envelopes.md
       - explanation/batteries.md
       - explanation/thermostats.md
       - explanation/fpga.md

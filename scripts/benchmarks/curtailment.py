@@ -55,9 +55,7 @@ def measure_week(community: Community, options: Options) -> None:
         f"{grid['violation_slots']} left, transformer up to "
         f"{grid['max_transformer_loading_percent']:.1f}%, {grid['curtailed_wh'] / 1000:.1f} kWh cut"
     )
-    if options.forecast == "perfect":
-        line += f" (runopp: {_reference_kwh(community, tasks):.1f})"
-    print(line, flush=True)
+    print(f"{line} (runopp: {_reference_kwh(community, tasks):.1f})", flush=True)
 
 
 def _year_seconds(community: Community) -> float:
@@ -72,7 +70,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         rural1 = _example(Path(scratch), "1-LV-rural1--2-sw")
         measure_week(rural1, _WEEK)
-        measure_week(rural1, replace(_WEEK, forecast="history"))
         rural3 = _without(_example(Path(scratch), "1-LV-rural3--2-sw"), "batteries")
         added = _year_seconds(rural3) - _year_seconds(_without(rural3, "grid"))
         print(f"both checks of a year of {len(rural3.members)} members: {added:.1f} s of CPU")

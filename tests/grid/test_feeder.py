@@ -39,8 +39,9 @@ def test_it_curtails_as_little_as_runopp_and_leaves_no_violation(tmp_path, marke
         assert cut_wh[:, slot].sum() == pytest.approx(least_w, rel=0.005)
 
 
-def test_a_violation_that_no_forecast_saw_is_reported_and_drawn(tmp_path, cli):
-    ran = cli("run", street(tmp_path, SUNNY_KW), "--out", tmp_path / "out", "--chain", "none")
+def test_without_envelopes_a_violation_that_no_forecast_saw_is_reported_and_drawn(tmp_path, cli):
+    path = street(tmp_path, SUNNY_KW, 'envelopes = "off"\n')
+    ran = cli("run", path, "--out", tmp_path / "out", "--chain", "none")
     assert ran.status == 0
     assert "the feeder broke a limit in 2 of 4 slots" in ran.err
     grid = json.loads((tmp_path / "out/summary.json").read_text())["grid"]

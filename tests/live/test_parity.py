@@ -1,5 +1,6 @@
 """One seeded day as a run and through daemons: the same controllers make the same decisions."""
 
+import csv
 import json
 from collections import defaultdict
 from datetime import date
@@ -12,9 +13,9 @@ import pytest
 from commonwatt.grid.village import village_net
 from commonwatt.inputs.load import load_community
 from commonwatt.inputs.meters.plain_file import write_plain_file
+from commonwatt.model.envelope import WANTED
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
-from commonwatt.model.units import MAX_WH
 from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
 from tests.live.world import MEMBERS, MIDNIGHT, Listener, market_of
@@ -31,6 +32,7 @@ generators = [{ member = "cal", power_kw = 2, cost_linear = 0.09, cost_quadratic
 batteries = [
     { member = "ben", capacity_kwh = 5, power_kw = 2 },
     { member = "dee", capacity_kwh = 9, power_kw = 2 },
+    { member = "ana", capacity_kwh = 8, power_kw = 5 },
 ]
 thermostats = [
     { member = "ben", mode = "heat", power_kw = 3 },
@@ -56,9 +58,8 @@ def write_community(folder):
     """Two days of history, the day itself, and two more so that the run's end is out of sight."""
     timeline, hour = Timeline(MIDNIGHT - 48 * 3600, 3600, 120), np.arange(120) % 24
     net_wh = np.random.default_rng(7).integers(200, 1500, (4, 120))
-    # Ana's cable carries 19 kW. Her roof repeats itself, since no meter shows what was cut off,
-    # and an agent takes that to be what was planned.
-    net_wh[0] = 300 - 21_000 * np.maximum(1 - ((hour - 12) / 5) ** 2, 0)
+    # Ana's cable carries 19 kW, and the day is sunnier than its forecast.
+    net_wh[0] = 300 - (21_000 + 20 * np.arange(120)) * np.maximum(1 - ((hour - 12) / 5) ** 2, 0)
     readings = Readings(np.maximum(net_wh, 0), np.maximum(-net_wh, 0), np.ones(net_wh.shape, bool))
     write_plain_file(folder / "meters.csv", MEMBERS, timeline, readings, ZoneInfo("UTC"))
     # A run's first plan knows the temperature at its start, and an agent only that at 23:00.
@@ -87,6 +88,11 @@ def test_a_run_and_the_daemons_make_the_same_orders_and_set_points(anvil, tmp_pa
     simulation = Simulation(scenario)
     # The salts break ties in the auction, and an agent's are secret until it reveals them.
     simulation.draw_salts = lambda period: tuple(mirror.salts(period))
+    # A run works out only the caps that bind, unless it is asked for all.
+    grant, granted = simulation.envelopes.allocator.grant, []
+    simulation.envelopes.allocator.grant = lambda asked, _: (
+        granted.append(grant(asked)) or granted[-1]
+    )
     outcomes = iter(simulation)
     day, next_day = next(outcomes), next(outcomes)
 
@@ -102,9 +108,18 @@ def test_a_run_and_the_daemons_make_the_same_orders_and_set_points(anvil, tmp_pa
         device, steps = simulator.device, 86_400 // simulator.steps.slot_seconds
         for row, topic, power_w in zip(device.rows, device.topics, simulator.power_w, strict=True):
             run_w[f"{row}/set/{topic}"] = power_w[:steps].tolist()
-    cap_wh = day.clearing.plan.set_points.export_cap_wh[0].tolist()
-    run_w["0/set/export"] = [None if wh == MAX_WH else wh for wh in cap_wh]
-    assert len(run_w) == 6
+    run_w["0/set/export"] = [one.export_cap_wh[0].item() for one in granted[:24]]
+    assert day.readings.export_wh[0].max() in run_w["0/set/export"]
+    assert any(one.stance != WANTED for one in granted[:24])
+    assert len(run_w) == 7
     assert all(len(set(power_w)) > 1 for power_w in run_w.values())
     assert {topic: list(by_time.values()) for topic, by_time in told_w.items()} == run_w
     assert live.bills.bill_nano.tolist() == day.bills.bill_nano.tolist()
+    relief_wh = sum(one.relief_wh[:, 0] for one in granted[:25])
+    with (tmp_path / "relief.csv").open() as file:
+        booked = list(csv.DictReader(file))
+    assert relief_wh.any()
+    assert relief_wh.tolist() == [
+        sum(int(row["relief_wh"]) for row in booked if row["member"] == member)
+        for member in MEMBERS
+    ]

@@ -33,6 +33,8 @@ class Flows:
     """[case, supply]: what the outer grid feeds in."""
     loss_w: Floats
     """[case]"""
+    sent_w: Floats
+    """[case, branch]: what enters it at its first end."""
 
     @property
     def converged(self) -> Bools:
@@ -75,16 +77,16 @@ class PowerFlow:
         load = np.tile(network.fixed_load, (cases, 1))
         voltage = np.empty_like(load)
         loading, loss = np.empty((cases, network.branches)), np.empty(cases)
+        sent = np.empty_like(loading)
         _connect(
             np.ascontiguousarray(load_va) / BASE_VA, network.connection_node[:connections], load
         )
         _iterate(self._factors, self._unloaded, load, voltage)
-        _load_branches(
-            network.ends, network.admittance, network.loading_per_current, voltage, loading, loss
-        )
+        branches = network.ends, network.admittance, network.loading_per_current
+        _load_branches(*branches, voltage, loading, loss, sent)
         current = voltage @ self._supply_rows.T
         supply = network.supply_voltage * current.conj() + load[:, network.supply_node]
-        return Flows(np.abs(voltage), loading, supply * BASE_VA, loss * BASE_VA)
+        return Flows(np.abs(voltage), loading, supply * BASE_VA, loss * BASE_VA, sent * BASE_VA)
 
     def metered_va(
         self, net_wh: Floats | Ints, fed_varh: Floats | Ints | int, slot_seconds: int
@@ -185,6 +187,7 @@ def _load_branches(
     voltage: Complexes,
     loading: Floats,
     loss: Floats,
+    sent: Floats,
 ) -> None:
     for case in range(len(voltage)):
         loss[case] = 0 * voltage[case, 0].real  # NaN for a failed case, even with no branch
@@ -193,6 +196,7 @@ def _load_branches(
             at_start = admittance[branch, 0, 0] * start + admittance[branch, 0, 1] * end
             at_end = admittance[branch, 1, 0] * start + admittance[branch, 1, 1] * end
             loss[case] += (start * at_start.conjugate() + end * at_end.conjugate()).real
+            sent[case, branch] = (start * at_start.conjugate()).real
             by_start = (at_start.real**2 + at_start.imag**2) * loading_per_current[branch, 0] ** 2
             by_end = (at_end.real**2 + at_end.imag**2) * loading_per_current[branch, 1] ** 2
             loading[case, branch] = (by_start if by_start > by_end else by_end) ** 0.5

@@ -58,6 +58,8 @@ class Context(ABC):
     messenger: Messenger
     devices: dict[str, "Device"] = field(default_factory=dict)
     """In the order in which they decide."""
+    room_wh: Ints | None = None
+    """What all batteries together should keep free for the feeder, by slot of the market's day."""
 
     def install(self, units: Mapping[str, Sequence[tuple[int, Any]]]) -> None:
         """For each kind of device: each unit's row, and its settings."""
@@ -89,6 +91,11 @@ class Context(ABC):
     def rules(self) -> SharedSettings: ...
 
     @property
+    def grid_range_wh(self) -> tuple[float, float]:
+        """The bounds on the community's net import, where its market has any."""
+        return self.rules.grid_range_in(self.market)
+
+    @property
     @abstractmethod
     def bidders(self) -> Sequence["Bidder"]:
         """By row."""
@@ -100,6 +107,11 @@ class Context(ABC):
     @abstractmethod
     def forecast_wh(self, measured: int, slots: Ints) -> Ints:
         """The own meters with every device at rest, from the slots before `measured`."""
+
+    @abstractmethod
+    def undisturbed_wh(self, first: int, stop: int) -> Floats:
+        """The own meters in past slots, had every device rested and nothing been cut. NaN where
+        there is no reading."""
 
     @abstractmethod
     async def forecast(self, period: Period, plan: Plan, slots: Ints) -> tuple[Expectation, Ints]:
@@ -140,6 +152,9 @@ class Context(ABC):
     @abstractmethod
     def rng(self, purpose: str) -> np.random.Generator:
         """A new stream that nobody else can foresee."""
+
+    async def await_envelope(self, delivery: Delivery) -> None:  # noqa: B027
+        """Until the devices have been held to the running slot's envelope, if one is due."""
 
     def recall(self, name: str, model: type[Note]) -> Note | None:
         """What was kept before a restart. A run has no restarts."""

@@ -11,6 +11,7 @@ from commonwatt.household.messages import Stream
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.household.simulator import Simulator
 from commonwatt.inputs.site import Site
+from commonwatt.model.envelope import leeway
 from commonwatt.model.trading import Trades
 from commonwatt.model.units import Floats, Ints
 
@@ -37,6 +38,8 @@ class Device:
     """Whether it acts on what other households expect. If not, it decides before those that do."""
     streams: ClassVar[Sequence[Stream[Any]]] = ()
     """What it listens to."""
+    is_staged: ClassVar[bool] = False
+    """Its steps are not the slots, so it asks for a cap before a slot, and then stays under it."""
 
     def __init__(self, name: str, context: Context, units: Sequence[tuple[int, Any]]) -> None:
         self.name, self.context = name, context
@@ -54,9 +57,21 @@ class Device:
         """After clearing: change its load for the trades that were won, unless the plan is firm."""
         return plan
 
-    async def deliver(self, delivery: Delivery) -> None:
-        """Give set-points, each from what came before its step. By default it follows its plan."""
+    async def deliver(self, delivery: Delivery) -> Ints | None:
+        """Give set-points, each from what came before its step. By default it follows its plan.
+
+        Returns its leeway for an operating envelope, [stance, unit, slot], unless it is staged.
+        """
         load_wh = delivery.plan.load_of(self.name)[self.rows, delivery.slots]
+        self.confine(delivery, load_wh)
+        return leeway(load_wh)
+
+    async def request(self, slot: Delivery) -> Ints | None:
+        """A staged device's leeway for the slot, with its rating at the last stance."""
+        return None
+
+    def confine(self, delivery: Delivery, load_wh: Ints) -> None:
+        """Run at these loads, [unit, slot], in place of any others. A staged device: under them."""
         self.context.command(self, delivery.start, load_wh / self.context.timeline.slot_hours)
 
     def simulator(self, site: Site) -> Simulator:

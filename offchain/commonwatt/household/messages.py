@@ -12,13 +12,15 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.inputs.settings.grid import DispatchSettings
+from commonwatt.inputs.settings.grid import DispatchSettings, EnvelopeMode
 from commonwatt.inputs.settings.thermostat import Objective
 from commonwatt.ledger.state.fields import SignedWh, Wh
+from commonwatt.model.registry import MARKETS, MarketKind
 from commonwatt.model.units import MAX_WH, Ints
 
 OPERATOR = -1
 """The operator's number as a sender."""
+_UNBOUNDED = (-math.inf, math.inf)
 
 Amount = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
 Size = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False)]
@@ -89,21 +91,28 @@ class SharedSettings(Body):
     dispatch: DispatchSettings = DispatchSettings()
     grid_min_wh: Amount | None = None
     grid_max_wh: Amount | None = None
+    envelopes: EnvelopeMode = "off"
 
     @classmethod
-    def of(cls, settings: Settings) -> Self:
+    def of(cls, settings: Settings, market: str) -> Self:
         least_wh, most_wh = settings.equilibrium.grid_range_wh(settings.interval_minutes / 60)
+        bounded = MARKETS[market].has_grid_bounds and (least_wh, most_wh) != _UNBOUNDED
+        without_feeder: EnvelopeMode = "batteries-first" if bounded else "off"
         return cls(
             **(settings.thermal.model_dump(exclude={"weather"}) if settings.thermal else {}),
             dispatch=settings.dispatch,
             grid_min_wh=least_wh if math.isfinite(least_wh) else None,
             grid_max_wh=most_wh if math.isfinite(most_wh) else None,
+            envelopes=settings.grid.envelopes if settings.grid else without_feeder,
         )
 
     @property
     def grid_range_wh(self) -> tuple[float, float]:
         least, most = self.grid_min_wh, self.grid_max_wh
         return -math.inf if least is None else least, math.inf if most is None else most
+
+    def grid_range_in(self, market: MarketKind) -> tuple[float, float]:
+        return self.grid_range_wh if market.has_grid_bounds else _UNBOUNDED
 
 
 class BatterySize(Body):

@@ -1,6 +1,7 @@
 """Simulated equipment, which obeys set-points in a run and in the plant."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,12 +65,13 @@ class Simulator:
 
     def meter(self, slots: Timeline, readings: Readings) -> Readings:
         """Add the load to the readings of some slots that have been run."""
-        first, stop = self.steps.overlapping(slots.start, slots.end)
-        drawn_w = self.device.drawn_w(self.power_w[:, first:stop])
-        load_wh = self._counter.count(drawn_w, self.steps.window(first, stop), slots.edges())
-        span = self._span(slots)
+        load_wh, span = self._count(self._counter, slots), self._span(slots)
         self.load_wh[:, span], self.metered[:, span] = load_wh, readings.present[self.device.rows]
         return readings.with_load(self.device.by_household(load_wh))
+
+    def preview(self, slots: Timeline, readings: Readings) -> Readings:
+        """What `meter` will return, unless the steps are run again."""
+        return readings.with_load(self.device.by_household(self._count(copy(self._counter), slots)))
 
     def jump(self, old: int, new: int) -> None:
         """Carry the state from one time of the site to another."""
@@ -88,6 +90,11 @@ class Simulator:
     def _run(self, first: int, wanted_w: Floats) -> Floats:
         """The power that the units run at from step `first` on. It also sets their later states."""
         return np.nan_to_num(wanted_w)
+
+    def _count(self, counter: EnergyCounter, slots: Timeline) -> Ints:
+        first, stop = self.steps.overlapping(slots.start, slots.end)
+        drawn_w = self.device.drawn_w(self.power_w[:, first:stop])
+        return counter.count(drawn_w, self.steps.window(first, stop), slots.edges())
 
     def _span(self, slots: Timeline) -> slice:
         return slice(*self.site.slots.overlapping(slots.start, slots.end))

@@ -145,6 +145,8 @@ class HouseholdSettings(Section):
     outdoor: _Source | None = None
     curtail: bool = False
     """Whether an inverter obeys the export limit."""
+    curtailed: _Source | None = None
+    """The W that it held back in the last slot, on average."""
 
     @property
     def joins_contests(self) -> bool:
@@ -166,6 +168,10 @@ class HouseholdSettings(Section):
         if self.thermostats and self.outdoor is None:
             raise ValueError(
                 "thermostats need the outdoor temperature: add outdoor = TOPIC above the tables"
+            )
+        if self.curtailed and not self.curtail:
+            raise ValueError(
+                "curtailed is for an inverter that obeys the limit: add curtail = true"
             )
         if self.meter.file and (self.devices or self.curtail):
             raise ValueError(

@@ -29,5 +29,5 @@ class HomeTopics:
         return f"{self.root}/set/{device}"
 
     def measured(self, device: str) -> str:
-        """Where the plant publishes meter, battery, outdoor, room1, room2, …"""
+        """Where the plant publishes meter, inverter, battery, outdoor, room1, room2, …"""
         return f"{self.root}/{device}"

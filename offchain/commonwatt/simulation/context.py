@@ -1,6 +1,7 @@
 """The world of a run: recorded arrays, and simulated equipment."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -34,12 +35,15 @@ class RunContext(Context):
             has_foresight=scenario.options.forecast == "perfect",
             messenger=Messenger(),
         )
-        self._scenario, self._rules = scenario, SharedSettings.of(scenario.settings)
+        self._scenario, self._rules = (
+            scenario,
+            SharedSettings.of(scenario.settings, scenario.options.market),
+        )
         self._bidders = list(map(Bidder.of, roster.settings, roster.capacity_wh))
         self._recorded_wh, self.enrolled = scenario.recorded.net_wh, roster.enrolled(self.timeline)
         self._nowcast = Nowcast(len(roster.members))
         self._readings = Readings.missing(0, 0)
-        """Of the period being delivered, with the devices that have had their turn."""
+        """Of the slots being delivered, with the devices that have had their turn."""
         self._last_plan: Plan | None = None
         if weather := site.weather:
             recorded_seconds = site.slots.start - int(weather.times[0])
@@ -52,12 +56,32 @@ class RunContext(Context):
 
     async def deliver(self, delivery: Delivery) -> Readings:
         """Run a whole period, one kind of device after another. Returns the meters' readings."""
-        span, self._last_plan = delivery.period.span, delivery.plan
-        self._readings = self._scenario.recorded.window(span.start, span.stop)
+        await self.steer(delivery)
+        return self.meter(delivery)
+
+    async def steer(self, delivery: Delivery, staged: bool | None = None) -> dict[str, Ints]:
+        """Let all devices decide, or only those that are staged or not. Returns their leeways.
+
+        Until slots are metered, they can be steered again.
+        """
+        slots, leeways, self._last_plan = self._slots_of(delivery), {}, delivery.plan
+        self._readings = self._recorded(slots)
         for name, device in self.devices.items():
-            await device.deliver(delivery)
-            self._readings = self.simulators[name].meter(delivery.period.timeline, self._readings)
-        return self._readings
+            if staged in (None, device.is_staged):
+                if (leeway_wh := await device.deliver(delivery)) is not None:
+                    leeways[name] = leeway_wh
+                if name != BATTERIES and not staged:
+                    self._readings = self.simulators[name].preview(slots, self._readings)
+        return leeways
+
+    def meter(self, delivery: Delivery) -> Readings:
+        slots = self._slots_of(delivery)
+        readings = self._recorded(slots)
+        for name, simulator in self.simulators.items():
+            if name == BATTERIES:
+                self._nowcast.measure(*_before_batteries_wh(delivery, readings))
+            readings = simulator.meter(slots, readings)
+        return readings
 
     @property
     def rules(self) -> SharedSettings:
@@ -76,6 +100,15 @@ class RunContext(Context):
         past, seen = self._recorded_wh[:, :measured], self._scenario.recorded.present[:, :measured]
         return forecast_wh(past, seen, slots, self.timeline.slots_per_day)
 
+    def undisturbed_wh(self, first: int, stop: int) -> Floats:
+        past_wh, known = (
+            np.full((len(self.members), stop - first), np.nan),
+            slice(max(first, 0), stop),
+        )
+        present = self._scenario.recorded.present[:, known]
+        np.copyto(past_wh[:, known.start - first :], self._recorded_wh[:, known], where=present)
+        return past_wh
+
     async def forecast(self, period: Period, plan: Plan, slots: Ints) -> tuple[Expectation, Ints]:
         net_wh = self.forecast_wh(min(period.measured, int(slots[0])), slots)
         return self._expectation(net_wh, slots), plan.net_wh - plan.forecast_wh
@@ -84,13 +117,12 @@ class RunContext(Context):
         return self._expectation(self._own_expected_wh(delivery, slots), slots)
 
     async def nowcast(self, delivery: Delivery) -> Expectation:
-        plan, readings = delivery.plan, self._readings
-        expected_wh = (plan.net_wh - plan.load_of(BATTERIES)).astype(np.float64)
-        seen_wh = np.where(readings.present, readings.net_wh, expected_wh)
+        expected_wh, seen_wh = _before_batteries_wh(delivery, self._readings)
         if not self.has_foresight:
-            seen_wh = self._nowcast.measure(expected_wh, seen_wh)
+            seen_wh = copy(self._nowcast).measure(expected_wh, seen_wh)
         # That a meter falls silent in a slot stops its own battery, but no other can know it yet.
-        return Expectation(seen_wh * delivery.period.enrolled, readings.present)
+        enrolled = delivery.period.enrolled[:, delivery.slots]
+        return Expectation(seen_wh * enrolled, self._readings.present)
 
     async def measure(self, device: Device, moment: int, deadline: int) -> Floats:
         return self.simulators[device.name].measure(moment)
@@ -109,3 +141,16 @@ class RunContext(Context):
 
     def _expectation(self, net_wh: Ints, slots: Ints) -> Expectation:
         return Expectation(net_wh, self.enrolled.take(slots, axis=1, mode="clip"))
+
+    def _slots_of(self, delivery: Delivery) -> Timeline:
+        return self.timeline.window(*self.timeline.overlapping(delivery.start, delivery.end))
+
+    def _recorded(self, slots: Timeline) -> Readings:
+        return self._scenario.recorded.window(*self.timeline.overlapping(slots.start, slots.end))
+
+
+def _before_batteries_wh(delivery: Delivery, readings: Readings) -> tuple[Floats, Floats]:
+    """The meters as planned, and as they were read."""
+    plan, slots = delivery.plan, delivery.slots
+    expected_wh = (plan.net_wh[:, slots] - plan.load_of(BATTERIES)[:, slots]).astype(np.float64)
+    return expected_wh, np.where(readings.present, readings.net_wh, expected_wh)

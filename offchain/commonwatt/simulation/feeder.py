@@ -60,16 +60,14 @@ class Feeder:
         self._curtailed_wh[:, span] += checked.net_wh - net_wh + checked.set_points.generated_wh
         return checked
 
-    def deliver(self, period: Period, plan: Plan, readings: Readings) -> Readings:
-        """The readings of inverters that keep their export caps."""
+    def watch(
+        self, period: Period, plan: Plan, readings: Readings, cut_wh: Ints, unread_wh: Ints
+    ) -> None:
+        """Check what happened. `unread_wh` stands in where a reading is missing."""
         assert plan.set_points is not None
-        span, cap_wh = self._in_run(period), plan.set_points.export_cap_wh
-        cut_wh = readings.beyond_cap_wh(cap_wh, self._scenario.recorded.export_wh[:, period.span])
+        span = self._in_run(period)
         self._curtailed_wh[:, span] += cut_wh
-        readings = readings.with_load(cut_wh)
-        # A missing reading is not a zero, and the plan is the best that is known of it.
-        planned_wh = np.maximum(plan.net_wh, -cap_wh) * period.enrolled
-        net_wh = np.where(readings.present, readings.net_wh, planned_wh)
+        net_wh = np.where(readings.present, readings.net_wh, unread_wh * period.enrolled)
         self._unmeasured[span] = (period.enrolled & ~readings.present).any(axis=0)
         self._outcome.add(span, self._solve(net_wh, plan.set_points.reactive_varh))
         if span.stop == self._slots.slots and self._outcome.violated.any():
@@ -78,7 +76,6 @@ class Feeder:
                 self._outcome.violated.sum(),
                 len(self._outcome.violated),
             )
-        return readings
 
     def record(self) -> FeederRun:
         return FeederRun(

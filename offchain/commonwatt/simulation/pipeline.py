@@ -9,6 +9,7 @@ import numpy as np
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.household.pool_prices import PoolPriceHistory
 from commonwatt.markets.market import Book, Market, Operator, SettledPeriod
+from commonwatt.model.readings import Readings
 from commonwatt.model.registry import market_class
 from commonwatt.model.results import Joiner, Results
 from commonwatt.model.rule import settle
@@ -21,6 +22,7 @@ from commonwatt.simulation.scenario import Scenario
 if TYPE_CHECKING:
     from commonwatt.markets.auction.jobs import Jobs, Outcomes
     from commonwatt.simulation.contests import Contests
+    from commonwatt.simulation.envelopes import EnvelopeRun
     from commonwatt.simulation.feeder import Feeder
     from commonwatt.workers.pool import WorkerPool
 
@@ -46,6 +48,12 @@ class Simulation:
             from commonwatt.simulation import contests
 
             self.contests = contests.Contests.on_copper_plate(scenario)
+        self.envelopes: EnvelopeRun | None = None
+        if self.context.rules.envelopes != "off" and not self.context.has_foresight:
+            from commonwatt.simulation import envelopes
+
+            flow = self.contests.flow if self.contests else None
+            self.envelopes = envelopes.EnvelopeRun(scenario, self.context, flow)
         self.bill_nano = np.zeros(len(members), object)
         """Each member's, so far."""
         self._salts = scenario.rng("salts")
@@ -97,6 +105,8 @@ class Simulation:
         if self.feeder:
             record = self.feeder.record()
             parts["grid"] = record, record.summary()
+        if self.envelopes:
+            parts["envelopes"] = self.envelopes, self.envelopes.summary()
         return parts
 
     def summary(self) -> dict[str, Any]:
@@ -135,13 +145,28 @@ class Simulation:
         plan, orders = await self.market.order(context, period, await context.plan(period))
         clearing = await self._clear(period, plan, orders)
         plan, trades = clearing.plan, clearing.trades
-        readings = await context.deliver(Delivery(period, plan, trades, slots.start, slots.end))
-        if self.feeder:
-            readings = self.feeder.deliver(period, plan, readings)
+        readings = await self._deliver(Delivery(period, plan, trades, slots.start, slots.end))
         share_bp = self.scenario.share_bp(period.span)
         bills = settle(context.rule, period.tariff, readings, trades, share_bp)
         self.market.learn(context, plan, SettledPeriod(period.index, readings, trades, bills))
         return Outcome(period, clearing, readings, bills)
+
+    async def _deliver(self, delivery: Delivery) -> Readings:
+        """With inverters that keep their envelopes' caps, or else the plan's."""
+        period, plan = delivery.period, delivery.plan
+        if self.envelopes:
+            readings, cap_wh = await self.envelopes.deliver(delivery)
+        else:
+            readings = await self.context.deliver(delivery)
+            if not (self.feeder and plan.set_points):
+                return readings
+            cap_wh = plan.set_points.export_cap_wh
+        cut_wh = readings.beyond_cap_wh(cap_wh, self.scenario.recorded.export_wh[:, period.span])
+        readings = readings.with_load(cut_wh)
+        if self.feeder:
+            # A missing reading is not a zero, and the plan is the best that is known of it.
+            self.feeder.watch(period, plan, readings, cut_wh, np.maximum(plan.net_wh, -cap_wh))
+        return readings
 
     async def _clear(self, period: Period, plan: Plan, orders: Orders) -> Clearing:
         salts = self.draw_salts(period.index)

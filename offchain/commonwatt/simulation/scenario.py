@@ -16,7 +16,7 @@ from commonwatt.model.registry import DEVICES
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
-from commonwatt.model.units import Ints
+from commonwatt.model.units import Bools, Ints
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,11 @@ class Scenario:
         """Each period's slots. The last may be cut short."""
         step, stop = self.schedule.period_slots, self.span.stop
         return [slice(at, min(at + step, stop)) for at in range(self.span.start, stop, step)]
+
+    @property
+    def has_inverter(self) -> Bools:
+        """[member]: a meter that ever exports is taken to have one that obeys an export cap."""
+        return np.asarray(self.recorded.export_wh.any(axis=1))
 
     def share_bp(self, span: slice) -> Ints | None:
         """[member, slot]: the shares of the static key, if that is in force."""

@@ -70,11 +70,13 @@ class Batteries(Device):
         ahead, controllers = self._slots_ahead(period), []
         expected = await self._expect(period, plan, ahead)
         stored_wh = await self._charge_at_start_wh(period)
+        fullest = self._fullest(period, len(ahead), expected.neighbours)
 
         def decide(unit: int, share: float, flows: MeterFlows) -> Ints:
             if stored_wh is None:
                 return np.zeros(len(ahead), np.int64)
-            controllers.append(self._controller(period, unit, share, flows, stored_wh[unit]))
+            goal = self._goal(unit, share, fullest)
+            controllers.append(self._controller(period, unit, goal, flows, stored_wh[unit]))
             return controllers[unit].load_wh
 
         turn, tariff = Turn(period.timeline.start), context.tariff_ahead(ahead, period, 0)
@@ -103,14 +105,14 @@ class Batteries(Device):
         load_wh = await self._in_turn(BATTERY_PLAN, turn, period, period.tariff, expected, decide)
         return self.with_loads(plan, load_wh)
 
-    async def deliver(self, delivery: Delivery) -> None:
+    async def deliver(self, delivery: Delivery) -> Ints | None:
         context, period, span = self.context, delivery.period, delivery.slots
         seen = await context.nowcast(delivery)
         stored_wh = await context.measure(self, delivery.start, period.deadline)
         turn, tariff = Turn(delivery.start), period.tariff.at(span)
         if stored_wh is None:
             context.messenger.say(BATTERY_SLOT, turn, Load(load_wh=[0]))
-            return
+            return None
         if context.has_foresight and delivery.plan.is_firm:
             # A market or the feeder relies on this plan, and nothing unforeseen has happened.
             load_wh = delivery.plan.notes["battery_wh"][:, span] * seen.available[self.members]
@@ -120,7 +122,10 @@ class Batteries(Device):
             controllers = self._planned[period.index][0]
             decide = _correcting(controllers, period, delivery.trades, span.start, stored_wh)
             load_wh = await self._in_turn(BATTERY_SLOT, turn, period, tariff, seen, decide)
-        context.command(self, delivery.start, load_wh / context.timeline.slot_hours)
+        self.confine(delivery, load_wh)
+        if context.has_foresight or context.rules.envelopes == "off":
+            return None
+        return self._leeway_wh(stored_wh, load_wh) * seen.available[self.members]
 
     def with_loads(self, plan: Plan, load_wh: Ints) -> Plan:
         """The plan with these loads, [unit, slot]."""
@@ -147,6 +152,26 @@ class Batteries(Device):
         flows = MeterFlows.of(Tariff.flat(4, 300_000, 50_000), ones > 0, ones)
         Controller(battery, 0, BatteryGoal(False, Rule()), flows, 0.0, trading=True)
         battery.follow(0.0, ones[0])
+
+    def _leeway_wh(self, stored_wh: Floats, wanted_wh: Ints) -> Ints:
+        context = self.context
+        units = zip(self.batteries, stored_wh, wanted_wh, strict=True)
+        least_wh, load_wh, most_wh = np.stack([one.reach_wh(*state) for one, *state in units], 1)
+        feed_wh, draw_wh = np.minimum(load_wh, 0), np.maximum(load_wh, 0)
+        boost_wh = least_wh if np.isfinite(context.grid_range_wh[1]) else feed_wh
+        absorb_wh = most_wh if context.rules.envelopes == "batteries-first" else draw_wh
+        return np.stack((boost_wh, feed_wh, load_wh, draw_wh, absorb_wh))
+
+    def _fullest(self, period: Period, slots: int, neighbours: Mapping[int, Neighbour]) -> Floats:
+        """The share of its capacity that a battery may hold as each slot starts, and after the
+        last. All keep the same share free for the feeder."""
+        context, room_wh = self.context, self.context.room_wh
+        if room_wh is None or not len(room_wh):
+            return np.ones(slots + 1)
+        sizes = (said.battery for said in neighbours.values() if said.battery)
+        fleet_wh = self._capacity_wh.sum() + sum(one.power_wh * one.slots_to_fill for one in sizes)
+        of_day = period.span.start - context.span.start + np.arange(slots + 1)
+        return np.asarray(1 - np.minimum(room_wh.take(of_day, mode="wrap") / max(fleet_wh, 1), 1))
 
     def _slots_ahead(self, period: Period) -> Ints:
         """The period and the day after it, so that no battery is emptied because a period ends."""
@@ -193,8 +218,9 @@ class Batteries(Device):
         net_wh[context.members] = context.forecast_wh(period.span.start, ahead)
         alone = Expectation(net_wh, np.ones(net_wh.shape, np.bool_))
         flows = MeterFlows.of(context.tariff_ahead(ahead, period, 0), alone.available, net_wh)
+        fullest = self._fullest(period, len(ahead), seen.neighbours)
         controllers = [
-            self._controller(period, unit, share, flows, stored_wh[unit])
+            self._controller(period, unit, self._goal(unit, share, fullest), flows, stored_wh[unit])
             for _, unit, share in self._turns(seen.neighbours)
             if unit is not None
         ]
@@ -204,14 +230,14 @@ class Batteries(Device):
         self._planned = {at: one for at, one in self._planned.items() if at >= period.index - 1}
         self._planned[period.index] = controllers, on
 
+    def _goal(self, unit: int, share: float, fullest: Floats) -> BatteryGoal:
+        shared, context = self.settings[unit].shared, self.context
+        return BatteryGoal(shared, context.rule, share, *context.grid_range_wh, fullest)
+
     def _controller(
-        self, period: Period, unit: int, share: float, flows: MeterFlows, stored_wh: float
+        self, period: Period, unit: int, goal: BatteryGoal, flows: MeterFlows, stored_wh: float
     ) -> Controller:
         context = self.context
-        goal = BatteryGoal(self.settings[unit].shared, context.rule, share)
-        if context.market.has_grid_bounds:
-            least_wh, most_wh = context.rules.grid_range_wh
-            goal = replace(goal, grid_min_wh=least_wh, grid_max_wh=most_wh)
         sees_the_end = period.span.stop + context.timeline.slots_per_day >= context.span.stop
         return Controller(
             self.batteries[unit],

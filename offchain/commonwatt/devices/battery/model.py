@@ -39,20 +39,26 @@ class Battery:
         """The charge after each slot."""
         return np.asarray(stored_wh + np.cumsum(self.gain_wh(load_wh)))
 
-    def follow(self, stored_wh: float, wanted_wh: Ints) -> Ints:
-        """As much of each slot's wanted load as the power and the charge allow."""
+    def reach_wh(self, stored_wh: float, wanted_wh: Ints) -> Ints:
+        """[least, followed and most, slot]: its loads, if each slot before went as wanted."""
         sizes = float(self.capacity_wh), self.power_wh, float(self.efficiency)
         return _follow(*sizes, float(stored_wh), np.ascontiguousarray(wanted_wh, np.int64))
+
+    def follow(self, stored_wh: float, wanted_wh: Ints) -> Ints:
+        """As much of each slot's wanted load as the power and the charge allow."""
+        return np.asarray(self.reach_wh(stored_wh, wanted_wh)[1])
 
 
 @njit(cache=True)
 def _follow(
     capacity_wh: float, power_wh: int, efficiency: float, stored_wh: float, wanted_wh: Ints
 ) -> Ints:
-    load_wh = np.empty_like(wanted_wh)
+    load_wh = np.empty((3, len(wanted_wh)), np.int64)
     for slot, wanted in enumerate(wanted_wh):
         room = np.floor(max(capacity_wh - stored_wh, 0) / efficiency)
         left = np.floor(max(stored_wh, 0) * efficiency)
-        load = load_wh[slot] = max(min(wanted, room, power_wh), -left, -power_wh)
+        least, most = -min(left, power_wh), min(room, power_wh)
+        load = max(min(wanted, most), least)
+        load_wh[0, slot], load_wh[1, slot], load_wh[2, slot] = least, load, most
         stored_wh += load * efficiency if load > 0 else load / efficiency
     return load_wh

@@ -61,6 +61,8 @@ class BatteryGoal:
     """Its part of the tie-line. Batteries that each answered all of it would overshoot."""
     grid_min_wh: float = -np.inf
     grid_max_wh: float = np.inf
+    fullest: Floats | float = 1.0
+    """The share of its capacity that it may hold as each slot starts, and after the last."""
 
 
 @dataclass(frozen=True)

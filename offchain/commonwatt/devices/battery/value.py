@@ -56,8 +56,9 @@ def value_storage(
     levels = np.unique(np.append(step_micro[step_wh > 0], left_micro))
     if len(levels) > _PRICE_LEVELS:
         levels = levels[np.linspace(0, len(levels) - 1, _PRICE_LEVELS).astype(np.int64)]
-    left_wh = np.where(levels <= left_micro, battery.capacity_wh, 0.0)
-    keep_wh = _look_back(levels, step_micro, step_wh, charging, left_wh, battery.capacity_wh)
+    most_wh = np.full(len(step_wh) + 1, float(battery.capacity_wh)) * goal.fullest
+    left_wh = np.where(levels <= left_micro, most_wh[-1], 0.0)
+    keep_wh = _look_back(levels, step_micro, step_wh, charging, left_wh, most_wh)
     return StoredValue(levels, keep_wh)
 
 
@@ -87,7 +88,7 @@ def _look_back(
     step_wh: Floats,
     charging: Bools,
     left_wh: Floats,
-    capacity_wh: float,
+    most_wh: Floats,
 ) -> Floats:
     """For each price, the charge to keep: what later slots can feed at that price or more, less
     what they can draw for less."""
@@ -105,7 +106,7 @@ def _look_back(
                 else:
                     keep[:above] += step_wh[slot, step]
         for level in range(len(keep)):
-            keep[level] = min(max(keep[level], 0.0), capacity_wh)
+            keep[level] = min(max(keep[level], 0.0), most_wh[slot])
     return keep_wh
 
 

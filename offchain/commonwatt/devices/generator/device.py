@@ -11,7 +11,8 @@ from commonwatt.household.device import Device
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.household.simulator import Simulator
 from commonwatt.inputs.site import Site
-from commonwatt.model.units import Floats
+from commonwatt.model.envelope import BOOST, HOLD, leeway
+from commonwatt.model.units import Floats, Ints
 
 
 class Generators(Device):
@@ -36,11 +37,20 @@ class Generators(Device):
                 load_wh[row] -= list(map(unit.self_supply_wh, need_wh, buy, sell))
         return plan.with_device(self.name, load_wh * period.enrolled)
 
-    async def deliver(self, delivery: Delivery) -> None:
-        plan, own = delivery.plan, (self.rows, delivery.slots)
-        made_wh, hours = -plan.load_of(self.name)[own], self.context.timeline.slot_hours
-        varh = plan.set_points.reactive_varh[own] if plan.set_points else 0 * made_wh
-        self.context.command(self, delivery.start, made_wh / hours, reactive_var=varh / hours)
+    async def deliver(self, delivery: Delivery) -> Ints:
+        load_wh = delivery.plan.load_of(self.name)[self.rows, delivery.slots]
+        self.confine(delivery, load_wh)
+        leeway_wh = leeway(load_wh)
+        leeway_wh[HOLD:] = 0
+        if np.isfinite(self.context.grid_range_wh[1]):
+            enrolled = delivery.period.enrolled[self.rows, delivery.slots]
+            leeway_wh[BOOST] = enrolled * [[-unit.max_wh] for unit in self.units.values()]
+        return leeway_wh
+
+    def confine(self, delivery: Delivery, load_wh: Ints) -> None:
+        points, hours = delivery.plan.set_points, self.context.timeline.slot_hours
+        varh = points.reactive_varh[self.rows, delivery.slots] if points else 0 * load_wh
+        self.context.command(self, delivery.start, -load_wh / hours, reactive_var=varh / hours)
 
     def drawn_w(self, power_w: Floats) -> Floats:
         return -power_w

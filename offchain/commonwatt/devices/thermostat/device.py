@@ -51,16 +51,20 @@ class Thermostats(Device):
     sensor = SensorKind("temperature", "temperature_c", (-40, 70))
     needs_neighbours = True
     streams = (ROOMS_PLAN, ROOMS_STAGE)
+    is_staged = True
 
     def __init__(self, name: str, context: Context, units: Sequence[tuple[int, Any]]) -> None:
         super().__init__(name, context, sorted(units, key=lambda unit: unit[0]))
         self.step_seconds, self.rooms = STAGE_SECONDS, rooms_of(self.settings)
+        self._rooms_by_slot = rooms_of(self.settings, context.timeline.slot_seconds)
         start, end = map(context.timeline.time_of, (context.span.start, context.span.stop))
         self._stages = Timeline(start, STAGE_SECONDS, -((start - end) // STAGE_SECONDS))
         self._expected: _Expected | None = None
         self._expected_slot = -1
         self._unused: tuple[int, Floats] = (0, np.zeros((len(units), 0)))
         """The stage after the last game's first, and that game's schedules from there on."""
+        self._cap: tuple[int, Floats] = (0, np.zeros(len(units)))
+        """Until when an envelope holds, and the watts that it allows each room."""
         self.endings: Counter[Ending] = Counter()
         self.rounds = 0
 
@@ -121,8 +125,30 @@ class Thermostats(Device):
             target_c = self._planned_c(delivery.plan, stop)
             power_w = await self._play(ROOMS_STAGE, period, expected, room_c, target_c, wanted_w)
             self._unused = stage + 1, power_w[:, 1:]
-            command_w = self.rooms.command_w(room_c, past_c[-1], power_w[:, 0])
+            await context.await_envelope(delivery)
+            cap_w = self._cap[1] if now < self._cap[0] else np.inf
+            command_w = self.rooms.command_w(room_c, past_c[-1], power_w[:, 0].clip(-cap_w, cap_w))
             context.command(self, now, command_w[:, None].astype(np.float64))
+
+    async def request(self, slot: Delivery) -> Ints | None:
+        """What cannot wait is the power that has each room in its band as the slot ends."""
+        context, timeline, deadline = self.context, self.context.timeline, slot.period.deadline
+        room_c = await context.measure(self, slot.start, deadline)
+        past_c = await context.outdoor_c(slot.start, deadline)
+        if room_c is None or past_c is None:
+            return None
+        rooms, (first, stop) = self._rooms_by_slot, self._stages.overlapping(slot.start, slot.end)
+        planned_w = self._planned_w(slot.plan, first, stop).sum(axis=1) / (stop - first)
+        needed_w, wanted_w = (
+            np.abs(rooms.command_w(room_c, past_c[-1], watts)) for watts in (0 * room_c, planned_w)
+        )
+        rated_w = np.maximum(rooms.most_w, -rooms.least_w)
+        leeway_w = np.array((needed_w, needed_w, wanted_w, wanted_w, rated_w))
+        return np.asarray(np.ceil(leeway_w * timeline.slot_hours), np.int64)[..., None]
+
+    def confine(self, delivery: Delivery, load_wh: Ints) -> None:
+        """Comfort comes first: a room draws more if it would otherwise leave its band."""
+        self._cap = delivery.end, load_wh[:, 0] / self.context.timeline.slot_hours
 
     def drawn_w(self, power_w: Floats) -> Floats:
         return np.abs(power_w)

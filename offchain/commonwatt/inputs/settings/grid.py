@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, StrictInt, StrictStr
 
@@ -11,6 +11,8 @@ from commonwatt.model.dispatch import MAX_ROUNDS
 
 # An hour of it still fits a reading.
 _MAX_UNIT_KW = 8000
+
+EnvelopeMode = Literal["batteries-first", "caps", "off"]
 
 
 class GridSettings(Section):
@@ -24,6 +26,8 @@ class GridSettings(Section):
     """Like the next two, it replaces the limits in the file."""
     max_voltage_pu: Annotated[float, Field(ge=1, le=2)] | None = None
     max_loading_percent: Annotated[float, Field(gt=0, le=1000)] | None = None
+    envelopes: EnvelopeMode = "batteries-first"
+    """How the limits are kept in delivery."""
 
 
 class DispatchSettings(Section):

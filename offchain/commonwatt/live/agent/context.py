@@ -36,7 +36,9 @@ from commonwatt.model.timeline import STAGE_SECONDS, Timeline
 from commonwatt.model.units import MAX_WH, Floats, Ints
 
 _OUTDOOR_C = (-70, 70)
+_CURTAILED_W = (0, 1e8)
 _NO_END = 2**31
+_ENVELOPE_PATIENCE = 4
 
 
 class AgentContext(Context):
@@ -59,6 +61,9 @@ class AgentContext(Context):
         self._home, self._view, self._journal = home, view, home.services.journal
         self._history, self._publisher = history, publisher
         self._outdoor = settings.outdoor and Sensor(wiring, settings.outdoor, _OUTDOOR_C)
+        self._curtailed = settings.curtailed and Sensor(wiring, settings.curtailed, _CURTAILED_W)
+        self.held_until = 0
+        """The end of the last slot for which the devices have been held to an envelope."""
         self._sensors: dict[str, list[Sensor]] = {}
         self._counters: defaultdict[str, EnergyCounter] = defaultdict(EnergyCounter)
         self._waited_for = 0
@@ -128,6 +133,9 @@ class AgentContext(Context):
     def forecast_wh(self, measured: int, slots: Ints) -> Ints:
         return self._history.forecast_wh(slots)[None]
 
+    def undisturbed_wh(self, first: int, stop: int) -> Floats:
+        return self._history.undisturbed_wh(first, stop)
+
     async def forecast(self, period: Period, plan: Plan, slots: Ints) -> tuple[Expectation, Ints]:
         members, length = self._view.members_in(period.index), period.timeline.slots
         turn = Turn(period.timeline.start)
@@ -163,6 +171,16 @@ class AgentContext(Context):
     async def outdoor_c(self, moment: int, deadline: int) -> Floats | None:
         values = await self._read([self._outdoor], moment, deadline) if self._outdoor else None
         return None if values is None else self._history.outdoor_c(float(values[0]))
+
+    async def curtailed_w(self, moment: int, deadline: int) -> float | None:
+        """What the inverter held back in the slot that ends at `moment`, if it tells."""
+        values = await self._read([self._curtailed], moment, deadline) if self._curtailed else None
+        return None if values is None else float(values[0])
+
+    async def await_envelope(self, delivery: Delivery) -> None:
+        if self.rules.envelopes != "off":
+            wait, deadline = self._home.services.wait, delivery.period.deadline
+            await wait(lambda: self.held_until > delivery.start, deadline, _ENVELOPE_PATIENCE)
 
     def command(self, device: Device, start: int, power_w: Floats, **more: Floats) -> None:
         step, slots = Timeline(start, device.step_seconds, 1), self.timeline

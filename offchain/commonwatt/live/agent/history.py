@@ -16,7 +16,7 @@ from commonwatt.model.timeline import DAY_SECONDS, STAGE_SECONDS
 from commonwatt.model.units import Bools, Floats, Ints
 
 CURTAILMENT = "curtailment"
-"""Among the devices' loads: what an inverter was expected to cut."""
+"""Among the devices' loads: what an inverter has cut, or is taken to have."""
 
 # What the meter would have shown with every device at rest. Metered slots overrule the history.
 _UNDISTURBED = """
@@ -52,6 +52,14 @@ class History:
         return np.asarray(
             forecast_wh(past_wh[:, known], seen[None, known], slots - first, self.day)[0]
         )
+
+    def undisturbed_wh(self, first: int, stop: int) -> Floats:
+        past_wh, seen = self._table(_UNDISTURBED, first, stop, columns=1)
+        return np.where(seen, past_wh, np.nan)
+
+    def metered_wh(self, slot: int) -> int | None:
+        query = "SELECT import_wh - export_wh FROM slots WHERE slot = ?"
+        return next(iter(self._journal.column(query, slot)), None)
 
     def before_battery_wh(self, slot: int) -> int | None:
         """What the meter would have shown with no battery and no export cap."""

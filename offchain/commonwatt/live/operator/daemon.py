@@ -31,7 +31,9 @@ from commonwatt.model.errors import InputError
 from commonwatt.model.registry import MARKETS, market_class
 
 if TYPE_CHECKING:
+    from commonwatt.grid.feeder import FeederModel
     from commonwatt.live.operator.contests import ContestHost
+    from commonwatt.live.operator.envelopes import EnvelopeHost
     from commonwatt.markets.auction.jobs import Jobs, Outcomes, Solver
     from commonwatt.workers.pool import WorkerPool
 
@@ -78,12 +80,20 @@ class OperatorDaemon:
             peers.listen(stream)
         self._tariffs = Tariffs(services, path, options.deployment)
         self._settler = Settler(services.view, services.relay, delay_seconds=0)
-        self._contests = self._host_contests(labels)
+        self._rules = SharedSettings.of(settings, description.market)
+        feeder = self._open_feeder(labels)
+        self._contests = self._host_contests(feeder)
+        self._envelopes: EnvelopeHost | None = None
+        if self._rules.envelopes != "off" and members:
+            from commonwatt.live.operator import envelopes
+
+            network, folder = feeder.network if feeder else None, options.journal.parent
+            self._envelopes = envelopes.EnvelopeHost(
+                services, peers, self._rules, network, members, folder
+            )
 
     def announce_rules(self) -> None:
-        self._peers.say(
-            RULES, Turn(self._view.now), SharedSettings.of(self._operator.settings), retain=True
-        )
+        self._peers.say(RULES, Turn(self._view.now), self._rules, retain=True)
 
     def observe(self) -> None:
         """It keeps no books of its own."""
@@ -93,6 +103,8 @@ class OperatorDaemon:
         holds = view.mirror.roles.operator == self._services.key.address
         problem = "the operator's role has passed to another key: restart with that one"
         self._services.health.report("the role", None if holds else problem)
+        if self._envelopes:
+            self._envelopes.act()
 
         tariff, deadline = view.mirror.period(period).tariff, plan_by(view.schedule, period)
         is_time = (
@@ -117,16 +129,24 @@ class OperatorDaemon:
         yield from self._tariffs.jobs()
         yield from self._settler.jobs()
 
-    def _host_contests(self, labels: Labels) -> "ContestHost | None":
+    def _open_feeder(self, labels: Labels) -> "FeederModel | None":
+        operator = self._operator
+        if not (operator.settings.grid and operator.members):
+            return None
+        from commonwatt.grid.feeder import open_feeder
+
+        shared = [label.id for label in labels.members if label.owners]
+        return open_feeder(operator.settings.grid, operator.path, operator.members, shared)
+
+    def _host_contests(self, feeder: "FeederModel | None") -> "ContestHost | None":
         path, members = self._operator.path, self._operator.members
-        grid = self._operator.settings.grid
         if not self._view.deployment.has_genome_pool:
             if self._kind.has_contests:
                 raise InputError(
                     "this deployment has no genome pool, which its market needs: deploy again"
                 )
-            if grid:
-                _log.warning("%s: [grid] is not checked: it was deployed without one", path)
+            if feeder:
+                _log.warning("%s: [grid] checks no plans: it was deployed without one", path)
             return None
         if not members:
             raise InputError("the deployment has no member: admit one with `commonwatt member add`")
@@ -134,12 +154,8 @@ class OperatorDaemon:
         from commonwatt.live.operator.contests import ContestHost
 
         host = partial(ContestHost, self._services, self._peers, self._market)
-        if grid is None:
+        if feeder is None:
             return host(Network.copper_plate(len(members)), lambda load_va: True)
-        from commonwatt.grid.feeder import open_feeder
-
-        shared = [label.id for label in labels.members if label.owners]
-        feeder = open_feeder(grid, path, members, shared)
         return host(feeder.network, feeder.confirm)
 
 

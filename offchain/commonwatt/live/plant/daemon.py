@@ -56,6 +56,8 @@ class Plant:
         self._last_step: dict[Simulator, int] = {}
         self._registers_wh = np.zeros((2, len(self._topics)), np.int64)
         self._voltage_pu: list[float] = []
+        self._curtailed_w = np.zeros(len(self._topics))
+        self._inverters = np.flatnonzero(scenario.has_inverter).tolist()
         self._inboxes = [{"export": Inbox()} for _ in self._topics]
         for simulator in self._simulators:
             for row, topic in _units_of(simulator):
@@ -104,7 +106,8 @@ class Plant:
             readings = simulator.meter(slots, readings)
         cap_w = [home["export"].mean("power_w", end - 60, end) for home in self._inboxes]
         cap_wh = np.rint(np.nan_to_num(np.multiply(cap_w, hours), nan=MAX_WH)).astype(np.int64)
-        readings = readings.with_load(readings.beyond_cap_wh(cap_wh[:, None], recorded.export_wh))
+        cut_wh = readings.beyond_cap_wh(cap_wh[:, None], recorded.export_wh)
+        readings, self._curtailed_w = readings.with_load(cut_wh), cut_wh[:, 0] / hours
         self._registers_wh += np.hstack((readings.import_wh, readings.export_wh)).T
         homes = (home.values() for home in self._inboxes)
         fed_var = [np.nansum([one.mean("reactive_var", start, end) for one in it]) for it in homes]
@@ -147,6 +150,9 @@ class Plant:
                 values = simulator.device.sensed(simulator.measure(time)).tolist()
                 for (row, topic), value in zip(_units_of(simulator), values, strict=True):
                     self._publish(self._topics[row].measured(topic), {sensor.field: value})
+        for row in self._inverters:
+            cut = {"curtailed_w": self._curtailed_w[row]}
+            self._publish(self._topics[row].measured("inverter"), cut)
         if site.weather:
             outdoor = {"temperature_c": site.weather.at(np.array([time])).item()}
             for row in {row for row, _ in site.devices[THERMOSTATS]}:

@@ -38,6 +38,8 @@ def household_text(
                 tables[SINGLE_TABLES[device.name]] = table
             else:
                 tables.setdefault(device.name, []).append(table)
+    if head.get("curtail"):
+        tables["curtailed"] = source("inverter", "curtailed_w")
     if THERMOSTATS in tables:
         tables["outdoor"] = source("outdoor", "temperature_c")
     return tomli_w.dumps({**head, **tables})

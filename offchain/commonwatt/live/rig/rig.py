@@ -58,7 +58,10 @@ class Rig:
         self.layout, self.folder, self._logs = layout, folder, logs
         self.scenario = make_scenario(load_community(layout.community), Options(layout.market))
         self.members = self.scenario.roster.members
-        self._devices = RunContext(self.scenario).devices.values()
+        context = RunContext(self.scenario)
+        self._devices = context.devices.values()
+        is_limited = bool(self.scenario.settings.grid) or context.rules.envelopes != "off"
+        self._curtails = (self.scenario.has_inverter & is_limited).tolist()
         self.deployment_file = folder / "deployment.json"
         self.broker = LocalBroker(folder, logs / "broker.log")
         self._passphrase = secrets.token_hex()
@@ -134,7 +137,7 @@ class Rig:
             "listen": _ANY_PORT,
             "poll_seconds": self.layout.pace.poll_seconds,
             "patience_seconds": self.layout.pace.patience_seconds,
-            "curtail": bool(self.scenario.settings.grid and recorded.export_wh[number].any()),
+            "curtail": self._curtails[number],
             "broker": {"url": self.broker.url},
         }
         text = household_text(number, self.scenario.roster.settings[number], self._devices, head)

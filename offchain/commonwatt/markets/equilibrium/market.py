@@ -8,7 +8,7 @@ import numpy as np
 
 from commonwatt.household.bidding import make_orders
 from commonwatt.household.context import Context
-from commonwatt.household.messages import Messenger, SharedSettings
+from commonwatt.household.messages import Messenger
 from commonwatt.household.plan import Period, Plan
 from commonwatt.markets.equilibrium import remote
 from commonwatt.markets.equilibrium.coordinator import Coordinator
@@ -102,7 +102,7 @@ class EquilibriumMarket(Market):
 
     def _rules(self, tariff: Tariff) -> GameRules:
         settings = self.operator.settings
-        range_wh = SharedSettings.of(settings).grid_range_wh
+        range_wh = settings.equilibrium.grid_range_wh(settings.interval_minutes / 60)
         wardrop = settings.equilibrium.variant == "wardrop"
         return GameRules.of(tariff, settings.settlement.rule, range_wh, wardrop=wardrop)
 

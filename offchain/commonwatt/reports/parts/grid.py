@@ -102,10 +102,9 @@ def _story(run: FeederRun) -> list[str]:
     foreseen, violated = run.planned.violated, run.outcome.violated
     story = ["Each slot was checked twice by an AC power flow: as planned, and as it was metered."]
     if foreseen.any():
-        story.append(
-            f"The plan would have broken a limit in {count(int(foreseen.sum()), 'slot')}. "
-            f"Exports were curtailed by {kwh(int(run.curtailed_wh.sum()))} kWh, without payment."
-        )
+        story.append(f"The plan would have broken a limit in {count(int(foreseen.sum()), 'slot')}.")
+    if cut_wh := int(run.curtailed_wh.sum()):
+        story.append(f"Exports were curtailed by {kwh(cut_wh)} kWh, without payment.")
     if violated.any():
         first = moment(run.timeline.local(int(violated.argmax()), run.zone))
         story.append(
