@@ -49,6 +49,7 @@ nav:
       - explanation/envelopes.md
       - explanation/batteries.md
       - explanation/thermostats.md
+      - explanation/cars.md
       - explanation/fpga.md
       - explanation/prosumers.md
       - explanation/papers.md

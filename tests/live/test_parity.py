@@ -18,7 +18,7 @@ from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
 from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
-from tests.live.world import MEMBERS, MIDNIGHT, Listener, market_of
+from tests.live.world import MEMBERS, MIDNIGHT, Listener, market_of, until
 
 SETTINGS = """
 name = "Test Lane"
@@ -32,7 +32,12 @@ generators = [{ member = "cal", power_kw = 2, cost_linear = 0.09, cost_quadratic
 batteries = [
     { member = "ben", capacity_kwh = 5, power_kw = 2 },
     { member = "dee", capacity_kwh = 9, power_kw = 2 },
-    { member = "ana", capacity_kwh = 8, power_kw = 5 },
+    { member = "ana", capacity_kwh = 6, power_kw = 5 },
+]
+cars = [
+    { member = "dee", power_kw = 3.7, arrives = "06:00", leaves = "16:30", need_kwh = 9 },
+    { member = "cal", power_kw = 3.7, stays = "car.csv" },
+    { member = "ana", power_kw = 22, arrives = "02:00", leaves = "04:30", need_kwh = 40 },
 ]
 thermostats = [
     { member = "ben", mode = "heat", power_kw = 3 },
@@ -67,6 +72,8 @@ def write_community(folder):
     rows = [f"{timeline.local(at, ZoneInfo('UTC'))},{c:.1f}" for at, c in enumerate(outdoor_c)]
     (folder / "weather.csv").write_text("\n".join(["time,temperature_c", *rows]))
     pandapower.to_json(village_net(generation=0, load=0), str(folder / "grid.json"))
+    stays = ("2024-06-10 02:20,2024-06-10 09:00,7", "2024-06-10 19:00,2024-06-11 11:00,12")
+    (folder / "car.csv").write_text("\n".join(["arrives,leaves,need_kwh", *stays]))
     (folder / "community.toml").write_text(SETTINGS)
     return folder / "community.toml"
 
@@ -78,6 +85,12 @@ def test_a_run_and_the_daemons_make_the_same_orders_and_set_points(anvil, tmp_pa
         market.rig.start()
         with Listener(market.rig.broker.url, "commonwatt/home/+/set/+") as listener:
             market.run_to(market.schedule.end(0))
+        with Listener(market.rig.broker.url, "homeassistant/sensor/+/car1_current/config") as found:
+            until(lambda: len(found.heard) == 4)
+            entity = found.last(max(topic for topic in found.heard if "car1" in topic))
+        assert entity["state_topic"] == "commonwatt/home/3/set/car1"
+        assert entity["value_template"] == "{{ value_json.current_a }}"
+        assert listener.last(entity["state_topic"])["current_a"] == 0
         for topic, messages in listener.heard.items():
             for one in map(json.loads, filter(None, messages)):
                 if one["from"] < market.schedule.end(0):
@@ -111,7 +124,7 @@ def test_a_run_and_the_daemons_make_the_same_orders_and_set_points(anvil, tmp_pa
     run_w["0/set/export"] = [one.export_cap_wh[0].item() for one in granted[:24]]
     assert day.readings.export_wh[0].max() in run_w["0/set/export"]
     assert any(one.stance != WANTED for one in granted[:24])
-    assert len(run_w) == 7
+    assert len(run_w) == 10
     assert all(len(set(power_w)) > 1 for power_w in run_w.values())
     assert {topic: list(by_time.values()) for topic, by_time in told_w.items()} == run_w
     assert live.bills.bill_nano.tolist() == day.bills.bill_nano.tolist()

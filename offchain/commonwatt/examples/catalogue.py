@@ -12,6 +12,10 @@ def write_example(name: str, folder: Path) -> None:
             from commonwatt.examples import village
 
             village.write(folder)
+        case ["cars"]:
+            from commonwatt.examples import cars
+
+            cars.write(folder)
         case ["prosumers"]:
             from commonwatt.examples import prosumers
 
@@ -22,5 +26,6 @@ def write_example(name: str, folder: Path) -> None:
             simbench.write(folder, code)
         case _:
             raise InputError(
-                f"--example: there is no example {name!r}: use village, prosumers or simbench:CODE"
+                f"--example: there is no example {name!r}: use village, cars, prosumers "
+                "or simbench:CODE"
             )

@@ -27,7 +27,7 @@ currency = "EUR"
 interval_minutes = 15
 
 [tariff]
-import = 0.162
+import = {import_price}
 export = 0.05
 fee = 0.0
 
@@ -37,12 +37,17 @@ file = "meters.csv"
 
 
 def write_community(
-    folder: Path, name: str, buses: Mapping[str, int], net_kw: Floats, devices: Sequence[str]
+    folder: Path,
+    name: str,
+    buses: Mapping[str, int],
+    net_kw: Floats,
+    devices: Sequence[str],
+    import_price: str = "0.162",
 ) -> None:
     """Write all but the network. `net_kw` is [member, slot], and `devices` are TOML tables."""
     places = "".join(f"{member} = {bus}\n" for member, bus in buses.items())
     grid = f'[grid]\nfile = "{NETWORK_FILE}"\n\n[grid.buses]\n{places}'
-    tables = [_HEAD.format(name=name), *devices, grid]
+    tables = [_HEAD.format(name=name, import_price=import_price), *devices, grid]
     (folder / "community.toml").write_text("\n".join(tables), encoding="utf-8")
     (folder / "NOTICE.txt").write_bytes((DATA / "NOTICE.txt").read_bytes())
     net_wh = np.rint(net_kw * 1000 * _YEAR.slot_hours).astype(np.int64)

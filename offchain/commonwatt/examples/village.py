@@ -12,6 +12,7 @@ from commonwatt.model.units import Floats
 EXTRACT = "village.csv.gz"
 HOUSEHOLD_PROFILES = ("H0-A", "H0-B", "H0-C", "H0-G", "H0-L")
 PROFILE_SCALE = 1000
+BUSES = {f"house-{node:02d}": node for node in sorted(LOADS_KW_KVAR)}
 
 _WEEK_SLOTS = 7 * 96
 # The paper's costs all lie below the export price, where every unit would always run flat out.
@@ -27,7 +28,7 @@ self_supply = false   # it runs only when a market dispatches it
 
 
 def write(folder: Path) -> None:
-    members = {node: f"house-{node:02d}" for node in sorted(LOADS_KW_KVAR)}
+    members = {node: member for member, node in BUSES.items()}
     generators = [
         _GENERATOR.format(
             member=members[node],
@@ -37,12 +38,11 @@ def write(folder: Path) -> None:
         )
         for node, unit in UNITS.items()
     ]
-    buses = {member: node for node, member in members.items()}
-    write_community(folder, "Village", buses, _net_kw(), generators)
+    write_community(folder, "Village", BUSES, net_kw(), generators)
     write_village(folder / NETWORK_FILE)
 
 
-def _net_kw() -> Floats:
+def net_kw(roof_scale: float = 1) -> Floats:
     """[node, slot]. Homes that share a profile are weeks apart, so that their peaks differ."""
     rows = gzip.decompress((DATA / EXTRACT).read_bytes()).decode().splitlines()
     profiles = np.loadtxt(rows, delimiter=",", skiprows=1).T / PROFILE_SCALE
@@ -52,5 +52,5 @@ def _net_kw() -> Floats:
         weeks, profile = divmod(node - 1, len(households))
         net_kw[node - 1] = peak_kw * np.roll(households[profile], (weeks - 1) * _WEEK_SLOTS)
     for roof, (node, unit) in enumerate(UNITS.items()):
-        net_kw[node - 1] -= unit.power_kw * solar[roof % len(solar)]
+        net_kw[node - 1] -= roof_scale * unit.power_kw * solar[roof % len(solar)]
     return net_kw

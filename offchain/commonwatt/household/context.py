@@ -18,6 +18,7 @@ from commonwatt.household.messages import Messenger, Neighbour, SharedSettings
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.model.registry import THERMOSTATS, MarketKind, device_class
 from commonwatt.model.rule import Rule
+from commonwatt.model.stays import Stays
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.trading import Trades
@@ -123,8 +124,9 @@ class Context(ABC):
         """As the first of `slots` begins: everyone's meter with all loads but the thermostats'."""
 
     @abstractmethod
-    async def nowcast(self, delivery: Delivery) -> Expectation:
-        """Everyone's meter without the batteries, each slot as foreseen from the one before."""
+    async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
+        """Everyone's meter without cars and batteries, each slot as foreseen from the one before.
+        For batteries, it has what the own cars have just been told."""
 
     def tariff_ahead(self, slots: Ints, period: Period, first_day_like: int) -> Tariff:
         """A slot after the period is priced as at that time of the last day that is published.
@@ -140,6 +142,12 @@ class Context(ABC):
     @abstractmethod
     async def measure(self, device: "Device", moment: int, deadline: int) -> Floats | None:
         """Each unit's state. None if a sensor has failed."""
+
+    @abstractmethod
+    async def stays(self, device: "Device", slots: Timeline, deadline: int) -> list[Stays] | None:
+        """Of units with a timer: those under way as any of the slots starts, each with its need at
+        the first such moment. A departure that is not known lies in the past. None if a sensor has
+        failed."""
 
     @abstractmethod
     async def outdoor_c(self, moment: int, deadline: int) -> Floats | None:

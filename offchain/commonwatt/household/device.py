@@ -34,6 +34,8 @@ class Device:
     topic: ClassVar[str]
     """Names a unit in a home's MQTT topics. `{}` counts a household's units from 1."""
     sensor: ClassVar[SensorKind | None] = None
+    timer: ClassVar[SensorKind | None] = None
+    """For a unit that comes and goes: how it tells when it leaves. Its state is then its need."""
     needs_neighbours: ClassVar[bool] = False
     """Whether it acts on what other households expect. If not, it decides before those that do."""
     streams: ClassVar[Sequence[Stream[Any]]] = ()

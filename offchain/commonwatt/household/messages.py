@@ -127,6 +127,7 @@ class Neighbour(Body):
     """Which devices of a household take turns with those of others."""
 
     has_rooms: bool = False
+    has_cars: bool = False
     battery: BatterySize | None = None
 
 
@@ -143,13 +144,13 @@ class SlotForecast(Neighbour):
     """What a household expects at its meter, as a slot begins."""
 
     next_wh: Annotated[float, Field(ge=-MAX_WH - 1, le=MAX_WH)]
-    """The nowcast of this slot, without the battery."""
+    """The nowcast of this slot, without cars and battery."""
     net_wh: list[SignedWh]
     """From this slot on, without the thermostats."""
 
 
 class Load(Body):
-    """What a household's thermostats, or its battery, will add to its forecast."""
+    """What a household's thermostats, cars or battery will add to its forecast."""
 
     load_wh: list[SignedWh]
 

@@ -58,6 +58,10 @@ class Simulator:
     def measure(self, moment: int) -> Floats:
         return self.state[:, max(self.steps.slot_at(moment), 0)].copy()
 
+    def due(self, moment: int) -> Floats:
+        """What each unit's timer shows."""
+        return np.zeros(len(self.state))
+
     def obey(self, start: int, power_w: Floats) -> None:
         """Run the steps from `start` on. NaN stands for no set-point."""
         first = self.steps.slot_at(start)
@@ -69,9 +73,9 @@ class Simulator:
         self.load_wh[:, span], self.metered[:, span] = load_wh, readings.present[self.device.rows]
         return readings.with_load(self.device.by_household(load_wh))
 
-    def preview(self, slots: Timeline, readings: Readings) -> Readings:
-        """What `meter` will return, unless the steps are run again."""
-        return readings.with_load(self.device.by_household(self._count(copy(self._counter), slots)))
+    def preview_wh(self, slots: Timeline) -> Ints:
+        """[household, slot]: what `meter` will add, unless the steps are run again."""
+        return self.device.by_household(self._count(copy(self._counter), slots))
 
     def jump(self, old: int, new: int) -> None:
         """Carry the state from one time of the site to another."""

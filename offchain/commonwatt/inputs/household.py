@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from commonwatt.inputs.settings.base import Section, Text, as_list
+from commonwatt.inputs.settings.car import ChargerSettings
 from commonwatt.inputs.settings.grid import GeneratorSettings
 from commonwatt.inputs.settings.market import HomePrices
 from commonwatt.inputs.settings.thermostat import ThermostatSettings
@@ -116,6 +117,14 @@ class HomeThermostat(ThermostatSettings):
     temperature: _Source
 
 
+class HomeCar(ChargerSettings):
+    member: ClassVar[str] = ""  # type: ignore[misc]
+    need: _Source
+    """The kWh that it still needs, and 0 while it is not plugged in."""
+    departure: _Source | None = None
+    """In Unix seconds. While that lies ahead, it overrules `leaves`."""
+
+
 class HouseholdSettings(Section):
     """Paths are relative to the file."""
 
@@ -142,6 +151,7 @@ class HouseholdSettings(Section):
     battery: HomeBattery | None = None
     generator: HomeGenerator | None = None
     thermostats: tuple[HomeThermostat, ...] = ()
+    cars: tuple[HomeCar, ...] = ()
     outdoor: _Source | None = None
     curtail: bool = False
     """Whether an inverter obeys the export limit."""

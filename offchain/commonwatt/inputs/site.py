@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.grid_file import GridFile, read_grid_file
 from commonwatt.inputs.roster import Roster
+from commonwatt.inputs.settings.car import CarSettings
 from commonwatt.model.errors import InputError
-from commonwatt.model.registry import BATTERIES, THERMOSTATS
+from commonwatt.model.registry import BATTERIES, CARS, THERMOSTATS
+from commonwatt.model.stays import Stays
 from commonwatt.model.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -26,6 +28,8 @@ class Site:
     """For each kind that anyone has: each unit's member, and its settings."""
     weather: "Weather | None"
     grid_file: GridFile | None
+    stays: Sequence[Stays] = ()
+    """Of each car."""
 
 
 def read_site(community: Community, roster: Roster, slots: Timeline) -> Site:
@@ -44,7 +48,16 @@ def read_site(community: Community, roster: Roster, slots: Timeline) -> Site:
             )
         weather = read_weather(settings.thermal.weather, path.parent, settings.timezone, slots)
     grid_file = read_grid_file(path.parent / settings.grid.file) if settings.grid else None
-    return Site(roster.members, community.members, slots, devices, weather, grid_file)
+    stays = [_stays(car, community, slots).within(slots.start, slots.end) for car in settings.cars]
+    return Site(roster.members, community.members, slots, devices, weather, grid_file, stays)
+
+
+def _stays(car: CarSettings, community: Community, slots: Timeline) -> Stays:
+    if car.stays is None:
+        return Stays.daily(car.usual_day, slots, community.settings.timezone)
+    from commonwatt.inputs.stays import read_stays
+
+    return read_stays(community.path.parent / car.stays, community.settings.timezone)
 
 
 def _installed(
@@ -53,7 +66,7 @@ def _installed(
     installed: list[tuple[int, Any]] = []
     for unit in units:
         row = roster.index_of(unit.meter, name)
-        if name in (BATTERIES, THERMOSTATS):
+        if name in (BATTERIES, THERMOSTATS, CARS):
             for owner in filter(None, (unit.member, *(getattr(unit, "owners", None) or ()))):
                 if roster.index_of(owner, name) >= len(community.members):
                     raise InputError(

@@ -25,7 +25,7 @@ class HomeTopics:
         return f"{self.root}/availability"
 
     def set_point(self, device: str) -> str:
-        """Of battery, generator, export, room1, room2, …"""
+        """Of battery, generator, export, car1, room1, room2, …"""
         return f"{self.root}/set/{device}"
 
     def measured(self, device: str) -> str:

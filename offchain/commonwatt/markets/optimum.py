@@ -39,12 +39,23 @@ class BatteryBounds:
 
 
 @dataclass(frozen=True)
+class StayBounds:
+    member: int
+    first: int
+    """Its first slot."""
+    most_wh: Ints
+    """What the charger can deliver in each slot from there on."""
+    need_wh: int
+
+
+@dataclass(frozen=True)
 class Devices:
     batteries: Sequence[BatteryBounds] = ()
     generators: Sequence[Generator] = ()
     rooms: LinearRooms | None = None
     steps_per_slot: int = 1
     """Of the rooms."""
+    stays: Sequence[StayBounds] = ()
 
     @property
     def room_owners(self) -> list[int]:
@@ -56,8 +67,8 @@ class Optimum:
     cost_nano: int
     """All bills, and the generators' running costs."""
     running_cost_nano: int
-    heating_wh: int
-    """What the thermostats draw, to heat or to cool."""
+    consumed_wh: int
+    """What the thermostats draw, to heat or to cool, and the cars."""
     readings: Readings
     """The meters under one of the best schedules. Like batteries may be gathered at one meter."""
     stretches: int
@@ -73,6 +84,7 @@ def optimum(rule: Rule, tariff: Tariff, recorded: Readings, devices: Devices) ->
     if not by_meter:
         devices = replace(devices, batteries=_gathered(devices.batteries, recorded))
     linked = len(devices.batteries) + len(devices.room_owners) * devices.steps_per_slot
+    linked += math.ceil(sum(len(stay.most_wh) for stay in devices.stays) / slots)
     if not linked and not devices.generators:
         bill_nano = total(settle(rule, tariff, recorded, Trades.of()).bill_nano)
         return Optimum(bill_nano - rounding_nano, 0, 0, recorded, 1)
@@ -81,7 +93,7 @@ def optimum(rule: Rule, tariff: Tariff, recorded: Readings, devices: Devices) ->
     count = min(math.ceil(slots * for_each_slot / MOST_VARIABLES), slots)
     edges = np.linspace(0, slots, count + 1).astype(np.int64).tolist()
     load_kwh = np.zeros((members, slots))
-    cost = running_cost = heating_kwh = 0.0
+    cost = running_cost = consumed_kwh = 0.0
     for first, stop in pairwise(edges):
         stretch = _Stretch(rule, tariff, recorded, slice(first, stop))
         if (solved := stretch.solve(devices)) is None:
@@ -89,11 +101,11 @@ def optimum(rule: Rule, tariff: Tariff, recorded: Readings, devices: Devices) ->
         load_kwh[:, first:stop] = solved.load_kwh
         cost += solved.cost - _TOLERANCE * abs(solved.cost)
         running_cost += solved.running_cost
-        heating_kwh += solved.heating_kwh
+        consumed_kwh += solved.consumed_kwh
     return Optimum(
         math.floor(cost * NANO) - rounding_nano,
         round(running_cost * NANO),
-        round(heating_kwh * 1000),
+        round(consumed_kwh * 1000),
         recorded.with_load(np.rint(load_kwh * 1000).astype(np.int64)),
         count if linked else 1,
     )
@@ -125,7 +137,7 @@ def _gathered(batteries: Sequence[BatteryBounds], recorded: Readings) -> list[Ba
 class _Solved:
     cost: float
     running_cost: float
-    heating_kwh: float
+    consumed_kwh: float
     load_kwh: Floats
 
 
@@ -156,8 +168,9 @@ class _Stretch:
     def solve(self, devices: Devices) -> _Solved | None:
         stored = [flow for battery in devices.batteries for flow in self._add_battery(battery)]
         made = [self._add_generator(generator) for generator in devices.generators]
-        heating = self._add_rooms(devices.rooms, devices.steps_per_slot) if devices.rooms else []
-        flows = stored + made + heating
+        consuming = self._add_rooms(devices.rooms, devices.steps_per_slot) if devices.rooms else []
+        consuming += self._add_cars(devices.stays)
+        flows = stored + made + consuming
         self._add_net(flows)
         fixed_cost = self._add_imports(flows)
         if (found := self._programme.solve()) is None:
@@ -173,8 +186,10 @@ class _Stretch:
                 (generator.convex_linear_micro + generator.cost.quadratic_pico * made_kwh)
                 @ made_kwh
             )
-        heating_kwh = sum(float(flow.sign @ found.values[flow.variables]) for flow in heating)
-        return _Solved(found.lower_bound + fixed_cost, running_micro / MICRO, heating_kwh, load_kwh)
+        consumed_kwh = sum(float(flow.sign @ found.values[flow.variables]) for flow in consuming)
+        return _Solved(
+            found.lower_bound + fixed_cost, running_micro / MICRO, consumed_kwh, load_kwh
+        )
 
     def _flow(self, member: int, sign: int, variables: Ints) -> _Flow:
         return _Flow(member, sign * self._recorded.present[member].astype(np.float64), variables)
@@ -210,6 +225,34 @@ class _Stretch:
                 programme.add_to(steps[room], -warming * 1000 * rooms.gain_c_per_wh[room], drawn)
                 owner = int(rooms.owner[room])
                 flows += (self._flow(owner, 1, step) for step in drawn.reshape(slots, -1).T)
+        return flows
+
+    def _add_cars(self, stays: Sequence[StayBounds]) -> list[_Flow]:
+        """A stay across a cut must draw here only what the other side could not deliver."""
+        programme, flows, span = self._programme, [], self._span
+        lanes: list[tuple[int, Floats, list[tuple[slice, float, float]]]] = []
+        for stay in stays:
+            first, stop = (
+                max(stay.first, span.start),
+                min(stay.first + len(stay.most_wh), span.stop),
+            )
+            most_kwh = stay.most_wh[first - stay.first : max(stop - stay.first, 0)] / 1000
+            if not most_kwh.any():
+                continue
+            own = slice(first - span.start, stop - span.start)
+            # The stays of one car share a variable for each slot.
+            if not (lanes and lanes[-1][0] == stay.member and not lanes[-1][1][own].any()):
+                lanes.append((stay.member, self._zeros.copy(), []))
+            lanes[-1][1][own] = most_kwh
+            need_kwh = min(stay.need_wh, int(stay.most_wh.sum())) / 1000
+            outside_kwh = (int(stay.most_wh.sum()) - round(1000 * most_kwh.sum())) / 1000
+            lanes[-1][2].append((own, need_kwh - outside_kwh, need_kwh))
+        for member, most_kwh, needs in lanes:
+            drawn = programme.variables(len(most_kwh), (0, most_kwh))
+            for own, least_kwh, need_kwh in needs:
+                charged = programme.variables(1, (least_kwh, need_kwh))
+                programme.equal([(1, drawn[own, None]), (-1, charged)], np.zeros(1))
+            flows.append(self._flow(member, 1, drawn))
         return flows
 
     def _add_net(self, flows: Sequence[_Flow]) -> None:

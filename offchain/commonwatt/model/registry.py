@@ -44,11 +44,12 @@ MARKETS = {
     ),
 }
 
-GENERATORS, THERMOSTATS, BATTERIES = "generators", "thermostats", "batteries"
+GENERATORS, THERMOSTATS, CARS, BATTERIES = "generators", "thermostats", "cars", "batteries"
 
 DEVICES = {
     GENERATORS: "commonwatt.devices.generator.device:Generators",
     THERMOSTATS: "commonwatt.devices.thermostat.device:Thermostats",
+    CARS: "commonwatt.devices.car.device:Cars",
     BATTERIES: "commonwatt.devices.battery.device:Batteries",
 }
 """Subclasses of `Device`, by their table in community.toml, in the order in which they decide."""

@@ -13,11 +13,15 @@ from commonwatt.household.messages import Messenger, SharedSettings
 from commonwatt.household.nowcast import Nowcast
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.model.readings import Readings
-from commonwatt.model.registry import BATTERIES, MARKETS
+from commonwatt.model.registry import BATTERIES, CARS, MARKETS
+from commonwatt.model.stays import Stays
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS, STAGE_SECONDS, Timeline
 from commonwatt.model.units import Floats, Ints
 from commonwatt.simulation.scenario import Scenario
+
+_LAST = (CARS, BATTERIES)
+"""The devices that a nowcast leaves out."""
 
 
 class RunContext(Context):
@@ -70,16 +74,18 @@ class RunContext(Context):
             if staged in (None, device.is_staged):
                 if (leeway_wh := await device.deliver(delivery)) is not None:
                     leeways[name] = leeway_wh
-                if name != BATTERIES and not staged:
-                    self._readings = self.simulators[name].preview(slots, self._readings)
+                if name not in _LAST and not staged:
+                    load_wh = self.simulators[name].preview_wh(slots)
+                    self._readings = self._readings.with_load(load_wh)
         return leeways
 
     def meter(self, delivery: Delivery) -> Readings:
         slots = self._slots_of(delivery)
         readings = self._recorded(slots)
+        first_of_last = next((name for name in self.devices if name in _LAST), None)
         for name, simulator in self.simulators.items():
-            if name == BATTERIES:
-                self._nowcast.measure(*_before_batteries_wh(delivery, readings))
+            if name == first_of_last:
+                self._nowcast.measure(*_base_wh(delivery, readings))
             readings = simulator.meter(slots, readings)
         return readings
 
@@ -116,16 +122,26 @@ class RunContext(Context):
     async def expect(self, delivery: Delivery, slots: Ints) -> Expectation:
         return self._expectation(self._own_expected_wh(delivery, slots), slots)
 
-    async def nowcast(self, delivery: Delivery) -> Expectation:
-        expected_wh, seen_wh = _before_batteries_wh(delivery, self._readings)
+    async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
+        expected_wh, seen_wh = _base_wh(delivery, self._readings)
         if not self.has_foresight:
             seen_wh = copy(self._nowcast).measure(expected_wh, seen_wh)
+        if device == BATTERIES and (cars := self.simulators.get(CARS)):
+            seen_wh = seen_wh + cars.preview_wh(self._slots_of(delivery))
         # That a meter falls silent in a slot stops its own battery, but no other can know it yet.
         enrolled = delivery.period.enrolled[:, delivery.slots]
         return Expectation(seen_wh * enrolled, self._readings.present)
 
     async def measure(self, device: Device, moment: int, deadline: int) -> Floats:
         return self.simulators[device.name].measure(moment)
+
+    async def stays(self, device: Device, slots: Timeline, deadline: int) -> list[Stays]:
+        found, state_wh = [], self.simulators[device.name].measure(slots.start)
+        for stays, left_wh in zip(self._scenario.site.stays, state_wh, strict=True):
+            need_wh = np.where(stays.arrives <= slots.start, int(left_wh), stays.need_wh)
+            seen = (stays.leaves > slots.start) & (stays.arrives <= slots.end - slots.slot_seconds)
+            found.append(Stays(stays.arrives[seen], stays.leaves[seen], need_wh[seen]))
+        return found
 
     async def outdoor_c(self, moment: int, deadline: int) -> Floats:
         return self._weather_c[: self._weather_stages.slot_at(moment) + 1]
@@ -149,8 +165,7 @@ class RunContext(Context):
         return self._scenario.recorded.window(*self.timeline.overlapping(slots.start, slots.end))
 
 
-def _before_batteries_wh(delivery: Delivery, readings: Readings) -> tuple[Floats, Floats]:
+def _base_wh(delivery: Delivery, readings: Readings) -> tuple[Floats, Floats]:
     """The meters as planned, and as they were read."""
-    plan, slots = delivery.plan, delivery.slots
-    expected_wh = (plan.net_wh[:, slots] - plan.load_of(BATTERIES)[:, slots]).astype(np.float64)
+    expected_wh = delivery.plan.base_wh[:, delivery.slots].astype(np.float64)
     return expected_wh, np.where(readings.present, readings.net_wh, expected_wh)

@@ -34,7 +34,7 @@ def init(
         str | None, typer.Option(metavar="ZONE", help="The community's, such as Europe/Vienna.")
     ] = None,
     example: Annotated[
-        str | None, typer.Option(metavar="NAME", help="village, prosumers or simbench:CODE.")
+        str | None, typer.Option(metavar="NAME", help="village, cars, prosumers or simbench:CODE.")
     ] = None,
 ) -> None:
     """Start a community from meter files or from an example."""

@@ -1,25 +1,24 @@
 """One battery through one period: its plan, its owner's limits, and each slot's correction."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
 from commonwatt.devices.battery.model import Battery
 from commonwatt.devices.battery.prices import (
     BatteryGoal,
-    BatteryOutlook,
     TradePosition,
     cleared_position,
     expected_position,
 )
 from commonwatt.devices.battery.value import steer, value_storage
+from commonwatt.devices.turns import MeterFlows
 from commonwatt.household.bidding import Bidder, make_order
 from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades
-from commonwatt.model.units import Bools, Floats, Ints
+from commonwatt.model.units import Bools, Ints
 
 
 def take_turns(sizes: Sequence[tuple[bool, int, float]]) -> list[tuple[int, float]]:
@@ -32,51 +31,6 @@ def take_turns(sizes: Sequence[tuple[bool, int, float]]) -> list[tuple[int, floa
     places = sorted(range(len(sizes)), key=lambda place: (sizes[place][0], sizes[place][2]))
     powers_wh = [max(sizes[place][1], 1) for place in places]
     return [(place, powers_wh[at] / sum(powers_wh[at:])) for at, place in enumerate(places)]
-
-
-@dataclass(frozen=True)
-class MeterFlows:
-    """What the meters are expected to record in some slots."""
-
-    tariff: Tariff
-    available: Bools
-    """[member, slot]"""
-    net_wh: Floats
-    """[member, slot]"""
-    import_wh: Floats
-    """[slot], of all members."""
-    export_wh: Floats
-
-    @classmethod
-    def of(cls, tariff: Tariff, available: Bools, net_wh: Floats | Ints) -> Self:
-        """Where a meter is not `available`, its battery rests."""
-        net = np.asarray(net_wh, np.float64)
-        import_wh = np.maximum(net, 0).sum(axis=0)
-        return cls(tariff, available, net, import_wh, import_wh - net.sum(axis=0))
-
-    def with_load(self, member: int, load_wh: Ints) -> Self:
-        net_wh = self.net_wh.copy()
-        net_wh[member] += load_wh
-        added_wh = np.maximum(net_wh[member], 0) - np.maximum(self.net_wh[member], 0)
-        return replace(
-            self,
-            net_wh=net_wh,
-            import_wh=self.import_wh + added_wh,
-            export_wh=self.export_wh + added_wh - load_wh,
-        )
-
-    def outlook(
-        self, member: int, prices: Tariff, position: TradePosition | None
-    ) -> BatteryOutlook:
-        return BatteryOutlook(
-            self.tariff,
-            self.net_wh[member],
-            self.import_wh - self.export_wh,
-            np.minimum(self.import_wh, self.export_wh),
-            self.available[member],
-            int(np.abs(prices.import_micro).max()),
-            position,
-        )
 
 
 class Controller:

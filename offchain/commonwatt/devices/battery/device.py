@@ -5,14 +5,25 @@ The batteries of a community decide in turn, each knowing the loads of those bef
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from commonwatt.devices.battery.control import Controller, MeterFlows, take_turns
+from commonwatt.devices.battery.control import Controller, take_turns
 from commonwatt.devices.battery.model import Battery
 from commonwatt.devices.battery.prices import BatteryGoal
 from commonwatt.devices.battery.simulator import SimulatedBatteries
+from commonwatt.devices.turns import (
+    CAR_PLAN,
+    CAR_SLOT,
+    MeterFlows,
+    expect_ahead,
+    in_turn,
+    neighbours_cars_wh,
+    slots_ahead,
+    with_loads,
+)
 from commonwatt.household.bidding import night_slots
 from commonwatt.household.context import Context, Expectation
 from commonwatt.household.device import Device, SensorKind
@@ -23,7 +34,6 @@ from commonwatt.household.messages import (
     Neighbour,
     Stream,
     Turn,
-    as_message,
 )
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.inputs.site import Site
@@ -34,9 +44,6 @@ from commonwatt.model.units import MAX_WH, Floats, Ints
 
 BATTERY_PLAN = Stream("battery-plan", Load)
 BATTERY_SLOT = Stream("battery-slot", Load)
-
-# A battery waits for the whole of the thermostats' game.
-_GAME_PATIENCE = 2
 
 _Decide = Callable[[int, float, MeterFlows], Ints]
 """A unit's load, from its share of the tie-line and the flows that those before it have left."""
@@ -49,7 +56,7 @@ class Batteries(Device):
     # A battery's own count of its charge may stray a little beyond its ends.
     sensor = SensorKind("charge", "charge_percent", (-5, 105))
     needs_neighbours = True
-    streams = (ROOMS_LOAD, BATTERY_PLAN, BATTERY_SLOT)
+    streams = (ROOMS_LOAD, CAR_PLAN, CAR_SLOT, BATTERY_PLAN, BATTERY_SLOT)
 
     def __init__(self, name: str, context: Context, units: Sequence[tuple[int, Any]]) -> None:
         batteries = [Battery.of(settings, context.timeline.slot_seconds) for _, settings in units]
@@ -67,8 +74,10 @@ class Batteries(Device):
 
     async def plan(self, period: Period, plan: Plan) -> Plan:
         context, slots = self.context, period.timeline.slots
-        ahead, controllers = self._slots_ahead(period), []
-        expected = await self._expect(period, plan, ahead)
+        ahead, controllers, turn = slots_ahead(context, period), [], Turn(period.timeline.start)
+        expected = await expect_ahead(context, period, plan, ahead)
+        cars_wh = await neighbours_cars_wh(context, CAR_PLAN, turn, period, expected, slots)
+        expected = with_loads(context, expected, cars_wh)
         stored_wh = await self._charge_at_start_wh(period)
         fullest = self._fullest(period, len(ahead), expected.neighbours)
 
@@ -79,7 +88,7 @@ class Batteries(Device):
             controllers.append(self._controller(period, unit, goal, flows, stored_wh[unit]))
             return controllers[unit].load_wh
 
-        turn, tariff = Turn(period.timeline.start), context.tariff_ahead(ahead, period, 0)
+        tariff = context.tariff_ahead(ahead, period, 0)
         load_wh = await self._in_turn(BATTERY_PLAN, turn, period, tariff, expected, decide)
         if stored_wh is None:
             return plan
@@ -107,9 +116,11 @@ class Batteries(Device):
 
     async def deliver(self, delivery: Delivery) -> Ints | None:
         context, period, span = self.context, delivery.period, delivery.slots
-        seen = await context.nowcast(delivery)
+        seen = await context.nowcast(delivery, self.name)
+        turn, tariff, slots = Turn(delivery.start), period.tariff.at(span), span.stop - span.start
+        cars_wh = await neighbours_cars_wh(context, CAR_SLOT, turn, period, seen, slots)
+        seen = replace(seen, net_wh=seen.net_wh + cars_wh)
         stored_wh = await context.measure(self, delivery.start, period.deadline)
-        turn, tariff = Turn(delivery.start), period.tariff.at(span)
         if stored_wh is None:
             context.messenger.say(BATTERY_SLOT, turn, Load(load_wh=[0]))
             return None
@@ -173,30 +184,6 @@ class Batteries(Device):
         of_day = period.span.start - context.span.start + np.arange(slots + 1)
         return np.asarray(1 - np.minimum(room_wh.take(of_day, mode="wrap") / max(fleet_wh, 1), 1))
 
-    def _slots_ahead(self, period: Period) -> Ints:
-        """The period and the day after it, so that no battery is emptied because a period ends."""
-        stop = period.span.stop + self.context.timeline.slots_per_day
-        end = self.context.span.stop if self.context.has_foresight else stop
-        return np.arange(period.span.start, min(stop, end))
-
-    async def _expect(self, period: Period, plan: Plan, ahead: Ints) -> Expectation:
-        """The community without its batteries. The other devices repeat the period's last day."""
-        context, slots = self.context, period.timeline.slots
-        forecast, load_wh = await context.forecast(period, plan, ahead)
-        heating = [member for member, said in forecast.neighbours.items() if said.has_rooms]
-        heard = await context.messenger.gather(
-            ROOMS_LOAD, Turn(period.timeline.start), heating, period.deadline, _GAME_PATIENCE
-        )
-        for member, said in heard.items():
-            if len(said.load_wh) == slots:
-                load_wh[member] += said.load_wh
-        net_wh, day = forecast.net_wh.copy(), context.timeline.slots_per_day
-        net_wh[:, :slots] += load_wh
-        if slots >= day:
-            net_wh[:, slots:] += load_wh[:, -day:][:, : len(ahead) - slots]
-        available = forecast.available[:, period.columns(ahead)]
-        return Expectation(net_wh * available, available, forecast.neighbours)
-
     async def _charge_at_start_wh(self, period: Period) -> Floats | None:
         """The charge expected as the period starts: the last measured, and the plan since."""
         context = self.context
@@ -213,7 +200,7 @@ class Batteries(Device):
 
     def _plan_alone(self, period: Period, seen: Expectation, stored_wh: Floats) -> None:
         """After a restart, the neighbours' forecasts for the running period are gone."""
-        context, ahead = self.context, self._slots_ahead(period)
+        context, ahead = self.context, slots_ahead(self.context, period)
         net_wh = np.zeros((len(seen.net_wh), len(ahead)), np.int64)
         net_wh[context.members] = context.forecast_wh(period.span.start, ahead)
         alone = Expectation(net_wh, np.ones(net_wh.shape, np.bool_))
@@ -274,21 +261,12 @@ class Batteries(Device):
         decide: _Decide,
     ) -> Ints:
         """The own units' loads, [unit, slot]."""
-        messenger, loads_wh = self.context.messenger, list[Ints]()
+        players = [
+            (member, None if unit is None else partial(decide, unit, share))
+            for member, unit, share in self._turns(expected.neighbours)
+        ]
         flows = MeterFlows.of(tariff, expected.available, expected.net_wh)
-        for member, unit, share in self._turns(expected.neighbours):
-            if unit is None:
-                said = (await messenger.gather(stream, turn, [member], period.deadline)).get(member)
-                if said and len(said.load_wh) == len(flows.import_wh):
-                    flows = flows.with_load(member, np.array(said.load_wh, np.int64))
-                continue
-            loads_wh.append(decide(unit, share, flows))
-            if expected.neighbours:
-                messenger.say(stream, turn, Load(load_wh=as_message(loads_wh[-1])))
-            if len(loads_wh) == len(self.batteries):
-                break
-            flows = flows.with_load(member, loads_wh[-1])
-        return np.array(loads_wh)
+        return np.array(await in_turn(self.context, stream, turn, period.deadline, flows, players))
 
 
 def _correcting(

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from commonwatt.inputs.settings.base import Section, Text
 from commonwatt.inputs.settings.battery import BatterySettings
+from commonwatt.inputs.settings.car import CarSettings
 from commonwatt.inputs.settings.deployment import DeploymentSettings
 from commonwatt.inputs.settings.equilibrium import EquilibriumSettings
 from commonwatt.inputs.settings.grid import DispatchSettings, GeneratorSettings, GridSettings
@@ -42,6 +43,7 @@ class Settings(Section):
     grid: GridSettings | None = None
     generators: tuple[GeneratorSettings, ...] = ()
     batteries: tuple[BatterySettings, ...] = ()
+    cars: tuple[CarSettings, ...] = ()
     thermostats: tuple[ThermostatSettings, ...] = ()
     thermal: ThermalSettings | None = None
     deployment: DeploymentSettings = DeploymentSettings()

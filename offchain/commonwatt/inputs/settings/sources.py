@@ -71,7 +71,7 @@ _Headings = Annotated[tuple[ColumnName, ...], BeforeValidator(as_list)]
 _Cells = Annotated[
     tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...], BeforeValidator(as_list)
 ]
-_Minute = Annotated[int, PlainValidator(_minute_of_day)]
+MinuteOfDay = Annotated[int, PlainValidator(_minute_of_day)]
 
 
 class TableSettings(Section):
@@ -160,8 +160,8 @@ class TimeOfUse(Section):
     """A price, and when it applies by the community's clock."""
 
     price: Price
-    from_minute: _Minute = Field(0, alias="from")
-    to_minute: _Minute = Field(1440, alias="to")
+    from_minute: MinuteOfDay = Field(0, alias="from")
+    to_minute: MinuteOfDay = Field(1440, alias="to")
     days: Annotated[tuple[Weekday, ...], BeforeValidator(as_list)] = WEEKDAYS
     months: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)] = (
         tuple(range(1, 13))

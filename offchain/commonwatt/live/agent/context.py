@@ -30,7 +30,8 @@ from commonwatt.live.agent.home_assistant import HomePublisher
 from commonwatt.live.agent.outcome import after_contests
 from commonwatt.live.agent.plan import stored_plan
 from commonwatt.live.meters.sensors import Sensor, Wiring
-from commonwatt.model.registry import BATTERIES, MARKETS
+from commonwatt.model.registry import BATTERIES, CARS, MARKETS
+from commonwatt.model.stays import Stays
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import STAGE_SECONDS, Timeline
 from commonwatt.model.units import MAX_WH, Floats, Ints
@@ -65,12 +66,15 @@ class AgentContext(Context):
         self.held_until = 0
         """The end of the last slot for which the devices have been held to an envelope."""
         self._sensors: dict[str, list[Sensor]] = {}
+        self._timers: dict[str, list[Sensor | None]] = {}
+        self._cars_wh = (0, 0)
+        """The last slot's start for which the cars have a set-point, and their load."""
         self._counters: defaultdict[str, EnergyCounter] = defaultdict(EnergyCounter)
         self._waited_for = 0
         """A slow sensor is waited for once a step: neighbours would not wait out several."""
         self._nowcast = Nowcast(1)
         self._announced: tuple[int, int, SlotForecast] | None = None
-        """The last slot, what the plan had for it without the battery, and the message."""
+        """The last slot, what the plan had for it without cars and battery, and the message."""
 
         self.install(
             {name: [(0, one) for one in units] for name, units in settings.devices.items()}
@@ -81,8 +85,14 @@ class AgentContext(Context):
             if sensor := device.sensor:
                 sources = (getattr(unit, sensor.key) for unit in device.settings)
                 self._sensors[device.name] = [Sensor(wiring, one, sensor.bounds) for one in sources]
+            if timer := device.timer:
+                sources = (getattr(unit, timer.key) for unit in device.settings)
+                self._timers[device.name] = [
+                    one and Sensor(wiring, one, timer.bounds) for one in sources
+                ]
             self._introduction |= device.introduction()
             publisher.devices += device.topics
+            publisher.chargers += device.topics * (device.name == CARS)
             streams |= {*device.streams, *(FORECAST, SLOT_FORECAST) * device.needs_neighbours}
         for stream in streams:
             home.peers.listen(stream)
@@ -106,9 +116,9 @@ class AgentContext(Context):
     def announce_slot(self, delivery: Delivery) -> None:
         """Tell the neighbours what `expect` and `nowcast` need, as the delivery's slot begins."""
         plan, slot = delivery.plan, self.timeline.slot_at(delivery.start)
-        planned_wh = int((plan.net_wh - plan.load_of(BATTERIES))[0, delivery.slots.start])
+        planned_wh = int(plan.base_wh[0, delivery.slots.start])
         if self._announced and self._announced[0] == slot - 1:
-            last_wh, measured_wh = self._announced[1], self._history.before_battery_wh(slot - 1)
+            last_wh, measured_wh = self._announced[1], self._history.base_wh(slot - 1)
             seen_wh = last_wh if measured_wh is None else measured_wh
             self._nowcast.measure(np.array([[last_wh]], float), np.array([[seen_wh]], float))
         next_wh = self._nowcast.foresee(np.array([[planned_wh]], float)).clip(-MAX_WH, MAX_WH)
@@ -159,14 +169,29 @@ class AgentContext(Context):
         rows = {m: np.take(one.net_wh or 0, slots - slot, mode="clip") for m, one in heard.items()}
         return self._expectation(slots, rows, heard)
 
-    async def nowcast(self, delivery: Delivery) -> Expectation:
+    async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
         slot, heard = await self._slot_forecasts(delivery)
         rows = {member: np.array([one.next_wh]) for member, one in heard.items()}
+        if device == BATTERIES and CARS in self.devices:
+            wait, deadline = self._home.services.wait, delivery.period.deadline
+            await wait(lambda: self._cars_wh[0] == delivery.start, deadline, patience=1)
+            cars_wh = self._cars_wh[1] * (self._cars_wh[0] == delivery.start)
+            rows[self._home.number] = rows.get(self._home.number, np.zeros(1)) + cars_wh
         return self._expectation(np.array([slot]), rows, heard)
 
     async def measure(self, device: Device, moment: int, deadline: int) -> Floats | None:
         values = await self._read(self._sensors[device.name], moment, deadline)
         return None if values is None else device.state_of(values)
+
+    async def stays(self, device: Device, slots: Timeline, deadline: int) -> list[Stays] | None:
+        if (need_wh := await self.measure(device, slots.start, deadline)) is None:
+            return None
+        found = []
+        for wh, timer in zip(need_wh, self._timers[device.name], strict=True):
+            leaves = await self._read([timer], slots.start, deadline) if timer and wh else None
+            stay = np.array([[slots.start], [0 if leaves is None else leaves[0]], [wh]], np.int64)
+            found.append(Stays(*stay[:, : int(wh > 0)]))
+        return found
 
     async def outdoor_c(self, moment: int, deadline: int) -> Floats | None:
         values = await self._read([self._outdoor], moment, deadline) if self._outdoor else None
@@ -188,6 +213,8 @@ class AgentContext(Context):
         edges = slots.window(first, stop).edges().clip(step.start, step.end)
         load_wh = self._counters[device.name].count(device.drawn_w(power_w), step, edges)
         self._history.keep_load(device.name, start, first, load_wh.sum(axis=0))
+        if device.name == CARS:
+            self._cars_wh = start, int(load_wh.sum())
         for unit, topic in enumerate(device.topics):
             fields = {key: round(one[unit, 0]) for key, one in {"power_w": power_w, **more}.items()}
             self._publisher.set(topic, fields, step.start, step.end)

@@ -9,7 +9,7 @@ from commonwatt.household.plan import Period
 from commonwatt.household.pool_prices import PoolPriceHistory, PoolPrices
 from commonwatt.live.runtime.journal import Journal
 from commonwatt.live.runtime.view import View
-from commonwatt.model.registry import BATTERIES
+from commonwatt.model.registry import BATTERIES, CARS
 from commonwatt.model.rule import Bills
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS, STAGE_SECONDS
@@ -28,7 +28,7 @@ _UNDISTURBED = """
 """
 _WITHOUT = """
     SELECT import_wh - export_wh
-        - (SELECT coalesce(sum(wh), 0) FROM loads WHERE slot = ?1 AND device IN (?2, ?3))
+        - (SELECT coalesce(sum(wh), 0) FROM loads WHERE slot = ?1 AND device IN (?2, ?3, ?4))
     FROM slots WHERE slot = ?1
 """
 _PRICES = "SELECT * FROM prices WHERE slot >= ? AND slot < ?"
@@ -61,9 +61,9 @@ class History:
         query = "SELECT import_wh - export_wh FROM slots WHERE slot = ?"
         return next(iter(self._journal.column(query, slot)), None)
 
-    def before_battery_wh(self, slot: int) -> int | None:
-        """What the meter would have shown with no battery and no export cap."""
-        return next(iter(self._journal.column(_WITHOUT, slot, BATTERIES, CURTAILMENT)), None)
+    def base_wh(self, slot: int) -> int | None:
+        """What the meter would have shown with no car, no battery and no export cap."""
+        return next(iter(self._journal.column(_WITHOUT, slot, CARS, BATTERIES, CURTAILMENT)), None)
 
     def pool_prices(self, period: int, tariff: Tariff) -> PoolPrices:
         """At a gate the period before is still being delivered, so its prices are not known."""

@@ -32,6 +32,8 @@ class HomePublisher:
         self._home, self._broker, self._topics = home, broker, topics
         self.devices: list[str] = []
         """The names in the set-points' topics."""
+        self.chargers: list[str] = []
+        """Those of them that are also told a current."""
         self._state: Fields = {}
         self._set_points: dict[str, tuple[int, str]] = {}
         """By topic: when it expires, and the message."""
@@ -118,3 +120,8 @@ class HomePublisher:
         devices += [("export", "Export limit")] * self._home.settings.curtail
         for device, name in devices:
             yield _Entity(device, name, self._topics.set_point(device), "power_w", power)
+        current = power | {"unit_of_measurement": "A", "device_class": "current"}
+        for device, name in devices:
+            if device in self.chargers:
+                name, topic = name.replace("set-point", "current"), self._topics.set_point(device)
+                yield _Entity(f"{device}_current", name, topic, "current_a", current)

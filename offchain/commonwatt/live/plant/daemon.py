@@ -148,8 +148,12 @@ class Plant:
         for simulator in self._simulators:
             if sensor := simulator.device.sensor:
                 values = simulator.device.sensed(simulator.measure(time)).tolist()
-                for (row, topic), value in zip(_units_of(simulator), values, strict=True):
-                    self._publish(self._topics[row].measured(topic), {sensor.field: value})
+                due = np.maximum(simulator.due(time) - self._shift, 0).tolist()
+                for unit, (row, topic) in enumerate(_units_of(simulator)):
+                    fields = {sensor.field: values[unit]}
+                    if timer := simulator.device.timer:
+                        fields[timer.field] = due[unit]
+                    self._publish(self._topics[row].measured(topic), fields)
         for row in self._inverters:
             cut = {"curtailed_w": self._curtailed_w[row]}
             self._publish(self._topics[row].measured("inverter"), cut)

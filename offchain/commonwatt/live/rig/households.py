@@ -29,9 +29,13 @@ def household_text(
         for row, unit, topic in zip(device.rows, device.settings, device.topics, strict=True):
             if row != number:
                 continue
-            table = unit.model_dump(exclude={"member", "name", "owners"}, exclude_none=True)
-            if device.sensor:
-                table[device.sensor.key] = source(topic, device.sensor.field)
+            table = unit.model_dump(
+                exclude={"member", "name", "owners", "stays"}, exclude_none=True
+            )
+            for sensor in filter(None, (device.sensor, device.timer)):
+                table[sensor.key] = source(topic, sensor.field)
+            for key in table.keys() & {"arrives", "leaves"}:
+                table[key] = "{:02d}:{:02d}".format(*divmod(table[key], 60))
             if device.name == BATTERIES:
                 table["shared"] = unit.shared
             if device.name in SINGLE_TABLES:

@@ -84,14 +84,16 @@ def _market_case(scenario: Scenario) -> Case:
         owner: unit["running_cost_nano"] for owner, unit in summary.get("generators", {}).items()
     }
     rooms = summary.get("thermostats", {}).get("rooms", ())
-    heating_wh = sum(room["energy_wh"] - room["unmetered_wh"] for room in rooms)
+    consumed_wh = sum(room["energy_wh"] - room["unmetered_wh"] for room in rooms)
+    cars = summary.get("cars", {}).get("units", ())
+    consumed_wh += sum(car["charged_wh"] - car["unmetered_wh"] for car in cars)
     costs = {
         member: bill + fuel.get(member, 0) for member, bill in zip(members, bills_nano, strict=True)
     }
     for member, totals in summary.get("envelopes", {}).get("members", {}).items():
         costs[member] -= totals["relief_nano"]
     bills = with_shares(costs, scenario.settings.batteries)
-    case = _flows_case(scenario, np.concatenate(net_wh), from_grid_wh, heating_wh)
+    case = _flows_case(scenario, np.concatenate(net_wh), from_grid_wh, consumed_wh)
     return replace(
         case, bill_nano=sum(bills.values()), running_cost_nano=sum(fuel.values()), members=bills
     )
@@ -106,21 +108,21 @@ def _optimum_case(scenario: Scenario) -> Case | None:
     shared_wh = np.minimum(import_wh, export_wh) * scenario.tariff.at(scenario.span).is_open
     from_grid_wh = int((import_wh - shared_wh).sum())
     return replace(
-        _flows_case(scenario, import_wh - export_wh, from_grid_wh, best.heating_wh),
+        _flows_case(scenario, import_wh - export_wh, from_grid_wh, best.consumed_wh),
         bill_nano=best.cost_nano,
         running_cost_nano=best.running_cost_nano,
         notes=optimum_notes(scenario, best),
     )
 
 
-def _flows_case(scenario: Scenario, net_wh: Ints, from_grid_wh: int, heating_wh: int) -> Case:
+def _flows_case(scenario: Scenario, net_wh: Ints, from_grid_wh: int, consumed_wh: int) -> Case:
     """A case that costs nothing yet."""
     power_w = net_wh / scenario.timeline.slot_hours
     return Case(
         bill_nano=0,
         running_cost_nano=0,
         members=None,
-        need_wh=int(scenario.recorded.import_wh[:, scenario.span].sum()) + heating_wh,
+        need_wh=int(scenario.recorded.import_wh[:, scenario.span].sum()) + consumed_wh,
         from_grid_wh=from_grid_wh,
         peak_import_w=round(power_w.max(initial=0)),
         peak_export_w=round(-power_w.min(initial=0)),

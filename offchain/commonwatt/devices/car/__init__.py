@@ -1,0 +1,1 @@
+"""Electric cars, which must be full when they leave."""
