@@ -1,22 +1,21 @@
 """The thermostats' figures: tie-line swing, comfort, the best response's accuracy, and speed."""
 
+import sys
 import time
 from dataclasses import replace
 
 import numpy as np
 
 from commonwatt.devices.thermostat.simulator import swing_w
-from commonwatt.household.forecast import forecast_wh
 from commonwatt.inputs.settings.thermostat import Objective
 from scripts.cases.thermostat_reference import Game, continuous_w
-from scripts.cases.thermostat_town import Town, run_pool, run_town, town_game, town_scenario
+from scripts.cases.thermostat_town import Town, run_town, town_game
 
 _SEEDS = range(3)
 _TOWN = Town()
 _CASES = {
     "holding the set point": replace(_TOWN, objective="setpoint"),
     "community, perfect": _TOWN,
-    "community, history": replace(_TOWN, forecast="history"),
     "  perfect, 15-minute slots": replace(_TOWN, interval_minutes=15),
     "  perfect, 25 roofs": replace(_TOWN, roofs=25),
     "  perfect, tie_line = 0.002": replace(_TOWN, tie_line="0.002"),
@@ -25,13 +24,29 @@ _CASES = {
 }
 
 
-def main() -> None:
+# No constant was chosen on these.
+_FRESH_SEEDS = range(10, 15)
+_MINUTELY = Town(interval_minutes=15, fine_minutes=1)
+_UNFORESEEN = {
+    "slots of 5 minutes": _TOWN,
+    "slots of 15 minutes": replace(_MINUTELY, fine_minutes=15),
+    "  read every 5 minutes": replace(_MINUTELY, fine_minutes=5),
+    "  read every minute": _MINUTELY,
+    "  and hold_minutes = 1": replace(_MINUTELY, hold_minutes=1),
+}
 
+
+def main(*parts: str) -> None:
+    """With the part `history`, only the runs without foresight."""
+    print(f"Without foresight, over {len(_FRESH_SEEDS)} seeds")
+    for name, town in _UNFORESEEN.items():
+        _print_unforeseen(name, town)
+    if parts == ("history",):
+        return
     town_game(_TOWN, hour=12).play()  # so that compiling is not timed
     print(f"{_TOWN.homes} thermostats, one day, the mean of {len(_SEEDS)} seeds")
     for name, town in _CASES.items():
         _print_runs(name, town)
-    print(f"One slot's forecast errors alone are {_surprise(_TOWN):.0%} of the set point's swing")
     print("\nThe best response at 0.1 °C steps, above a continuous solver's cost of running")
     objectives: tuple[Objective, ...] = ("community", "own-bill", "grid-tariff")
     for objective in objectives:
@@ -58,18 +73,24 @@ def _print_runs(name: str, town: Town) -> None:
     )
 
 
-def _surprise(town: Town) -> float:
-    """What no thermostat can cancel, because it acts before the meters show it."""
-    with town_scenario(replace(town, objective="setpoint")) as scenario:
-        held_w = run_pool(scenario).tie_line_w
-    timeline, tie_wh = scenario.timeline, scenario.recorded.net_wh.sum(axis=0, keepdims=True)
-    seen = np.ones(tie_wh.shape, np.bool_)
-    errors_wh = [
-        forecast_wh(tie_wh[:, :slot], seen[:, :slot], np.array([slot]), timeline.slots_per_day)
-        - tie_wh[:, slot]
-        for slot in range(scenario.span.start, scenario.span.stop)
+def _print_unforeseen(name: str, town: Town) -> None:
+    runs = [run_town(replace(town, seed=seed, forecast="history")) for seed in _FRESH_SEEDS]
+    figures = [run.record.summary([]) for run in runs]
+    changes = [-run.swing_cut for run in runs]
+    steps = [
+        one["step_swing_w"] / one["setpoint_step_swing_w"] - 1
+        for one in figures
+        if "step_swing_w" in one
     ]
-    return float(np.abs(errors_wh).sum() / timeline.slot_hours / swing_w(held_w))
+    most = max(room["power_changes"] for one in figures for room in one["rooms"])
+    print(
+        f"{name:<34} swing {np.mean(changes):+.0%} ({min(changes):+.1%} to {max(changes):+.1%}), "
+        + (f"from step to step {np.mean(steps):+.0%}, " if steps else "")
+        + f"bills {np.mean([run.bill_nano for run in runs]) / 1e9:.2f}, "
+        f"{sum(run.minutes_outside for run in runs)} minutes outside the band, "
+        f"at most {most} changes of power a day",
+        flush=True,
+    )
 
 
 def _print_accuracy(town: Town) -> None:
@@ -102,4 +123,4 @@ def _print_optimum(game: Game) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -14,6 +14,7 @@ from commonwatt.devices.thermostat.game import PlayingRooms
 from commonwatt.devices.thermostat.simulator import SimulatedRooms, swing_w
 from commonwatt.devices.thermostat.stages import rooms_of, stage_costs, stage_power_w
 from commonwatt.examples import climate
+from commonwatt.examples.files import net_readings
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.thermostat import Objective
@@ -48,6 +49,9 @@ class Town:
     horizon_minutes: int = 60
     step_c: float = 0.1
     forecast: ForecastName = "perfect"
+    fine_minutes: int | None = None
+    """With it, loads and clouds are drawn for every minute, and the meters are read this often."""
+    hold_minutes: int = 5
     day_ahead: bool = True
     """Without it, every period is one slot, and nothing is planned beyond the horizon."""
 
@@ -114,9 +118,9 @@ def town_scenario(town: Town) -> Iterator[Scenario]:
     tariff = Tariff.flat(slots, 162_000, 50_000)
     with tempfile.TemporaryDirectory() as folder:
         _write_heat_wave(Path(folder, "weather.csv"), timeline)
-        readings = _readings(rng, town, timeline)
+        readings, fine_w = _readings(rng, town, timeline)
         path = Path(folder, "community.toml")
-        community = Community(path, settings, members, timeline, readings, tariff)
+        community = Community(path, settings, members, timeline, readings, tariff, fine_w=fine_w)
         scenario = make_scenario(community, Options("pool", town.forecast, first_day=_FIRST_DAY))
         if not town.day_ahead:
             one_slot = scenario.schedule.usual(scenario.schedule.genesis, slot_seconds, 1)
@@ -137,6 +141,8 @@ def _settings(rng: np.random.Generator, town: Town, members: tuple[str, ...]) ->
         for member in members
     ]
     thermal = {"weather": "weather.csv", "objective": town.objective, "step_c": town.step_c}
+    if town.fine_minutes and town.fine_minutes < town.interval_minutes:
+        thermal |= {"correction_minutes": town.fine_minutes, "hold_minutes": town.hold_minutes}
     return Settings.model_validate(
         {
             "name": "Cloudy town",
@@ -150,15 +156,25 @@ def _settings(rng: np.random.Generator, town: Town, members: tuple[str, ...]) ->
     )
 
 
-def _readings(rng: np.random.Generator, town: Town, timeline: Timeline) -> Readings:
+def _readings(
+    rng: np.random.Generator, town: Town, slots: Timeline
+) -> tuple[Readings, Floats | None]:
+    timeline = (
+        Timeline(slots.start, 60, slots.slots * town.interval_minutes)
+        if town.fine_minutes
+        else slots
+    )
     net_kw = _HOUSEHOLD_KW * np.exp(0.4 * climate.wander(rng, timeline, 1, town.homes))
     sunshine = climate.clear_sky(timeline) * climate.through_clouds(rng, timeline, cover=0)
     if town.solar_farm:
         net_kw = np.vstack((net_kw, -town.roofs * _ROOF_KW * sunshine))
     else:
         net_kw[: town.roofs] -= _ROOF_KW * sunshine
-    net_wh = np.rint(net_kw * 1000 * timeline.slot_hours).astype(np.int64)
-    return Readings(np.maximum(net_wh, 0), np.maximum(-net_wh, 0), np.ones(net_wh.shape, np.bool_))
+    slot_kw = net_kw.reshape(len(net_kw), slots.slots, -1).mean(axis=2)
+    readings = net_readings(np.rint(slot_kw * 1000 * slots.slot_hours).astype(np.int64))
+    if not town.fine_minutes:
+        return readings, None
+    return readings, 1000 * net_kw.reshape(len(net_kw), -1, town.fine_minutes).mean(axis=2)
 
 
 def _write_heat_wave(path: Path, timeline: Timeline) -> None:

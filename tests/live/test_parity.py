@@ -54,6 +54,18 @@ file = "grid.json"
 buses = { ana = 16, ben = 2, cal = 3, dee = 1 }
 max_loading_percent = 20
 """
+MINUTELY = """
+name = "Test Lane"
+timezone = "UTC"
+meters = [{ file = "meters.csv" }]
+tariff = { import = 0.22, export = 0.05 }
+settlement = { tie_line = 0.02 }
+thermal = { weather = "weather.csv", correction_minutes = 1, hold_minutes = 2 }
+thermostats = [
+    { member = "ben", mode = "heat", power_kw = 3 },
+    { member = "cal", mode = "heat", power_kw = 2 },
+]
+"""
 # An agent plans half an hour before the gate, and a run at the usual gate, an hour ahead. With the
 # gate at half an hour, both plan at 23:00.
 GATE = {"commit_lead": 1800, "reveal_lead": 1200, "clear_lead": 150}
@@ -136,3 +148,28 @@ def test_a_run_and_the_daemons_make_the_same_orders_and_set_points(anvil, tmp_pa
         sum(int(row["relief_wh"]) for row in booked if row["member"] == member)
         for member in MEMBERS
     ]
+
+
+def test_rooms_make_the_same_corrections_each_minute(anvil, tmp_path):
+    timeline, told_w = Timeline(MIDNIGHT - 86_400, 60, 3 * 1440), defaultdict(dict)
+    net_wh = np.random.default_rng(3).integers(5, 30, (3, timeline.slots))
+    readings = Readings(net_wh, 0 * net_wh, np.ones(net_wh.shape, bool))
+    write_plain_file(tmp_path / "meters.csv", MEMBERS[:3], timeline, readings, ZoneInfo("UTC"))
+    hours = (f"2024-06-{day:02d}T{hour:02d}:00Z,5" for day in range(9, 13) for hour in range(24))
+    (tmp_path / "weather.csv").write_text("\n".join(["time,temperature_c", *hours]))
+    (community := tmp_path / "community.toml").write_text(MINUTELY)
+    with market_of(community, "pool", anvil, terms=GATE) as market:
+        market.rig.start()
+        with Listener(market.rig.broker.url, "commonwatt/home/+/set/+") as listener:
+            market.run_to(MIDNIGHT + 60 * 19)
+        market.assert_no_bug()
+    for topic, messages in listener.heard.items():
+        for one in map(json.loads, filter(None, messages)):
+            told_w[topic][one["from"]] = one["power_w"]
+
+    options = Options("pool", first_day=date(2024, 6, 10))
+    simulation = Simulation(make_scenario(load_community(community), options))
+    next(iter(simulation))
+    run_w = simulation.context.simulators["thermostats"].power_w[:, :20]
+    assert [list(told_w[topic].values()) for topic in sorted(told_w)] == run_w.tolist()
+    assert all(2 < len(set(power_w)) <= 11 for power_w in run_w)

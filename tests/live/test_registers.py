@@ -3,6 +3,7 @@ from itertools import accumulate
 from hypothesis import given
 from hypothesis import strategies as st
 
+from commonwatt.live.meters.recent import RecentSamples
 from commonwatt.live.meters.registers import Counter, Sample, Slicer
 
 SLICER = Slicer(genesis=0, slot_seconds=900, capacity_wh=10_000, max_gap_seconds=1800)
@@ -89,3 +90,15 @@ def test_no_wh_is_lost_or_counted_twice_whatever_is_repeated(steps, chance):
     assert (list(slots), troubles) == (list(range(end // 900)), [])
     assert tuple(map(sum, zip(*slots.values(), strict=True))) == samples[-1][1:]
     assert all(min(energy) >= 0 for energy in slots.values())
+
+
+def test_recent_samples_give_the_last_minutes_power_unless_they_are_too_rare():
+    often, seldom = RecentSamples(), RecentSamples()
+    for time in range(0, 601, 10):
+        often.take(Sample(time, time // 2, max(time - 540, 0)))
+        seldom.take(Sample(time, time, 0) if time % 300 == 0 else None)
+    assert often.mean_w(540, 600) == 1800 - 3600
+    assert (seldom.mean_w(540, 600), seldom.mean_w(300, 600)) == (None, 3600)
+    assert often.mean_w(660, 720) is None
+    often.take(Sample(610, 0, 0))
+    assert often.mean_w(550, 610) is None

@@ -14,6 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import BaseModel
 
+from commonwatt.household.forecast import Method, forecast_wh, steady_wh
 from commonwatt.household.messages import Messenger, Neighbour, SharedSettings
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.model.registry import THERMOSTATS, MarketKind, device_class
@@ -106,7 +107,7 @@ class Context(ABC):
         """Of the period before the one that is being planned, if there was one."""
 
     @abstractmethod
-    def forecast_wh(self, measured: int, slots: Ints) -> Ints:
+    def forecast_wh(self, measured: int, slots: Ints, method: Method = forecast_wh) -> Ints:
         """The own meters with every device at rest, from the slots before `measured`."""
 
     @abstractmethod
@@ -121,7 +122,13 @@ class Context(ABC):
 
     @abstractmethod
     async def expect(self, delivery: Delivery, slots: Ints) -> Expectation:
-        """As the first of `slots` begins: everyone's meter with all loads but the thermostats'."""
+        """As the first of `slots` begins: everyone's steady forecast, with all loads but the
+        thermostats'."""
+
+    @abstractmethod
+    async def surprise_w(self, delivery: Delivery, moment: int) -> float:
+        """By how much the community's meters, with every device at rest, exceeded their steady
+        forecasts in the step that ends at `moment`. One that was not read counts as 0."""
 
     @abstractmethod
     async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
@@ -181,4 +188,6 @@ class Context(ABC):
         """The own rows of `expect`. Beyond the period, devices go on as they end it."""
         plan, columns = delivery.plan, delivery.period.columns(slots)
         others: Iterable[Ints] = (wh for name, wh in plan.device_wh.items() if name != THERMOSTATS)
-        return sum((wh[:, columns] for wh in others), self.forecast_wh(int(slots[0]), slots))
+        return sum(
+            (wh[:, columns] for wh in others), self.forecast_wh(int(slots[0]), slots, steady_wh)
+        )

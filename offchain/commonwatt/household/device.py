@@ -48,8 +48,11 @@ class Device:
         self.rows = np.array([row for row, _ in units], np.int64)
         self.members = np.array(context.members, np.int64)[self.rows]
         self.settings = [settings for _, settings in units]
-        self.step_seconds = context.timeline.slot_seconds
+
+    @property
+    def step_seconds(self) -> int:
         """How long a set-point lasts."""
+        return self.context.timeline.slot_seconds
 
     async def plan(self, period: Period, plan: Plan) -> Plan:
         """Before the gate: add its load to the plan."""

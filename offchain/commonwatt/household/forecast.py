@@ -1,5 +1,7 @@
 """A household's forecasts, made from the past alone. Each row is forecast from that row only."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from commonwatt.model.units import Bools, Floats, Ints
@@ -8,6 +10,11 @@ MEMORY_DAYS = 7
 _DAY_WEIGHTS = 0.7 ** np.arange(MEMORY_DAYS)
 # How long a departure from the usual day is expected to last, as a share of a day: half an hour.
 _PERSISTENCE_DAYS = 1 / 48
+# A steady forecast averages over this much either way, and remembers departures for this long.
+_SMOOTHING_DAYS, _STEADY_DAYS = 1.5 / 24, 6 / 24
+
+Method = Callable[[Ints, Bools, Ints, int], Ints]
+"""`forecast_wh` or `steady_wh`."""
 
 
 def usual_day(past: Ints, seen: Bools, slots: Ints, slots_per_day: int) -> tuple[Floats, Bools]:
@@ -41,3 +48,33 @@ def forecast_wh(past_wh: Ints, seen: Bools, slots: Ints, slots_per_day: int) -> 
         departure = (past_wh[:, last:] - usual) * seen[:, last:]
         expected += departure * np.exp((last + 1 - slots) / (_PERSISTENCE_DAYS * slots_per_day))
     return np.asarray(np.rint(expected), np.int64)
+
+
+def steady_wh(past_wh: Ints, seen: Bools, slots: Ints, slots_per_day: int) -> Ints:
+    """A forecast that no cloud moves: the usual day made smooth, plus its mean departure of the
+    last hours, which fades over as many. `slots` are consecutive."""
+    known, reach = past_wh.shape[1], _reach(slots_per_day)
+    memory = min(round(3 * _STEADY_DAYS * slots_per_day), known)
+    first = known - memory
+    around = np.arange(first - reach, slots[-1] + 1 + reach)
+    usual, _ = usual_day(past_wh[:, :first], seen[:, :first], around, slots_per_day)
+    usual = smoothed(usual, slots_per_day)[:, reach : len(around) - reach]
+    fading = np.exp(-np.arange(1, slots[-1] + 2 - first) / (_STEADY_DAYS * slots_per_day))
+    weights = seen[:, first:] * fading[:memory][::-1]
+    departure = (weights * (past_wh[:, first:] - usual[:, :memory])).sum(axis=1, keepdims=True)
+    departure /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
+    expected = usual[:, slots - first] + departure * fading[slots - known]
+    return np.asarray(np.rint(expected), np.int64)
+
+
+def smoothed(energy_wh: Floats | Ints, slots_per_day: int) -> Floats:
+    """[row, slot]: a triangular moving mean, which takes out the clouds of past days."""
+    reach, slots = _reach(slots_per_day), energy_wh.shape[1]
+    padded = np.pad(energy_wh.astype(np.float64), ((0, 0), (reach, reach)), mode="edge")
+    weights = reach + 1 - np.abs(np.arange(-reach, reach + 1))
+    summed = sum(weight * padded[:, at : at + slots] for at, weight in enumerate(weights))
+    return np.asarray(summed / weights.sum())
+
+
+def _reach(slots_per_day: int) -> int:
+    return round(_SMOOTHING_DAYS * slots_per_day)

@@ -6,7 +6,7 @@ Devices and markets add streams of their own.
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Annotated, Generic, NamedTuple, Self, TypeVar
+from typing import Annotated, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -88,6 +88,8 @@ class SharedSettings(Body):
     objective: Objective = "community"
     horizon_minutes: Annotated[int, Field(ge=5, le=1440, multiple_of=5)] = 60
     step_c: Annotated[float, Field(ge=0.01, le=2)] = 0.1
+    correction_minutes: Literal[1, 5] | None = None
+    hold_minutes: Annotated[int, Field(ge=1, le=30)] = 5
     dispatch: DispatchSettings = DispatchSettings()
     grid_min_wh: Amount | None = None
     grid_max_wh: Amount | None = None
@@ -105,6 +107,11 @@ class SharedSettings(Body):
             grid_max_wh=most_wh if math.isfinite(most_wh) else None,
             envelopes=settings.grid.envelopes if settings.grid else without_feeder,
         )
+
+    @property
+    def correction_seconds(self) -> int:
+        """0 if rooms do not correct inside the slot. They do so only for the community."""
+        return 60 * (self.correction_minutes or 0) * (self.objective == "community")
 
     @property
     def grid_range_wh(self) -> tuple[float, float]:
@@ -146,7 +153,13 @@ class SlotForecast(Neighbour):
     next_wh: Annotated[float, Field(ge=-MAX_WH - 1, le=MAX_WH)]
     """The nowcast of this slot, without cars and battery."""
     net_wh: list[SignedWh]
-    """From this slot on, without the thermostats."""
+    """From this slot on, steadily, and without the thermostats."""
+
+
+class Surprise(Body):
+    """What a household drew in the last step beyond its steady forecast, with devices left out."""
+
+    power_w: Amount
 
 
 class Load(Body):
@@ -165,6 +178,7 @@ class Intent(Body):
 RULES = Stream("rules", SharedSettings)
 FORECAST = Stream("forecast", Forecast)
 SLOT_FORECAST = Stream("pulse", SlotForecast)
+SURPRISE = Stream("surprise", Surprise)
 ROOMS_LOAD = Stream("rooms-load", Load)
 INTENT = Stream("intent", Intent)
 

@@ -8,6 +8,7 @@ from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.readings import Readings
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
+from commonwatt.model.units import Floats
 
 
 @dataclass(frozen=True)
@@ -22,3 +23,5 @@ class Community:
     readings: Readings
     tariff: Tariff
     estimates: Estimates = field(default_factory=Estimates)
+    fine_w: Floats | None = None
+    """[member, step]: the net import in the steps of `correction_minutes`, or else NaN."""

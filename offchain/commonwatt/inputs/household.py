@@ -153,6 +153,8 @@ class HouseholdSettings(Section):
     thermostats: tuple[HomeThermostat, ...] = ()
     cars: tuple[HomeCar, ...] = ()
     outdoor: _Source | None = None
+    power: _Source | None = None
+    """The meter's net import in W, where its registers come too seldom for the correction."""
     curtail: bool = False
     """Whether an inverter obeys the export limit."""
     curtailed: _Source | None = None

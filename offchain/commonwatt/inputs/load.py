@@ -43,6 +43,7 @@ def load_community(path: Path) -> Community:
         metered.readings,
         tariff,
         metered.estimates,
+        metered.fine_w,
     )
     check_key(community)
     return community

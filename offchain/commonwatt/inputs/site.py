@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.grid_file import GridFile, read_grid_file
 from commonwatt.inputs.roster import Roster
@@ -12,6 +14,7 @@ from commonwatt.model.errors import InputError
 from commonwatt.model.registry import BATTERIES, CARS, THERMOSTATS
 from commonwatt.model.stays import Stays
 from commonwatt.model.timeline import Timeline
+from commonwatt.model.units import Floats
 
 if TYPE_CHECKING:
     from commonwatt.inputs.weather import Weather
@@ -30,6 +33,8 @@ class Site:
     grid_file: GridFile | None
     stays: Sequence[Stays] = ()
     """Of each car."""
+    fine_w: Floats | None = None
+    """[metered member, step]: the net import in the thermostats' steps, or else NaN."""
 
 
 def read_site(community: Community, roster: Roster, slots: Timeline) -> Site:
@@ -49,7 +54,36 @@ def read_site(community: Community, roster: Roster, slots: Timeline) -> Site:
         weather = read_weather(settings.thermal.weather, path.parent, settings.timezone, slots)
     grid_file = read_grid_file(path.parent / settings.grid.file) if settings.grid else None
     stays = [_stays(car, community, slots).within(slots.start, slots.end) for car in settings.cars]
-    return Site(roster.members, community.members, slots, devices, weather, grid_file, stays)
+    return Site(
+        roster.members,
+        community.members,
+        slots,
+        devices,
+        weather,
+        grid_file,
+        stays,
+        _fine_w(community, roster, slots),
+    )
+
+
+def _fine_w(community: Community, roster: Roster, slots: Timeline) -> Floats | None:
+    thermal, fine_w = community.settings.thermal, community.fine_w
+    if not (community.settings.thermostats and thermal and thermal.correction_minutes):
+        return None
+    steps, rest = divmod(slots.slot_seconds, 60 * thermal.correction_minutes)
+    first = community.timeline.slot_at(slots.start) * steps
+    if (
+        fine_w is None
+        or rest
+        or fine_w.shape[1] != community.timeline.slots * steps
+        or np.isnan(fine_w).all()
+    ):
+        raise InputError(
+            f"{community.path}: thermal.correction_minutes: no meter file has a reading every "
+            f"{thermal.correction_minutes} min: give finer files, or remove it"
+        )
+    enrolled = roster.enrolled(slots)[: len(fine_w)].repeat(steps, axis=1)
+    return np.where(enrolled, fine_w[:, first : first + slots.slots * steps], np.nan)
 
 
 def _stays(car: CarSettings, community: Community, slots: Timeline) -> Stays:

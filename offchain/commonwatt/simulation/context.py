@@ -8,7 +8,7 @@ import numpy as np
 from commonwatt.household.bidding import Bidder
 from commonwatt.household.context import Context, Expectation
 from commonwatt.household.device import Device
-from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
+from commonwatt.household.forecast import MEMORY_DAYS, Method, forecast_wh, steady_wh
 from commonwatt.household.messages import Messenger, SharedSettings
 from commonwatt.household.nowcast import Nowcast
 from commonwatt.household.plan import Delivery, Period, Plan
@@ -43,6 +43,10 @@ class RunContext(Context):
             scenario,
             SharedSettings.of(scenario.settings, scenario.options.market),
         )
+        if self.has_foresight:
+            self._rules = self._rules.model_copy(update={"correction_minutes": None})
+        self._steady: tuple[int, Floats] = (-1, np.zeros(0))
+        """A slot, and each metered member's steady forecast of its power."""
         self._bidders = list(map(Bidder.of, roster.settings, roster.capacity_wh))
         self._recorded_wh, self.enrolled = scenario.recorded.net_wh, roster.enrolled(self.timeline)
         self._nowcast = Nowcast(len(roster.members))
@@ -100,11 +104,11 @@ class RunContext(Context):
     def plan_of(self, period: int) -> Plan | None:
         return self._last_plan
 
-    def forecast_wh(self, measured: int, slots: Ints) -> Ints:
+    def forecast_wh(self, measured: int, slots: Ints, method: Method = forecast_wh) -> Ints:
         if self.has_foresight:
             return self._recorded_wh[:, slots]
         past, seen = self._recorded_wh[:, :measured], self._scenario.recorded.present[:, :measured]
-        return forecast_wh(past, seen, slots, self.timeline.slots_per_day)
+        return method(past, seen, slots, self.timeline.slots_per_day)
 
     def undisturbed_wh(self, first: int, stop: int) -> Floats:
         past_wh, known = (
@@ -121,6 +125,16 @@ class RunContext(Context):
 
     async def expect(self, delivery: Delivery, slots: Ints) -> Expectation:
         return self._expectation(self._own_expected_wh(delivery, slots), slots)
+
+    async def surprise_w(self, delivery: Delivery, moment: int) -> float:
+        site, slot = self._scenario.site, self.timeline.slot_at(moment)
+        step = (moment - site.slots.start) // self.rules.correction_seconds - 1
+        if site.fine_w is None or step < 0:
+            return 0.0
+        if self._steady[0] != slot:
+            expected_wh = self.forecast_wh(slot, np.array([slot]), steady_wh)[: len(site.fine_w), 0]
+            self._steady = slot, expected_wh / self.timeline.slot_hours
+        return float(np.nansum(np.rint(site.fine_w[:, step] - self._steady[1])))
 
     async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
         expected_wh, seen_wh = _base_wh(delivery, self._readings)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from commonwatt.devices.thermostat.correction import GAME_BAND, ROOMS_STEP, Correction
 from commonwatt.devices.thermostat.game import Ending, Loads, Outlook, PlayingRooms, play
+from commonwatt.devices.thermostat.rooms import Rooms
 from commonwatt.devices.thermostat.simulator import SimulatedRooms
 from commonwatt.devices.thermostat.stages import (
     forecast_outdoor_c,
@@ -20,7 +22,8 @@ from commonwatt.devices.thermostat.stages import (
 from commonwatt.devices.thermostat.turns import ROOMS_PLAN, ROOMS_STAGE, NetLoad, Turns
 from commonwatt.household.context import Context, Expectation
 from commonwatt.household.device import Device, SensorKind
-from commonwatt.household.messages import ROOMS_LOAD, Load, Stream, Turn, as_message
+from commonwatt.household.forecast import smoothed
+from commonwatt.household.messages import ROOMS_LOAD, SURPRISE, Load, Stream, Turn, as_message
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.inputs.settings.thermostat import ThermostatSettings
 from commonwatt.inputs.site import Site
@@ -50,12 +53,15 @@ class Thermostats(Device):
     topic = "room{}"
     sensor = SensorKind("temperature", "temperature_c", (-40, 70))
     needs_neighbours = True
-    streams = (ROOMS_PLAN, ROOMS_STAGE)
+    streams = (ROOMS_PLAN, ROOMS_STAGE, ROOMS_STEP, SURPRISE)
     is_staged = True
 
     def __init__(self, name: str, context: Context, units: Sequence[tuple[int, Any]]) -> None:
         super().__init__(name, context, sorted(units, key=lambda unit: unit[0]))
-        self.step_seconds, self.rooms = STAGE_SECONDS, rooms_of(self.settings)
+        self.rooms = rooms_of(self.settings)
+        self._correction: tuple[tuple[int, int], Correction] | None = None
+        self._game: tuple[int, Floats] = (-1, np.zeros(0))
+        """The last stage that was played, and its power."""
         self._rooms_by_slot = rooms_of(self.settings, context.timeline.slot_seconds)
         start, end = map(context.timeline.time_of, (context.span.start, context.span.stop))
         self._stages = Timeline(start, STAGE_SECONDS, -((start - end) // STAGE_SECONDS))
@@ -68,15 +74,21 @@ class Thermostats(Device):
         self.endings: Counter[Ending] = Counter()
         self.rounds = 0
 
+    @property
+    def step_seconds(self) -> int:
+        return self.context.rules.correction_seconds or STAGE_SECONDS
+
     async def plan(self, period: Period, plan: Plan) -> Plan:
-        context, rooms = self.context, self.rooms
+        context, rooms = self.context, self._playing
         first, end = self._stages.overlapping(period.timeline.start, period.timeline.end)
         # A plan ends at the set point. Ending it well after the period keeps all rooms from
         # returning there at once every midnight.
         stages = self._window(first, end + max(self._horizon, (end - first) // 4))
         slots = self._slots_under(stages)
         forecast, load_wh = await context.forecast(period, plan, slots)
-        forecast = replace(forecast, net_wh=forecast.net_wh + load_wh[:, period.columns(slots)])
+        net_wh, day = forecast.net_wh, context.timeline.slots_per_day
+        net_wh = net_wh if context.has_foresight else smoothed(net_wh, day)
+        forecast = replace(forecast, net_wh=net_wh + load_wh[:, period.columns(slots)])
         expected = await self._expect(period, period.now, stages, forecast, Trades.of())
         room_c = await context.measure(self, period.now, period.deadline)
 
@@ -103,32 +115,82 @@ class Thermostats(Device):
         return plan
 
     async def deliver(self, delivery: Delivery) -> None:
-        """For each stage that begins, play to the horizon, and run the result's first stage."""
-        context, period, stages = self.context, delivery.period, self._stages
-        first, end = (stages.slot_at(time - 1) + 1 for time in (delivery.start, delivery.end))
-        for stage in range(first, end):
-            now, stop = stages.time_of(stage), min(stage + self._horizon, stages.slots)
+        """For each step that begins: play if a stage begins too, and correct the game's power."""
+        context, deadline = self.context, delivery.period.deadline
+        steps = Timeline(self._stages.start, self.step_seconds, 0)
+        first, end = (steps.slot_at(time - 1) + 1 for time in (delivery.start, delivery.end))
+        for step in range(first, end):
+            now, corrector = steps.time_of(step), self._corrector
+            stage = self._stages.slot_at(now)
             ahead = await self._expected_in_slot(delivery, stage)
-            room_c = await context.measure(self, now, period.deadline)
-            past_c = await context.outdoor_c(now, period.deadline)
+            room_c = await context.measure(self, now, deadline)
+            past_c = await context.outdoor_c(now, deadline)
             if ahead is None or stage < ahead.first or room_c is None or past_c is None:
                 continue
-            outlook = ahead.outlook.window(stage - ahead.first, stop - ahead.first)
-            outdoor_c, stop = outlook.outdoor_c, stage + len(outlook.outdoor_c)
-            outlook = replace(outlook, outdoor_c=outdoor_c + (past_c[-1] - outdoor_c[0]))
-
-            wanted_w = np.zeros((len(room_c), stop - stage))
-            wanted_w = _overlaid(wanted_w, self._planned_w(delivery.plan, stage, stop))
-            if self._unused[0] == stage:
-                wanted_w = _overlaid(wanted_w, self._unused[1])
-            expected = _Expected(stage, outlook, ahead.players)
-            target_c = self._planned_c(delivery.plan, stop)
-            power_w = await self._play(ROOMS_STAGE, period, expected, room_c, target_c, wanted_w)
-            self._unused = stage + 1, power_w[:, 1:]
+            if now == self._stages.time_of(stage):
+                seen_c = room_c - corrector.stored_c if corrector else room_c
+                self._game = (
+                    stage,
+                    await self._play_stage(delivery, ahead, stage, seen_c, past_c[-1]),
+                )
+            if self._game[0] != stage:
+                continue
+            rooms, wanted_w = self.rooms, self._game[1]
+            if corrector:
+                rooms = corrector.rooms
+                wanted_w = await self._correct(
+                    corrector, delivery, step, ahead.players, room_c, past_c[-1]
+                )
             await context.await_envelope(delivery)
             cap_w = self._cap[1] if now < self._cap[0] else np.inf
-            command_w = self.rooms.command_w(room_c, past_c[-1], power_w[:, 0].clip(-cap_w, cap_w))
+            command_w = rooms.command_w(room_c, past_c[-1], wanted_w.clip(-cap_w, cap_w))
+            if corrector:
+                corrector.ran(self._game[1], command_w.astype(np.float64))
             context.command(self, now, command_w[:, None].astype(np.float64))
+
+    async def _play_stage(
+        self, delivery: Delivery, ahead: _Expected, stage: int, room_c: Floats, now_c: float
+    ) -> Floats:
+        """Play to the horizon. Returns the power of the first stage."""
+        stop = min(stage + self._horizon, self._stages.slots)
+        outlook = ahead.outlook.window(stage - ahead.first, stop - ahead.first)
+        outdoor_c, stop = outlook.outdoor_c, stage + len(outlook.outdoor_c)
+        outlook = replace(outlook, outdoor_c=outdoor_c + (now_c - outdoor_c[0]))
+
+        wanted_w = np.zeros((len(room_c), stop - stage))
+        wanted_w = _overlaid(wanted_w, self._planned_w(delivery.plan, stage, stop))
+        if self._unused[0] == stage:
+            wanted_w = _overlaid(wanted_w, self._unused[1])
+        expected, target_c = (
+            _Expected(stage, outlook, ahead.players),
+            self._planned_c(delivery.plan, stop),
+        )
+        power_w = await self._play(
+            ROOMS_STAGE, delivery.period, expected, room_c, target_c, wanted_w
+        )
+        self._unused = stage + 1, power_w[:, 1:]
+        return power_w[:, 0]
+
+    async def _correct(
+        self,
+        corrector: Correction,
+        delivery: Delivery,
+        step: int,
+        players: Sequence[int],
+        room_c: Floats,
+        outdoor_c: float,
+    ) -> Floats:
+        context, period, game_w = self.context, delivery.period, self._game[1]
+        turn = Turn(self._stages.start + step * self.step_seconds)
+        takes_part = period.enrolled[self.rows, period.timeline.slot_at(turn.moment)]
+        own = corrector.standing(step, game_w, takes_part)
+        context.messenger.say(ROOMS_STEP, turn, own)
+        surprise_w = await context.surprise_w(delivery, turn.moment)
+        heard = await context.messenger.gather(ROOMS_STEP, turn, players, period.deadline)
+        steps = period.timeline.slot_seconds // self.step_seconds
+        done = step % steps
+        share = corrector.share(surprise_w, [own, *heard.values()], done, steps - done)
+        return corrector.wanted_w(step, game_w, share * takes_part, room_c, outdoor_c)
 
     async def request(self, slot: Delivery) -> Ints | None:
         """What cannot wait is the power that has each room in its band as the slot ends."""
@@ -168,6 +230,24 @@ class Thermostats(Device):
             rooms, np.zeros(1, np.int64), rooms.setpoint_c, rooms.setpoint_c, ones[0], 0.1
         )
         play(costs, homes, Loads(ones, ones, ones), ones)
+
+    @property
+    def _playing(self) -> Rooms:
+        """The rooms as the game has them."""
+        share = GAME_BAND if self.context.rules.correction_seconds else 1
+        return self.rooms._replace(band_c=share * self.rooms.band_c)
+
+    @property
+    def _corrector(self) -> Correction | None:
+        """An agent learns the rules while it runs, and they may change."""
+        rules = self.context.rules
+        if not (seconds := rules.correction_seconds):
+            return None
+        terms = seconds, -(-60 * rules.hold_minutes // seconds)
+        if self._correction is None or self._correction[0] != terms:
+            turns = self.members + np.arange(len(self.rows)) - np.searchsorted(self.rows, self.rows)
+            self._correction = terms, Correction(self.settings, *terms, turns)
+        return self._correction[1]
 
     @property
     def _horizon(self) -> int:
@@ -240,7 +320,7 @@ class Thermostats(Device):
             return power_w
         kept = np.flatnonzero(plays)
         homes = PlayingRooms(
-            self.rooms.only(kept),
+            self._playing.only(kept),
             self.members[kept],
             start_c[kept],
             target_c[kept],

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from commonwatt.devices.thermostat.stages import slot_energy_wh
+from commonwatt.devices.thermostat.stages import rooms_of, slot_energy_wh
 from commonwatt.household.simulator import Simulator
 from commonwatt.inputs.site import Site
 from commonwatt.inputs.tables.words import listed
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import STAGE_SECONDS, Timeline
-from commonwatt.model.units import Bools, Floats, Ints
+from commonwatt.model.units import Floats, Ints
 
 if TYPE_CHECKING:
     from commonwatt.devices.thermostat.device import Thermostats
@@ -36,6 +36,7 @@ class RoomTotals:
     warmest_c: float
     too_cold_minutes: int
     too_warm_minutes: int
+    power_changes: int
 
 
 class SimulatedRooms(Simulator):
@@ -46,7 +47,10 @@ class SimulatedRooms(Simulator):
     def __init__(self, device: "Thermostats", site: Site) -> None:
         super().__init__(device, site)
         assert site.weather is not None
-        self._outdoor_c = site.weather.at(self.steps.starts())
+        # The weather changes from stage to stage, as the thermostats see it.
+        starts = self.steps.starts()
+        self._outdoor_c = site.weather.at(starts - (starts - self.steps.start) % STAGE_SECONDS)
+        self._rooms = rooms_of(device.settings, device.step_seconds)
         self.state[:] = device.rooms.setpoint_c[:, None]
         self._others_wh = np.zeros(site.slots.slots, np.int64)
         """The community's net import before thermostats and batteries."""
@@ -57,15 +61,20 @@ class SimulatedRooms(Simulator):
 
     @property
     def room_c(self) -> Floats:
-        """[room, stage]: at the stage's end."""
+        """[room, step]: at the step's end."""
         return self.state[:, 1:]
+
+    @property
+    def _hold_w(self) -> Floats:
+        return self._rooms.hold_w(self._rooms.setpoint_c, self._outdoor_c)
 
     @cached_property
     def hold_wh(self) -> Ints:
         """[room, slot]: the load of holding the set point."""
-        hold_w = self.device.rooms.hold_w(self.device.rooms.setpoint_c, self._outdoor_c)
         # Room by room, because a year of all at once would take a gigabyte.
-        return np.vstack([slot_energy_wh(row[None], self.steps, self.site.slots) for row in hold_w])
+        return np.vstack(
+            [slot_energy_wh(row[None], self.steps, self.site.slots) for row in self._hold_w]
+        )
 
     def tie_line_w(self, load_wh: Ints) -> Floats:
         return np.asarray(
@@ -74,7 +83,7 @@ class SimulatedRooms(Simulator):
 
     @cached_property
     def rooms(self) -> list[RoomTotals]:
-        totals = []
+        totals, minutes = [], self.steps.slot_seconds // 60
         for room, unit in enumerate(self.device.settings):
             room_c, leeway_c = self.room_c[room], unit.band_c + _TOLERANCE_C
             totals.append(
@@ -85,8 +94,9 @@ class SimulatedRooms(Simulator):
                     setpoint_energy_wh=int(self.hold_wh[room].sum()),
                     coldest_c=round(float(room_c.min()), 2),
                     warmest_c=round(float(room_c.max()), 2),
-                    too_cold_minutes=_minutes(room_c < unit.setpoint_c - leeway_c),
-                    too_warm_minutes=_minutes(room_c > unit.setpoint_c + leeway_c),
+                    too_cold_minutes=minutes * int((room_c < unit.setpoint_c - leeway_c).sum()),
+                    too_warm_minutes=minutes * int((room_c > unit.setpoint_c + leeway_c).sum()),
+                    power_changes=int(np.count_nonzero(np.diff(self.power_w[room]))),
                 )
             )
         return totals
@@ -98,6 +108,7 @@ class SimulatedRooms(Simulator):
             "objective": self.device.context.rules.objective,
             "swing_w": swing_w(self.tie_line_w(self.load_wh)),
             "setpoint_swing_w": swing_w(self.tie_line_w(self.hold_wh)),
+            **self._step_swings_w(),
             "games": endings.total(),
             "rounds": self.device.rounds,
             "cycles": endings["cycle"],
@@ -105,8 +116,18 @@ class SimulatedRooms(Simulator):
             "rooms": [asdict(room) for room in self.rooms],
         }
 
+    def _step_swings_w(self) -> dict[str, int]:
+        """From step to step, over the meters that are read so often, and all rooms."""
+        if self.site.fine_w is None or not self.device.context.rules.correction_seconds:
+            return {}
+        others_w = np.nansum(self.site.fine_w, axis=0)
+        return {
+            "step_swing_w": swing_w(others_w + np.abs(self.power_w).sum(axis=0)),
+            "setpoint_step_swing_w": swing_w(others_w + np.abs(self._hold_w).sum(axis=0)),
+        }
+
     def _run(self, first: int, wanted_w: Floats) -> Floats:
-        rooms = self.device.rooms
+        rooms = self._rooms
         power_w = np.minimum(np.maximum(wanted_w.T, rooms.least_w), rooms.most_w)
         for stage, stage_w in enumerate(power_w, first):
             room_c, outdoor_c = self.state[:, stage], self._outdoor_c[stage : stage + 1]
@@ -134,7 +155,3 @@ class SimulatedRooms(Simulator):
 def swing_w(tie_line_w: Floats) -> int:
     """The sum of the changes in power from each slot to the next."""
     return round(float(np.abs(np.diff(tie_line_w)).sum()))
-
-
-def _minutes(stages: Bools) -> int:
-    return int(stages.sum()) * STAGE_SECONDS // 60

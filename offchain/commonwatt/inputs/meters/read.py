@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.limits import MAX_MEMBERS
 from commonwatt.inputs.memory import release_memory
 from commonwatt.inputs.meters.allocation import with_allocation
+from commonwatt.inputs.meters.fine import fine_power_w
 from commonwatt.inputs.meters.meter import Meter, gather, grouped, timeline_of
 from commonwatt.inputs.meters.naming import completed, keeping_names, member_of, with_owners
 from commonwatt.inputs.meters.recognise import MeterFile, read_file
@@ -24,7 +25,7 @@ from commonwatt.inputs.tables.zones import local_text
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
-from commonwatt.model.units import MAX_WH, MICRO, Bools, Ints
+from commonwatt.model.units import MAX_WH, MICRO, Bools, Floats, Ints
 
 _log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ class Metered:
     readings: Readings
     estimated: Bools
     """[member, slot]: the readings that their source marks as estimates."""
+    fine_w: Floats | None = None
 
     @property
     def estimates(self) -> Estimates:
@@ -53,6 +55,8 @@ def read_meter_files(files: Sequence[Path], settings: Settings, folder: Path) ->
     meters = meters_in(keeping_names(opened, settings.named_members), settings.timezone)
     del opened
     metered = on_slots(meters, slot_seconds, settings.timezone)
+    if minutes := settings.thermal and settings.thermal.correction_minutes:
+        metered = replace(metered, fine_w=fine_power_w(meters, metered.timeline, 60 * minutes))
     del meters
     release_memory()
     return metered

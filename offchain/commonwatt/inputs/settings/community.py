@@ -68,6 +68,16 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _corrections_fit_the_slots(self) -> Self:
+        minutes = self.thermal and self.thermal.correction_minutes
+        if minutes and (self.interval_minutes % minutes or self.interval_minutes == minutes):
+            raise ValueError(
+                f"thermal.correction_minutes: slots of {self.interval_minutes} minutes do not "
+                f"divide into several steps of {minutes}: remove it, or change interval_minutes"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _shares_fit_the_key(self) -> Self:
         holders = [entry for entry in self.members if entry.shares_from]
         if self.settlement.key == "static" and not holders:

@@ -59,3 +59,7 @@ class ThermalSettings(Section):
     horizon_minutes: Annotated[int, Field(ge=5, le=1440, multiple_of=5)] = 60
     step_c: Annotated[float, Field(ge=0.01, le=2)] = 0.1
     """The widest gap between two temperatures of the shortest-path search."""
+    correction_minutes: Literal[1, 5] | None = None
+    """How often the meters are read, for rooms to correct the tie-line inside the slot."""
+    hold_minutes: Annotated[int, Field(ge=1, le=30)] = 5
+    """How long a compressor keeps its power under that correction."""

@@ -1,7 +1,8 @@
 """The world of one household: its journal, its sensors, the chain and its neighbours' messages."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from hashlib import sha256
 from typing import Any
 
@@ -11,13 +12,16 @@ from pydantic import BaseModel
 from commonwatt.household.bidding import Bidder
 from commonwatt.household.context import Context, Expectation, Note
 from commonwatt.household.device import Device
+from commonwatt.household.forecast import Method, forecast_wh, steady_wh
 from commonwatt.household.messages import (
     FORECAST,
     SLOT_FORECAST,
+    SURPRISE,
     Forecast,
     Neighbour,
     SharedSettings,
     SlotForecast,
+    Surprise,
     Turn,
     as_message,
 )
@@ -37,7 +41,7 @@ from commonwatt.model.timeline import STAGE_SECONDS, Timeline
 from commonwatt.model.units import MAX_WH, Floats, Ints
 
 _OUTDOOR_C = (-70, 70)
-_CURTAILED_W = (0, 1e8)
+_CURTAILED_W, _POWER_W = (0, 1e8), (-1e8, 1e8)
 _NO_END = 2**31
 _ENVELOPE_PATIENCE = 4
 
@@ -66,6 +70,13 @@ class AgentContext(Context):
         self.held_until = 0
         """The end of the last slot for which the devices have been held to an envelope."""
         self._sensors: dict[str, list[Sensor]] = {}
+        self._power = settings.power and Sensor(wiring, settings.power, _POWER_W)
+        self._drawn_w: defaultdict[str, deque[tuple[Timeline, float]]] = defaultdict(
+            lambda: deque(maxlen=4)
+        )
+        """Each device's last set-points, with their steps."""
+        self._surprise = (0, 0.0)
+        """The last that was announced, with its moment."""
         self._timers: dict[str, list[Sensor | None]] = {}
         self._cars_wh = (0, 0)
         """The last slot's start for which the cars have a set-point, and their load."""
@@ -128,6 +139,30 @@ class AgentContext(Context):
         self._announced = slot, planned_wh, said
         self.messenger.say(SLOT_FORECAST, Turn(delivery.start), said)
 
+    async def announce_step(
+        self, step: Delivery, metered_w: Callable[[int, int], float | None]
+    ) -> None:
+        """Tell the neighbours what `surprise_w` needs. `metered_w` gives the mean between two times
+        by the meter's registers."""
+        moment, deadline = step.start, step.period.deadline
+        before, slot = 2 * moment - step.end, self.timeline.slot_at(moment)
+        await self._home.services.wait(partial(self._own_slot_forecast, slot), deadline, patience=1)
+        if self._power:
+            values = await self._read([self._power], moment, deadline)
+            net_w = (
+                float(values[0]) if values is not None and self._power.is_fresh(moment) else None
+            )
+        else:
+            net_w = metered_w(before, moment)
+        surprise_w = 0.0
+        if net_w is not None and before >= self.timeline.start:
+            for steps in self._drawn_w.values():
+                net_w -= next((w for one, w in reversed(steps) if one.start <= before < one.end), 0)
+            expected_wh = self._history.forecast_wh(np.array([slot]), steady_wh)[0]
+            surprise_w = float(np.rint(net_w - expected_wh / self.timeline.slot_hours))
+        self._surprise = moment, surprise_w
+        self.messenger.say(SURPRISE, Turn(moment), Surprise(power_w=surprise_w))
+
     @property
     def rules(self) -> SharedSettings:
         return self._home.rules
@@ -140,8 +175,8 @@ class AgentContext(Context):
         stored = stored_plan(self._journal, period)
         return after_contests(self._home, period, stored.plan) if stored else None
 
-    def forecast_wh(self, measured: int, slots: Ints) -> Ints:
-        return self._history.forecast_wh(slots)[None]
+    def forecast_wh(self, measured: int, slots: Ints, method: Method = forecast_wh) -> Ints:
+        return self._history.forecast_wh(slots, method)[None]
 
     def undisturbed_wh(self, first: int, stop: int) -> Floats:
         return self._history.undisturbed_wh(first, stop)
@@ -168,6 +203,14 @@ class AgentContext(Context):
         slot, heard = await self._slot_forecasts(delivery)
         rows = {m: np.take(one.net_wh or 0, slots - slot, mode="clip") for m, one in heard.items()}
         return self._expectation(slots, rows, heard)
+
+    async def surprise_w(self, delivery: Delivery, moment: int) -> float:
+        period = delivery.period
+        await self._home.services.wait(lambda: self._surprise[0] >= moment, period.deadline, 1)
+        members = self._view.members_in(period.index)
+        heard = await self.messenger.gather(SURPRISE, Turn(moment), members, period.deadline)
+        own_w = self._surprise[1] * (self._surprise[0] == moment)
+        return own_w + sum(said.power_w for said in heard.values())
 
     async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
         slot, heard = await self._slot_forecasts(delivery)
@@ -213,6 +256,7 @@ class AgentContext(Context):
         edges = slots.window(first, stop).edges().clip(step.start, step.end)
         load_wh = self._counters[device.name].count(device.drawn_w(power_w), step, edges)
         self._history.keep_load(device.name, start, first, load_wh.sum(axis=0))
+        self._drawn_w[device.name].append((step, float(device.drawn_w(power_w).sum())))
         if device.name == CARS:
             self._cars_wh = start, int(load_wh.sum())
         for unit, topic in enumerate(device.topics):
@@ -244,15 +288,15 @@ class AgentContext(Context):
     async def _slot_forecasts(self, delivery: Delivery) -> tuple[int, dict[int, SlotForecast]]:
         """The running slot, and what members said as it began, this one included."""
         slot, period = self._view.slot, delivery.period
-
-        def own() -> dict[int, SlotForecast]:
-            said = self._announced
-            return {self._home.number: said[2]} if said and said[0] >= slot else {}
-
+        own = partial(self._own_slot_forecast, slot)
         await self._home.services.wait(own, period.deadline, patience=1)
         turn, members = Turn(self.timeline.time_of(slot)), self._view.members_in(period.index)
         heard = await self.messenger.gather(SLOT_FORECAST, turn, members, period.deadline)
         return slot, heard | own()
+
+    def _own_slot_forecast(self, slot: int) -> dict[int, SlotForecast]:
+        said = self._announced
+        return {self._home.number: said[2]} if said and said[0] >= slot else {}
 
     def _expectation(
         self, slots: Ints, rows: Mapping[int, Any], heard: Mapping[int, Neighbour]
@@ -266,9 +310,9 @@ class AgentContext(Context):
         return Expectation(net_wh, enrolled, neighbours)
 
     async def _read(self, sensors: Sequence[Sensor], moment: int, deadline: int) -> Floats | None:
-        # A value from the start of this slot, or of this stage if that is later, may be on its way.
+        # A value from the start of this slot, or of this step if that is later, may be on its way.
         slot_start = self.timeline.time_of(self.timeline.slot_at(moment))
-        due = max(slot_start, moment - moment % STAGE_SECONDS)
+        due = max(slot_start, moment - moment % (self.rules.correction_seconds or STAGE_SECONDS))
         if due > self._waited_for:
             await self._home.services.wait(lambda: all(s.is_fresh(due) for s in sensors), deadline)
             if not all(sensor.is_fresh(due) for sensor in sensors):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from commonwatt.household.forecast import MEMORY_DAYS, forecast_wh
+from commonwatt.household.forecast import MEMORY_DAYS, Method, forecast_wh
 from commonwatt.household.plan import Period
 from commonwatt.household.pool_prices import PoolPriceHistory, PoolPrices
 from commonwatt.live.runtime.journal import Journal
@@ -42,16 +42,14 @@ class History:
         self.day = DAY_SECONDS // view.terms.slot_seconds
         self._depth = (MEMORY_DAYS + 1) * self.day
 
-    def forecast_wh(self, slots: Ints) -> Ints:
+    def forecast_wh(self, slots: Ints, method: Method = forecast_wh) -> Ints:
         """Without the devices, from what has been measured before the present slot."""
         now = min(self._view.slot, int(slots[0]))
         first = now - self._depth
         past_wh, seen = self._table(_UNDISTURBED, first, now, columns=1)
         # The forecast leans on the last slot, so the past ends where the meter has got to.
         known = np.s_[: len(np.trim_zeros(seen, "b"))]
-        return np.asarray(
-            forecast_wh(past_wh[:, known], seen[None, known], slots - first, self.day)[0]
-        )
+        return np.asarray(method(past_wh[:, known], seen[None, known], slots - first, self.day)[0])
 
     def undisturbed_wh(self, first: int, stop: int) -> Floats:
         past_wh, seen = self._table(_UNDISTURBED, first, stop, columns=1)

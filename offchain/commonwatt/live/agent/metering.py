@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from commonwatt.live.agent.home import Home
 from commonwatt.live.meters.clock import ClockCheck
+from commonwatt.live.meters.recent import RecentSamples
 from commonwatt.live.meters.registers import Counter, Sample, Slicer
 from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import MAX_WH, Ints
@@ -40,6 +41,7 @@ class Metering:
         self._lock = threading.Lock()
         self._counter = self._journal.note(_NOTE, Counter) or Counter()
         self._source = self._journal.note(_SOURCE_NOTE, _Source) or _Source()
+        self._recent = RecentSamples()
         self._clock = ClockCheck(
             max(home.view.terms.market_seconds / home.view.terms.chain_seconds, 1)
         )
@@ -127,7 +129,12 @@ class Metering:
                 self._store(slots, posted)
                 self._journal.keep(_NOTE, counter)
         self._counter = counter
+        self._recent.take(counter.last)
         return trouble
+
+    def mean_w(self, start: int, end: int) -> float | None:
+        with self._lock:
+            return self._recent.mean_w(start, end)
 
     def _judge_early_sample(self) -> None:
         with self._lock:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from commonwatt.household.device import Device
-from commonwatt.household.messages import SLOT_FORECAST
+from commonwatt.household.messages import SLOT_FORECAST, SURPRISE
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.live.agent.context import AgentContext
 from commonwatt.live.agent.envelope import EnvelopeClient
@@ -58,6 +58,11 @@ class Steering:
             return
         if delivery := self._new_step(None, view.terms.slot_seconds, tariff):
             loop.start("steering", self._begin_slot(delivery))
+        seconds = self._context.rules.correction_seconds
+        if seconds and (delivery := self._new_step(SURPRISE.name, seconds, tariff)):
+            loop.start(
+                "telling the step", self._context.announce_step(delivery, self._metering.mean_w)
+            )
         for name, device in self._context.devices.items():
             if delivery := self._new_step(name, device.step_seconds, tariff):
                 loop.start(f"steering the {name}", self._steer(device, delivery))
@@ -69,7 +74,8 @@ class Steering:
             return None
         self._steps[name] = start
         period, plan = self._period_and_plan(tariff)
-        period = replace(period, deadline=step_deadline(view.schedule, view.now))
+        deadline = min(step_deadline(view.schedule, view.now), view.now + seconds // 2)
+        period = replace(period, deadline=deadline)
         return Delivery(period, plan, view.mirror.trades(period.index), start, start + seconds)
 
     def _period_and_plan(self, tariff: Tariff) -> tuple[Period, Plan]:

@@ -47,7 +47,9 @@ class Plant:
     ) -> None:
         self._scenario, self._timeline = scenario, scenario.timeline
         self._broker, self._health, self._genesis = broker, health, deployment.terms.genesis
-        self._simulators = list(RunContext(scenario).simulators.values())
+        context = RunContext(scenario)
+        self._simulators = list(context.simulators.values())
+        self._correction_seconds = context.rules.correction_seconds
         self._topics, self._feeder = _topics_of(scenario, labels), _feeder_of(scenario)
         self._time = self._timeline.time_of(self._timeline.slot_at(deployment.time()))
         """Everything has been simulated up to here."""
@@ -87,6 +89,7 @@ class Plant:
                 is_due = ends_slot or self._time == start + seconds
                 if is_due and self._last_step.get(simulator) != start:
                     self._run_step(simulator, start)
+            self._publish_power(minute)
             if ends_slot:
                 self._close_slot(self._time - self._timeline.slot_seconds, running)
             elif self._time + 60 > now:
@@ -142,6 +145,32 @@ class Plant:
             if self._voltage_pu:
                 fields["voltage_pu"] = round(self._voltage_pu[row], 5)
             self._publish(self._topics[row].measured("meter"), fields)
+
+    def _publish_power(self, minute: int) -> None:
+        """Each meter's net import in a step that ends with this minute, where its file has that."""
+        site, steps_seconds = self._scenario.site, self._correction_seconds
+        if (
+            site.fine_w is None
+            or not steps_seconds
+            or (self._time - self._timeline.start) % steps_seconds
+        ):
+            return
+        net_w = np.zeros(len(self._topics))
+        net_w[: len(site.fine_w)] = site.fine_w[
+            :, (minute + self._shift - site.slots.start) // steps_seconds
+        ]
+        for simulator in self._simulators:
+            device, start = simulator.device, self._time - steps_seconds
+            inboxes = (self._inboxes[row][topic] for row, topic in _units_of(simulator))
+            told_w = np.array([inbox.mean("power_w", start, self._time) for inbox in inboxes])
+            ran_w = simulator.power_w[:, simulator.steps.slot_at(minute + self._shift)]
+            # A step that is longer has not been run yet.
+            is_run = device.step_seconds == steps_seconds
+            np.add.at(
+                net_w, device.rows, device.drawn_w(ran_w if is_run else np.nan_to_num(told_w))
+            )
+        for row in np.flatnonzero(~np.isnan(net_w[: len(site.fine_w)])).tolist():
+            self._publish(self._topics[row].measured("power"), {"net_w": net_w[row]})
 
     def _publish_sensors(self) -> None:
         time, site = self._time + self._shift, self._scenario.site

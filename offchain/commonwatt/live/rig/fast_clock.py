@@ -51,7 +51,9 @@ class FastClock:
             clock = ContestClock(schedule, period, settings.dispatch.rounds)
             moments += map(clock.round_start, range(clock.rounds + 2))
         if settings.thermostats:
-            moments.append(now + STAGE_SECONDS - now % STAGE_SECONDS)
+            minutes = settings.thermal and settings.thermal.correction_minutes
+            step_seconds = 60 * minutes if minutes else STAGE_SECONDS
+            moments.append(now + step_seconds - now % step_seconds)
         return min(moment for moment in moments if moment > now)
 
     def wait(self) -> None:

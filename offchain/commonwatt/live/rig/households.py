@@ -13,7 +13,11 @@ from commonwatt.model.registry import BATTERIES, THERMOSTATS
 
 
 def household_text(
-    number: int, prices: HomePrices, devices: Iterable[Device], head: Mapping[str, object]
+    number: int,
+    prices: HomePrices,
+    devices: Iterable[Device],
+    head: Mapping[str, object],
+    has_power: bool = False,
 ) -> str:
     """`devices` are the whole community's. `head` has the keys that say how to reach it."""
 
@@ -42,6 +46,8 @@ def household_text(
                 tables[SINGLE_TABLES[device.name]] = table
             else:
                 tables.setdefault(device.name, []).append(table)
+    if has_power:
+        tables["power"] = source("power", "net_w")
     if head.get("curtail"):
         tables["curtailed"] = source("inverter", "curtailed_w")
     if THERMOSTATS in tables:

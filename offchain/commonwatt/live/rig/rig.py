@@ -140,7 +140,11 @@ class Rig:
             "curtail": self._curtails[number],
             "broker": {"url": self.broker.url},
         }
-        text = household_text(number, self.scenario.roster.settings[number], self._devices, head)
+        prices, fine_w = self.scenario.roster.settings[number], self.scenario.site.fine_w
+        has_power = (
+            fine_w is not None and number < len(fine_w) and not np.isnan(fine_w[number]).all()
+        )
+        text = household_text(number, prices, self._devices, head, has_power)
         path.write_text(text, encoding="utf-8")
 
         # What `history` in household.toml would do, without a reader's start-up for each member.

@@ -7,11 +7,11 @@ import numpy as np
 
 from commonwatt.devices.thermostat.simulator import RoomTotals, SimulatedRooms, swing_w
 from commonwatt.model.results import Results
-from commonwatt.model.timeline import STAGE_SECONDS, Timeline
+from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import Floats
 from commonwatt.reports.charts import AMBER, BLUE, GREEN, GREY, INK, Series, line_chart
 from commonwatt.reports.section import Fact, Figure, Section, Table
-from commonwatt.reports.wording import day, kwh
+from commonwatt.reports.wording import day, duration, kwh
 
 _AIMS = {
     "community": "minimised the community's cost",
@@ -43,6 +43,13 @@ def sections(record: SimulatedRooms, figures: Any, results: Results) -> list[Sec
         "power from each slot to the next, before any battery acts.",
         *_endings_text(record),
     ]
+    if "step_swing_w" in figures:
+        paragraphs.append(
+            f"Rooms corrected the tie-line every {duration(record.steps.slot_seconds)}. Each "
+            "answer comes a step late, so from step to step the swing was "
+            f"{_kw(figures['step_swing_w'])} kW, against "
+            f"{_kw(figures['setpoint_step_swing_w'])} kW holding the set points."
+        )
     charts = _busiest_day(record, results.zone, played_w, held_w)
     return [Section("Thermostats", paragraphs, charts, [_table(record.rooms)], facts)]
 
@@ -53,7 +60,9 @@ def _busiest_day(
     slots, stages = record.site.slots, record.steps
     date, span = max(slots.days(zone), key=lambda each: record.hold_wh[:, each[1]].sum())
     shown = slots.window(span.start, span.stop)
-    first, stop = ((time - stages.start) // STAGE_SECONDS for time in (shown.start, shown.end))
+    first, stop = (
+        (time - stages.start) // stages.slot_seconds for time in (shown.start, shown.end)
+    )
     setpoint_c = np.array([[unit.setpoint_c] for unit in record.device.settings])
     strayed_c = (record.room_c[:, first:stop] - setpoint_c).round(2)
     tie_line = [
