@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from commonwatt.household.bidding import Bidder, make_order
-from commonwatt.household.forecast import forecast_wh
+from commonwatt.household.forecast import forecast_wh, likely_wh
 from commonwatt.household.pool_prices import PoolPriceHistory, PoolPrices
 from commonwatt.model.tariff import Tariff
 
@@ -83,3 +83,16 @@ def test_a_departure_from_the_usual_fades():
 
 def test_with_no_past_nothing_is_expected():
     assert not forecast_wh(np.zeros((1, 0), int), np.zeros((1, 0), bool), np.arange(4), 4).any()
+
+
+def test_an_order_counts_on_what_nine_of_fourteen_days_reached():
+    days_wh = np.random.default_rng(0).permutation(np.arange(100, 1500, 100))
+    past_wh = np.array([[9999, *days_wh], [-9999, *-days_wh], [0, *days_wh - 750], [500] * 15])
+    seen = np.ones(past_wh.shape, bool)
+    seen[3] = False
+    assert likely_wh(past_wh, seen, np.array([15, 17]), 1).tolist() == [
+        [600] * 2,
+        [-600] * 2,
+        [0] * 2,
+        [0] * 2,
+    ]

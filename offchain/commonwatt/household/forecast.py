@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from commonwatt.model.units import Bools, Floats, Ints
+from commonwatt.model.units import MAX_WH, Bools, Floats, Ints
 
 MEMORY_DAYS = 7
+ORDER_MEMORY_DAYS = 14
+# An order is for no more than was reached on this share of those days.
+_REACHED = 0.6
 _DAY_WEIGHTS = 0.7 ** np.arange(MEMORY_DAYS)
 # How long a departure from the usual day is expected to last, as a share of a day: half an hour.
 _PERSISTENCE_DAYS = 1 / 48
@@ -14,7 +17,7 @@ _PERSISTENCE_DAYS = 1 / 48
 _SMOOTHING_DAYS, _STEADY_DAYS = 1.5 / 24, 6 / 24
 
 Method = Callable[[Ints, Bools, Ints, int], Ints]
-"""`forecast_wh` or `steady_wh`."""
+"""`forecast_wh`, `likely_wh` or `steady_wh`."""
 
 
 def usual_day(past: Ints, seen: Bools, slots: Ints, slots_per_day: int) -> tuple[Floats, Bools]:
@@ -48,6 +51,21 @@ def forecast_wh(past_wh: Ints, seen: Bools, slots: Ints, slots_per_day: int) -> 
         departure = (past_wh[:, last:] - usual) * seen[:, last:]
         expected += departure * np.exp((last + 1 - slots) / (_PERSISTENCE_DAYS * slots_per_day))
     return np.asarray(np.rint(expected), np.int64)
+
+
+def likely_wh(past_wh: Ints, seen: Bools, slots: Ints, slots_per_day: int) -> Ints:
+    """The import, or the export, that most of the last days reached at that time. 0 if neither."""
+    known = past_wh.shape[1]
+    if not known:
+        return np.zeros((len(past_wh), len(slots)), np.int64)
+    ages = (slots[:, None] - known) // slots_per_day + 1 + np.arange(ORDER_MEMORY_DAYS)
+    then = slots[:, None] - ages * slots_per_day
+    usable = seen[:, then.clip(min=0)] & (then >= 0)
+    ranked = np.sort(np.where(usable, past_wh[:, then.clip(min=0)], MAX_WH), axis=2)
+    last = usable.sum(axis=2, keepdims=True) - 1
+    short = (last.clip(min=0) * (1 - _REACHED)).astype(np.int64)
+    low, high = (np.take_along_axis(ranked, at, axis=2) for at in (short, last - short))
+    return np.asarray((low.clip(min=0) + high.clip(max=0)) * (last >= 0))[..., 0]
 
 
 def steady_wh(past_wh: Ints, seen: Bools, slots: Ints, slots_per_day: int) -> Ints:

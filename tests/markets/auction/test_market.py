@@ -2,7 +2,15 @@ import json
 
 import pytest
 
+import commonwatt
 from commonwatt.examples import village
+from commonwatt.inputs.load import load_community
+from commonwatt.markets.auction.market import AuctionMarket
+from commonwatt.markets.market import Market
+from commonwatt.reports.parts.auction import gains_nano
+from commonwatt.simulation.pipeline import Simulation
+from commonwatt.simulation.scenario import Options, make_scenario
+from tests.simulation.communities import sunny_days, write_community
 
 
 @pytest.fixture(scope="module")
@@ -38,3 +46,22 @@ def test_a_bad_worker_address_stops_the_run(cli, community, tmp_path):
     assert finished.status == 2
     assert "--worker 'nowhere' is no address" in finished.err
     assert not (tmp_path / "run").exists()
+
+
+def test_cautious_orders_are_delivered_more_fully_and_the_report_names_the_losers(
+    tmp_path, monkeypatch
+):
+    def played(market="auction"):
+        return Simulation(make_scenario(community, Options(market))).run()
+
+    def delivered(results):
+        return results.bills.delivered_wh.sum() / results.trades.wh.sum()
+
+    community = load_community(path := write_community(tmp_path, sunny_days(24 * 20)))
+    results = played()
+    pooled_nano = played("pool").bills.bill_nano.sum(axis=1)
+    assert gains_nano(results) == (pooled_nano - results.bills.bill_nano.sum(axis=1)).tolist()
+    commonwatt.run_market(path, tmp_path / "out", chain="none")
+    assert "Each member against the pool" in (tmp_path / "out/report.html").read_text("utf-8")
+    monkeypatch.setattr(AuctionMarket, "order", Market.order)
+    assert delivered(results) > delivered(played()) + 0.02

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from commonwatt.household.forecast import MEMORY_DAYS, Method, forecast_wh
+from commonwatt.household.forecast import MEMORY_DAYS, ORDER_MEMORY_DAYS, Method, forecast_wh
 from commonwatt.household.plan import Period
 from commonwatt.household.pool_prices import PoolPriceHistory, PoolPrices
 from commonwatt.live.runtime.journal import Journal
@@ -40,7 +40,7 @@ class History:
     def __init__(self, journal: Journal, view: View) -> None:
         self._journal, self._view = journal, view
         self.day = DAY_SECONDS // view.terms.slot_seconds
-        self._depth = (MEMORY_DAYS + 1) * self.day
+        self._depth = (ORDER_MEMORY_DAYS + 1) * self.day
 
     def forecast_wh(self, slots: Ints, method: Method = forecast_wh) -> Ints:
         """Without the devices, from what has been measured before the present slot."""

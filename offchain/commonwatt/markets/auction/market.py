@@ -1,14 +1,30 @@
-"""`--market auction`: the households' usual orders, and an ascending auction for each slot."""
+"""`--market auction`: cautious orders, and an ascending auction for each slot."""
 
 from typing import Any
 
+import numpy as np
+
+from commonwatt.household.bidding import make_orders
+from commonwatt.household.context import Context
+from commonwatt.household.forecast import likely_wh
+from commonwatt.household.plan import Period, Plan
 from commonwatt.markets.market import Book, Market
-from commonwatt.model.trading import Trades
+from commonwatt.model.trading import Orders, Trades
 from commonwatt.model.units import round_div
 
 
 class AuctionMarket(Market):
     _held = _at_rest = _rounds_used = _summed_epsilon_micro = _max_epsilon_micro = 0
+
+    async def order(self, context: Context, period: Period, plan: Plan) -> tuple[Plan, Orders]:
+        """A trade that is not delivered has only kept another from being made. So each household
+        orders what it plans, but no more than its meter is likely to show."""
+        slots, planned_wh = np.arange(period.span.start, period.span.stop), plan.net_wh
+        sure_wh = (
+            context.forecast_wh(period.measured, slots, likely_wh) + planned_wh - plan.forecast_wh
+        )
+        net_wh = sure_wh.clip(np.minimum(planned_wh, 0), np.maximum(planned_wh, 0))
+        return plan, make_orders(context, period, net_wh, plan.own_limit_micro)
 
     def clear(self, book: Book, contest: object) -> Trades:
         # Here, so that a household's agent does not load numba.

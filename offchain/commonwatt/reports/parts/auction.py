@@ -1,11 +1,17 @@
-"""How the auctions ended."""
+"""How the auctions ended, and who gained by them."""
 
 from typing import Any
 
 from commonwatt.markets.market import Market
 from commonwatt.model.results import Results
-from commonwatt.reports.section import Section
-from commonwatt.reports.wording import count, price
+from commonwatt.model.rule import settle
+from commonwatt.model.trading import Trades
+from commonwatt.model.units import total
+from commonwatt.reports.section import Fact, Section, Table
+from commonwatt.reports.wording import cents, count, kwh, money, percent, price
+
+# A year at once would hold every bill twice.
+_SLOTS_AT_ONCE = 1024
 
 
 def sections(market: Market, figures: dict[str, Any], results: Results) -> list[Section]:
@@ -28,4 +34,47 @@ def sections(market: Market, figures: dict[str, Any], results: Results) -> list[
         f"{mean} per kWh in the average auction, and {most} in the worst. "
         "This is called ε: the smaller it is, the less there is to regret.",
     ]
-    return [Section("The auction", paragraphs)]
+    agreed_wh, delivered_wh = int(results.trades.wh.sum()), int(results.bills.delivered_wh.sum())
+    gains = gains_nano(results)
+    winners, losers = (sum(sign * cents(gain) > 0 for gain in gains) for sign in (1, -1))
+    facts = [
+        Fact("Delivered", percent(delivered_wh, agreed_wh), f"of the {kwh(agreed_wh)} kWh agreed"),
+        Fact("Gain against the pool", f"{winners:,}", f"of {count(len(gains), 'member')}"),
+        Fact("Lose against the pool", f"{losers:,}", f"of {count(len(gains), 'member')}"),
+    ]
+    sells = (results.readings.net_wh.sum(axis=1) < 0).tolist()
+    sellers_nano = sum(gain for gain, sold in zip(gains, sells, strict=True) if sold)
+    paragraphs.insert(
+        0,
+        "Trades do not change the sum of the bills, only who gets the saving: they favour "
+        "the scarcer side. Against the same readings with no trades, members who fed in more than "
+        f"they drew {_outcome(sellers_nano, results.currency)}, and the others "
+        f"{_outcome(sum(gains) - sellers_nano, results.currency)}. Batteries and cars might have "
+        "acted differently under the pool: the command compare runs both.",
+    )
+    rows = [
+        (results.members[member], "feeds in" if sells[member] else "draws", money(gains[member]))
+        for member in sorted(range(len(gains)), key=lambda member: -gains[member])
+    ]
+    header = ("Member", "On balance", f"Gain, {results.currency}")
+    table = Table(header, rows, "Each member against the pool. A negative gain is a loss.")
+    return [Section("The auction", paragraphs, tables=[table], facts=facts)]
+
+
+def gains_nano(results: Results) -> list[int]:
+    """Each member's bill for the same readings under the pool alone, less its bill."""
+    gain_nano = -total(results.bills.bill_nano, axis=1)
+    for first in range(0, results.timeline.slots, _SLOTS_AT_ONCE):
+        stop = first + _SLOTS_AT_ONCE
+        tariff, readings = (
+            results.tariff.at(slice(first, stop)),
+            results.readings.window(first, stop),
+        )
+        gain_nano += total(settle(results.rule, tariff, readings, Trades.of()).bill_nano, axis=1)
+    return [int(gain) for gain in gain_nano]
+
+
+def _outcome(gain_nano: int, currency: str) -> str:
+    return (
+        f"{'lost' if cents(gain_nano) < 0 else 'gained'} {money(abs(gain_nano), currency)} together"
+    )
