@@ -177,7 +177,8 @@ class Batteries(Device):
         """The share of its capacity that a battery may hold as each slot starts, and after the
         last. All keep the same share free for the feeder."""
         context, room_wh = self.context, self.context.room_wh
-        if room_wh is None or not len(room_wh):
+        # An agent remembers the last room that it was told, even once envelopes are turned off.
+        if context.rules.envelopes != "batteries-first" or room_wh is None or not len(room_wh):
             return np.ones(slots + 1)
         sizes = (said.battery for said in neighbours.values() if said.battery)
         fleet_wh = self._capacity_wh.sum() + sum(one.power_wh * one.slots_to_fill for one in sizes)
