@@ -377,10 +377,15 @@ PLAIN = "time,member,import_kwh,export_kwh"
         (quarters("time,a", 1), {"value_column": "b"}, "no columns are called 'b'.* 'time', 'a'"),
         (quarters(PLAIN, "ana,1,0"), {"direction": "export"}, "remove direction"),
         (quarters(PLAIN, "ana,1,0", "ben,1,0"), {"member": "cal"}, "holds 2 meters"),
-        (quarters(PLAIN, "ana,1,0"), {"member": {"anna": "a"}}, "no meter 'anna'"),
     ],
     ids=lambda value: value[:40] if isinstance(value, str) else "",
 )
 def test_refusals_name_the_file(read, content, entry, message):
     with pytest.raises(InputError, match=f"home.csv.*{message}"):
         read(content, **entry)
+
+
+def test_a_meter_that_the_settings_name_and_the_file_lacks_is_only_a_warning(read):
+    found = read(quarters(PLAIN, "ana,1,0"), member={"anna": "a"})
+    assert list(found.members) == ["ana"]
+    assert "it has no meter 'anna'" in found.warnings

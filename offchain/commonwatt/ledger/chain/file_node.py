@@ -21,6 +21,7 @@ from eth.vm.forks.shanghai.blocks import ShanghaiBlockHeader as Header
 from eth.vm.interrupt import EVMMissingData
 from eth.vm.spoof import SpoofTransaction
 from eth_utils.exceptions import ValidationError
+from rlp.codec import encode_raw
 from trie.exceptions import MissingTrieNode
 
 from commonwatt.ledger.chain.abi import Call, Log, decode_error
@@ -264,7 +265,7 @@ class _State(BaseDB):  # type: ignore[misc]
 
 def _root_of(item: bytes) -> bytes:
     """The root of a block's trie with at most one item: a single leaf, under the key rlp(0)."""
-    return keccak(rlp.encode([b"\x20\x80", item])) if item else _EMPTY_ROOT
+    return keccak(encode_raw([b"\x20\x80", item])) if item else _EMPTY_ROOT
 
 
 def _created(transaction: Any) -> str | None:

@@ -1,6 +1,7 @@
 """The types of what the ledger's records hold, with the widths that the contracts give them."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError
@@ -40,10 +41,15 @@ class Struct(BaseModel):
     @classmethod
     def from_abi(cls, values: Sequence[Any]) -> Self:
         """Version 1 of the contracts lacks some last fields, which then keep their defaults."""
-        return cls(**dict(zip(list(cls.model_fields)[: len(values)], values, strict=True)))
+        return cls(**dict(zip(_field_names(cls)[: len(values)], values, strict=True)))
 
     def to_abi(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name) for name in type(self).model_fields)
+
+
+@cache
+def _field_names(struct: type[Struct]) -> tuple[str, ...]:
+    return tuple(struct.model_fields)
 
 
 def first_problem(error: ValidationError) -> str:

@@ -68,6 +68,9 @@ class Mirror:
 
     def apply(self, record: Record) -> None:
         match record:
+            # Most records are readings, and each case that fails takes time.
+            case records.ReadingPosted():
+                self._post(record, self.periods.setdefault(record.period, PeriodState()))
             case records.Linked():
                 self.links = record.links
             case records.PaymentTerms():
@@ -331,8 +334,6 @@ class Mirror:
                 state.book_members = len(self.members)
             case records.TradesPosted():
                 state.trade_parts.append(record.table)
-            case records.ReadingPosted():
-                self._post(record, state)
             case records.Trimmed():
                 self._trim(record, state)
             case records.SettlementBegun():
