@@ -1,12 +1,15 @@
 """Whether runs give the bills of an earlier commit, and how their CPU time compares.
 
-`scripts/benchmark unchanged [COMMIT]`. The default is the last release.
+`scripts/benchmark unchanged [COMMIT]`. The default is the last release. The two run at the same
+time on one core, since a machine's speed drifts by more than they differ.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -37,7 +40,7 @@ print(min(seconds))
 def run(tree: Path, community: Path, market: str) -> tuple[list[bytes], float]:
     """The tables of bills and trades, and the CPU seconds."""
     out, environment = (
-        community.with_name("run"),
+        Path(tempfile.mkdtemp(dir=community.parent)),
         {**os.environ, "PYTHONPATH": str(tree / "offchain")},
     )
     command = [sys.executable, "-c", _PROGRAM, str(community), str(out), market]
@@ -46,14 +49,15 @@ def run(tree: Path, community: Path, market: str) -> tuple[list[bytes], float]:
 
 
 def main(commit: str = RELEASE) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as threads:
         archive = subprocess.check_output(["git", "archive", commit, "offchain"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
         differ, then_seconds, now_seconds = 0, 0.0, 0.0
         for (name, (tables, days)), market in product(_STREETS.items(), MARKETS):
             community = write_street(Path(scratch, name), tables, hours=24 * days)
-            (then, before), (now, after) = (
-                run(tree, community, market) for tree in (Path(scratch), ROOT)
+            (then, before), (now, after) = threads.map(
+                partial(run, community=community, market=market), (Path(scratch), ROOT)
             )
             verdict = "the same bills" if now == then else "OTHER BILLS"
             print(f"{name}, {market}: {verdict}, {after:.2f} s against {before:.2f} s", flush=True)

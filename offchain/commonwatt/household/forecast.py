@@ -10,7 +10,8 @@ MEMORY_DAYS = 7
 ORDER_MEMORY_DAYS = 14
 # An order is for no more than was reached on this share of those days.
 _REACHED = 0.6
-_DAY_WEIGHTS = 0.7 ** np.arange(MEMORY_DAYS)
+_AGES = np.arange(MEMORY_DAYS)[:, None]
+_DAY_WEIGHTS = 0.7**_AGES
 # How long a departure from the usual day is expected to last, as a share of a day: half an hour.
 _PERSISTENCE_DAYS = 1 / 48
 # A steady forecast averages over this much either way, and remembers departures for this long.
@@ -27,16 +28,13 @@ def usual_day(past: Ints, seen: Bools, slots: Ints, slots_per_day: int) -> tuple
     second result says where there was anything to go by. Elsewhere the mean is 0.
     """
     known = past.shape[1]
-    sums = np.zeros((len(past), len(slots)))
-    weights = np.zeros_like(sums)
-    if known:
-        latest = slots - ((slots - known) // slots_per_day + 1) * slots_per_day
-        for age, day_weight in enumerate(_DAY_WEIGHTS):
-            then = latest - age * slots_per_day
-            column = np.maximum(then, 0)
-            weight = day_weight * (seen[:, column] & (then >= 0))
-            sums += weight * past[:, column]
-            weights += weight
+    if not known:
+        return np.zeros((len(past), len(slots))), np.zeros((len(past), len(slots)), np.bool_)
+    latest = slots - ((slots - known) // slots_per_day + 1) * slots_per_day
+    then = latest - _AGES * slots_per_day
+    column = np.maximum(then, 0)
+    weight = _DAY_WEIGHTS * (seen[:, column] & (then >= 0))
+    sums, weights = (weight * past[:, column]).sum(axis=1), weight.sum(axis=1)
     informed = weights > 0
     return np.divide(sums, weights, out=sums, where=informed), informed
 

@@ -229,7 +229,7 @@ class Thermostats(Device):
         homes = PlayingRooms(
             rooms, np.zeros(1, np.int64), rooms.setpoint_c, rooms.setpoint_c, ones[0], 0.1
         )
-        play(costs, homes, Loads(ones, ones, ones), ones)
+        play(costs, homes, Loads(ones, ones, ones), rooms.hold_w(rooms.setpoint_c, ones[0]))
 
     @property
     def _playing(self) -> Rooms:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from commonwatt.model.units import Floats, Ints
 
@@ -37,13 +38,7 @@ class Rooms(NamedTuple):
 
     def hold_w(self, room_c: Floats, outdoor_c: Floats) -> Floats:
         """[room, stage]: the whole watts that keep each room as near its set point as it can be."""
-        power_w = np.empty((len(room_c), len(outdoor_c)))
-        for stage, outside_c in enumerate(outdoor_c):
-            drifted_c = self.advance(room_c, outside_c, 0)
-            wanted_w = np.rint((self.setpoint_c - drifted_c) / self.gain_c_per_w)
-            power_w[:, stage] = np.minimum(np.maximum(wanted_w, self.least_w), self.most_w)
-            room_c = drifted_c + self.gain_c_per_w * power_w[:, stage]
-        return power_w
+        return _hold_w(self, np.array(room_c, np.float64), np.array(outdoor_c, np.float64))
 
     def command_w(self, room_c: Floats, outdoor_c: float, wanted_w: Floats) -> Ints:
         """The whole watts to run at now: the nearest to `wanted_w` that keep the band."""
@@ -53,3 +48,16 @@ class Rooms(NamedTuple):
         lowest_w, highest_w = np.ceil(to_setpoint_w - leeway_w), np.floor(to_setpoint_w + leeway_w)
         comfortable_w = np.minimum(np.maximum(np.rint(wanted_w), lowest_w), highest_w)
         return np.minimum(np.maximum(comfortable_w, self.least_w), self.most_w).astype(np.int64)
+
+
+@njit(cache=True)
+def _hold_w(rooms: Rooms, start_c: Floats, outdoor_c: Floats) -> Floats:
+    power_w = np.empty((len(start_c), len(outdoor_c)))
+    for room, room_c in enumerate(start_c):
+        retention, gain_c_per_w = rooms.retention[room], rooms.gain_c_per_w[room]
+        for stage, outside_c in enumerate(outdoor_c):
+            drifted_c = retention * room_c + (1 - retention) * outside_c
+            wanted_w = np.rint((rooms.setpoint_c[room] - drifted_c) / gain_c_per_w)
+            power_w[room, stage] = min(max(wanted_w, rooms.least_w[room]), rooms.most_w[room])
+            room_c = drifted_c + gain_c_per_w * power_w[room, stage]
+    return power_w
