@@ -143,7 +143,9 @@ def at_ten_times_the_size(scratch: Path, source: Community) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=366, help="of the 100 households")
-    days = parser.parse_args().days
+    parser.add_argument("--alone", action="store_true", help="leave out ASSUME's half hour")
+    options = parser.parse_args()
+    days = options.days
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         grid, hundred = scratch / "grid", scratch / "hundred"
@@ -162,6 +164,8 @@ def main() -> None:
         at_ten_times_the_size(scratch, source)
         whole = run(grid, source.readings.present.size, "auction", "anvil")
         print(f"A year of {GRID}, whole, auction on anvil: {whole}", flush=True)
+        if options.alone:
+            return
 
         theirs = peer_rate(scratch, readings)
         seconds = readings.present.size / theirs

@@ -24,12 +24,12 @@ _STREETS = {
     "devices": (DEVICES, 7),
     "devices and a feeder": (DEVICES + FEEDER, 2),
 }
-# The least of several runs, of which the first compiles.
+# The least of several runs, of which the first loads the kernels.
 _PROGRAM = """
 import logging, sys, time, commonwatt
 logging.disable(logging.WARNING)
 seconds = []
-for _ in range(4):
+for _ in range(int(sys.argv[4])):
     started = time.process_time()
     commonwatt.run_market(sys.argv[1], sys.argv[2], market=sys.argv[3], chain="none", seed=3)
     seconds.append(time.process_time() - started)
@@ -37,13 +37,13 @@ print(min(seconds))
 """
 
 
-def run(tree: Path, community: Path, market: str) -> tuple[list[bytes], float]:
+def run(tree: Path, community: Path, market: str, times: int) -> tuple[list[bytes], float]:
     """The tables of bills and trades, and the CPU seconds."""
     out, environment = (
         Path(tempfile.mkdtemp(dir=community.parent)),
         {**os.environ, "PYTHONPATH": str(tree / "offchain")},
     )
-    command = [sys.executable, "-c", _PROGRAM, str(community), str(out), market]
+    command = [sys.executable, "-c", _PROGRAM, str(community), str(out), market, str(times)]
     seconds = float(subprocess.check_output(command, env=environment))
     return [(out / name).read_bytes() for name in ("bills.csv", "trades.csv")], seconds
 
@@ -56,9 +56,12 @@ def main(commit: str = RELEASE) -> None:
         differ, then_seconds, now_seconds = 0, 0.0, 0.0
         for (name, (tables, days)), market in product(_STREETS.items(), MARKETS):
             community = write_street(Path(scratch, name), tables, hours=24 * days)
-            (then, before), (now, after) = threads.map(
-                partial(run, community=community, market=market), (Path(scratch), ROOT)
-            )
+            # The first pass compiles, which would keep one of the two from running beside the other.
+            for times in (1, 4):
+                (then, before), (now, after) = threads.map(
+                    partial(run, community=community, market=market, times=times),
+                    (Path(scratch), ROOT),
+                )
             verdict = "the same bills" if now == then else "OTHER BILLS"
             print(f"{name}, {market}: {verdict}, {after:.2f} s against {before:.2f} s", flush=True)
             differ, then_seconds, now_seconds = (
