@@ -56,7 +56,7 @@ def main(commit: str = RELEASE) -> None:
         differ, then_seconds, now_seconds = 0, 0.0, 0.0
         for (name, (tables, days)), market in product(_STREETS.items(), MARKETS):
             community = write_street(Path(scratch, name), tables, hours=24 * days)
-            # The first pass compiles, which would keep one of the two from running beside the other.
+            # The first pass compiles, so that in the second the two run side by side.
             for times in (1, 4):
                 (then, before), (now, after) = threads.map(
                     partial(run, community=community, market=market, times=times),
