@@ -21,8 +21,7 @@ from commonwatt.reports.statements.vat import Rates
 
 def doubts(books: Books, settings: Settings, month: Month, issued: Issued) -> Iterator[str]:
     assert settings.invoice is not None
-    stated = {entry.id: entry for entry in settings.members}
-    entries = [stated.get(name) or MemberSettings(id=name) for name in books.member_ids]
+    entries = settings.entries_of(books.member_ids)
     start, stop = (when.start(books.zone) for when in (month, month.plus(1)))
     present = [
         entry

@@ -21,7 +21,7 @@ from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT, RoleN
 from commonwatt.model.errors import InputError
 from commonwatt.model.progress import Progress, silent
 from commonwatt.model.timeline import DAY_SECONDS
-from commonwatt.model.units import NANO, decimal_text
+from commonwatt.model.units import decimal_text
 from commonwatt.reports import wording
 
 OWN_ACCOUNTS = {":grid": GRID_ACCOUNT, ":community": COMMUNITY_ACCOUNT}
@@ -257,7 +257,7 @@ def withdrawal_under_way(books: Books, key: Key, name: str) -> int:
     for call in books.pending.sent_once(key.address):
         units = int.from_bytes(call.data[-32:])
         if call == books.deployment.accounts.call("withdraw", account, units):
-            return int(units * NANO // 10**token.decimals)
+            return token.nano(units)
     return 0
 
 

@@ -12,7 +12,6 @@ from commonwatt.admin.price_bounds import require_within_bounds
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.roster import Roster
 from commonwatt.inputs.settings.community import Settings
-from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.mirror import Mirror
@@ -44,10 +43,8 @@ def stated_shares(
     """The settings' static shares in a period, within the memberships that the ledger has."""
     if mirror.terms.key != "static":
         return ()
-    stated = {entry.id: entry for entry in settings.members}
     ids = tuple(labels.member(number).id for number in range(len(mirror.members)))
-    entries = tuple(stated.get(name) or MemberSettings(id=name) for name in ids)
-    roster = Roster(path, settings.timezone, ids, entries, capacity_wh=())
+    roster = Roster(path, settings.timezone, ids, settings.entries_of(ids), capacity_wh=())
     share_bp = roster.share_bp(mirror.terms.schedule.timeline(period))
     shares = cells.shares_of(share_bp * mirror.enrolled(period))
     if len(shares) > 2 * mirror.terms.max_members:

@@ -16,7 +16,6 @@ from commonwatt.ledger.files.ledger_file import Damage, read_header, read_record
 from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.ledger.state.records import Closing, Record
 from commonwatt.model.progress import Progress, silent
-from commonwatt.model.units import NANO
 
 if TYPE_CHECKING:
     from commonwatt.ledger.chain.node import Block
@@ -151,8 +150,7 @@ class NodeAudit:
         token = Token(self._deployment.node, address)
         if not token.answers():
             return None
-        units = token.balance_of(self._deployment.links.accounts, block)
-        return int(units * NANO // 10**token.decimals)
+        return token.nano(token.balance_of(self._deployment.links.accounts, block))
 
     def _take(self, record: Record) -> None:
         self.records += 1

@@ -9,7 +9,6 @@ import numpy as np
 
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.roster import Roster
-from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.inputs.tables.words import listed
 from commonwatt.inputs.tables.zones import local_text
 from commonwatt.model.errors import InputError
@@ -43,8 +42,7 @@ def check_key(community: Community) -> None:
 
     if rule.key != "operator" and readings.allocated is None:
         return
-    stated = {entry.id: entry for entry in settings.members}
-    entries = tuple(stated.get(name) or MemberSettings(id=name) for name in community.members)
+    entries = settings.entries_of(community.members)
     roster = Roster(path, zone, community.members, entries, capacity_wh=())
     readings = readings.only(roster.enrolled(timeline))
     files = Allocation(path, community.members, timeline, zone, readings)

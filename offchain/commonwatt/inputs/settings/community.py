@@ -1,6 +1,6 @@
 """The top level of community.toml."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import combinations
 from typing import Annotated, Any, Literal, Self
@@ -122,6 +122,11 @@ class Settings(Section):
             for meter in dict.fromkeys(entry.meters):
                 owners.setdefault(meter, []).append(entry.id)
         return owners
+
+    def entries_of(self, ids: Iterable[str]) -> tuple[MemberSettings, ...]:
+        """Each member's entry, or an empty one where `members` has none."""
+        stated = {entry.id: entry for entry in self.members}
+        return tuple(stated.get(name) or MemberSettings(id=name) for name in ids)
 
     @property
     def named_members(self) -> set[str]:

@@ -40,6 +40,9 @@ class Token:
     def units(self, amount_nano: int) -> int:
         return int(amount_nano * 10**self.decimals // NANO)
 
+    def nano(self, units: int) -> int:
+        return int(units * NANO // 10**self.decimals)
+
     def balance_of(self, holder: str, block: int | None = None) -> int:
         return self._read("balanceOf", holder, block=block)
 
