@@ -11,7 +11,8 @@ import urllib3
 
 from commonwatt.ledger.chain.hashing import keccak
 
-PASSING_FAULTS = ("429", "502", "indexing", "lost answer", "lost request")
+PASSING_FAULTS = ("429", "502", "indexing", "lost answer", "lost request", "time-out")
+FREE_GAS = ("--base-fee", "0", "--gas-price", "0")
 REVERT_DIALECTS = {
     "hardhat": lambda data: {"message": "VM Exception", "data": {"message": "", "data": data}},
     "nethermind": lambda data: {"message": "VM execution error.", "data": f"Reverted {data}"},
@@ -20,6 +21,11 @@ REVERT_DIALECTS = {
 
 def error(message, code=-32000):
     return {"error": {"code": code, "message": message}}
+
+
+def as_besu(method, result):
+    """After somebody has paid for gas that is free."""
+    return {"web3_clientVersion": "besu/v25", "eth_gasPrice": hex(10**9)}.get(method, result)
 
 
 class Proxy:
@@ -33,8 +39,9 @@ class Proxy:
         """For each request: None, an HTTP status, "slow", an error, or one of PASSING_FAULTS."""
         self.tamper = lambda method, result: result
         self.seen = Counter()
+        self.asked = Counter()
         self.log_ranges = []
-        self._pool = urllib3.connection_from_url(upstream, maxsize=16, retries=False)
+        self._pool = urllib3.connection_from_url(upstream, maxsize=64, retries=False)
         proxy = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -79,6 +86,7 @@ class Proxy:
         self.fault = fault
 
     def _respond(self, request):
+        self.asked[request["method"]] += 1
         fault = "lost request" if self.is_down else self.fault(request["method"])
         envelope = {"jsonrpc": "2.0", "id": request["id"]}
         if isinstance(fault, dict):
@@ -91,6 +99,8 @@ class Proxy:
         if fault and fault.isdecimal():
             return int(fault), {"message": "Not now."}
         answer = self._answer(request)
+        if fault == "time-out":
+            answer = error("Timeout expired", -32603)
         if fault == "slow":
             time.sleep(1)
         return 200, None if fault == "lost answer" else envelope | answer

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from commonwatt.ledger.chain.abi import Call
-from commonwatt.ledger.chain.dev_nodes import start_node
+from commonwatt.ledger.chain.dev_nodes import fund, start_node
 from commonwatt.ledger.chain.errors import RefusedError
 from commonwatt.ledger.chain.node import Node
 from commonwatt.ledger.chain.pending import Pending
@@ -18,7 +18,7 @@ from commonwatt.ledger.chain.wallet import Wallet
 from commonwatt.ledger.contracts.log_copy import LogCopy, Stretch
 from tests.admin.site import NOW, Site, with_token
 from tests.contracts.world import refused
-from tests.proxy import PASSING_FAULTS, REVERT_DIALECTS, Proxy, error
+from tests.proxy import FREE_GAS, PASSING_FAULTS, REVERT_DIALECTS, Proxy, as_besu, error
 
 NANO = 10**9
 SEND = "eth_sendRawTransaction"
@@ -173,20 +173,22 @@ def test_the_note_of_a_transaction_opens(tmp_path):
 
 
 def test_a_key_without_ether_pays_nothing_where_gas_is_free(cli, tmp_path, monkeypatch):
-    def as_besu(method, result):
-        return {"web3_clientVersion": "besu/v25", "eth_gasPrice": hex(NANO)}.get(method, result)
-
     monkeypatch.chdir(tmp_path)
-    free = ["--timestamp", str(NOW), "--base-fee", "0", "--gas-price", "0"]
+    monkeypatch.setattr(Node, "patience_seconds", 0.3)
+    free = ["--timestamp", str(NOW), *FREE_GAS]
     with start_node("anvil", options=free) as url, Proxy(url) as proxy:
         proxy.tamper, site = as_besu, Site(tmp_path, proxy.url, cli)
         site.deploy()
         site.run("payment record ana 5 --reference first")
         assert site.node.ether(site.organiser.address) == 0
 
-        cheap = error("Gas price below configured minimum gas price")
-        proxy.fault = lambda method: cheap if method == SEND else None
-        site.refused("payment record ana 5 --reference second", "no ether for gas")
+        for said, told in (
+            ("Gas price below configured minimum gas price", "no ether for gas"),
+            ("InsufficientFunds, Balance is zero, cannot pay gas", "no ether for gas"),
+            ("Sender account not authorized to send transactions", "not authorized"),
+        ):
+            proxy.fault = lambda method, said=said: error(said) if method == SEND else None
+            site.refused("payment record ana 5 --reference second", told)
 
 
 def test_an_audit_that_outlasts_the_nodes_old_states_ends_well(site, proxy):
@@ -262,9 +264,40 @@ def test_a_node_that_does_not_let_us_in_says_so(site, proxy):
     assert proxy.seen["403"] == 1
 
 
-def test_an_unknown_error_is_no_known_transaction(site, proxy):
-    site.deploy()
+def test_each_clients_refusal_of_a_transaction_is_understood(site, proxy):
+    fund(site.node, site.organiser.address)
     wallet = Wallet(Node.at(proxy.url), site.organiser)
-    proxy.fault = lambda method: error("Unknown error") if method == SEND else None
-    with pytest.raises(RefusedError, match="Unknown error"):
-        wallet.send(Call(site.organiser.address, b""))
+    wallet.node.patience_seconds = 0.05
+
+    def sends_after(said):
+        proxy.asked.clear()
+        proxy.fault = lambda method: (
+            error(said) if method == SEND and proxy.asked[SEND] == 1 else None
+        )
+        assert wallet.send(Call(site.organiser.address, b"")).succeeded
+        return proxy.asked[SEND]
+
+    for said in (
+        # geth, and Nethermind's later versions
+        "already known",
+        "replacement transaction underpriced",
+        "transaction gas price below minimum: gas tip cap 0, minimum needed 1",
+        # Nethermind's earlier ones
+        "AlreadyKnown",
+        "ReplacementNotAllowed",
+        "FeeTooLowToCompete",
+        # Besu
+        "Known transaction",
+        "Gas price below configured minimum gas price",
+        "Gas price below current base fee",
+        # anvil
+        "transaction already imported",
+        "max fee per gas less than block base fee",
+        # Hardhat
+        "Transaction gas price is 1, which is below the minimum of 2",
+        "Transaction gasPrice (1) is too low for the next block, which has a baseFeePerGas of 2",
+    ):
+        assert sends_after(said) == 2
+    for said in ("Unknown error", "Unknown transaction type", "intrinsic gas too low"):
+        with pytest.raises(RefusedError, match=said):
+            sends_after(said)

@@ -21,7 +21,12 @@ _ATTEMPTS = 8
 """Each pays a quarter more than the last, so no transaction pays five times the node's price."""
 # As geth, Nethermind, Besu, Hardhat and anvil say it.
 _KNOWN = re.compile(r"already ?(known|imported)|\bknown transaction", re.IGNORECASE)
-_TOO_CHEAP = re.compile("underpriced|ReplacementNotAllowed|FeeTooLow", re.IGNORECASE)
+_TOO_CHEAP = re.compile(
+    "underpriced|ReplacementNotAllowed|FeeTooLow|gas price .*below|less than block base fee"
+    "|too low for the next block",
+    re.IGNORECASE,
+)
+_TOO_POOR = re.compile("insufficient ?funds|exceeds account balance", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
 
@@ -156,7 +161,8 @@ class Wallet:
         except RefusedError as error:
             if _KNOWN.search(str(error)):
                 return
-            if sent.gas_price < wanted:
+            is_about_ether = _TOO_CHEAP.search(str(error)) or _TOO_POOR.search(str(error))
+            if sent.gas_price < wanted and is_about_ether:
                 raise without_ether(node, sent.sender) from None
             raise
 
