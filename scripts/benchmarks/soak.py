@@ -6,15 +6,16 @@ no daemon met a bug, and the last days take no more memory and time than the fir
 
 import argparse
 import json
+import logging
 import random
 import tempfile
 import time
 from collections import defaultdict
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 from statistics import mean
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -55,14 +56,23 @@ _DEVICES = (
     "",
 )
 """The households take these in turn. The first of each kind is never killed, and is measured."""
-_MOST_GROWTH = {"MB": 1.1, "s": 1.25}
+_MOST_GROWTH = {"agent_mb": 1.1, "agent_loops": 1.25, "requests": 1.25, "wall_seconds": 1.25}
+_POLL = "eth_getBlockByNumber"
 
 
-@dataclass(frozen=True)
-class Day:
-    resident_mb: float
-    cpu_seconds: float
+class Day(NamedTuple):
+    agent_mb: float
+    agent_cpu_seconds: float
+    agent_loops: float
+    """The same time in runs of a fixed loop, since a shared machine's speed drifts."""
+    operator_mb: float
+    node_cpu_seconds: float
+    polls: int
+    requests: int
+    """All others that the daemons make. Unlike polls, they do not grow with the wall time."""
     wall_seconds: float
+    faults: int
+    load: float
 
 
 def write_community(folder: Path, members: int, days: int) -> int:
@@ -120,6 +130,9 @@ class Meters:
 def soak(folder: Path, members: int, days: int, faults: int, seed: int) -> bool:
     print(f"{members} agents for {days} days, under {faults} faults", flush=True)
     genesis = write_community(folder, members, days)
+    logging.basicConfig(
+        filename=folder / "faults.log", format="%(asctime)s %(message)s", level="INFO", force=True
+    )
     # Polling is most of an idle daemon's work, and all of them share this machine.
     pace = Pace(poll_seconds=members / 100, patience_seconds=members / 4)
     layout = RigSettings(folder / "community.toml", "auction", genesis, pace=pace)
@@ -129,6 +142,7 @@ def soak(folder: Path, members: int, days: int, faults: int, seed: int) -> bool:
         rig = stack.enter_context(set_up(layout, rpc, folder, folder))
         for daemon in (rig.operator, *rig.agents):
             daemon.environment[RPC_VARIABLE] = proxy.url
+        stack.callback(_keep_chain, rig)
         rig.start()
         meters, clock = Meters(rig), FastClock(rig)
         stack.enter_context(closing(meters.broker))
@@ -136,7 +150,7 @@ def soak(folder: Path, members: int, days: int, faults: int, seed: int) -> bool:
         trouble = Faults(rig, clock, proxy, [rig.operator, *victims], seed)
         end = genesis + days * DAY_SECONDS
         moments = sorted(random.Random(seed).sample(range(genesis, end), faults))
-        figures = _run(rig, clock, trouble, moments, spared, days)
+        figures = _run(rig, clock, proxy, trouble, moments, spared, days)
         while not trouble.is_calm:
             _step(rig, clock, trouble)
         wait_for(lambda: meters.has_heard(end), "the plant's last samples did not come")
@@ -152,27 +166,58 @@ def _step(rig: Rig, clock: FastClock, trouble: Faults) -> None:
 
 
 def _run(
-    rig: Rig, clock: FastClock, trouble: Faults, moments: list[int], spared: list[Daemon], days: int
+    rig: Rig,
+    clock: FastClock,
+    proxy: Proxy,
+    trouble: Faults,
+    moments: list[int],
+    spared: list[Daemon],
+    days: int,
 ) -> list[Day]:
     schedule, figures = rig.deployment.terms.schedule, []
     clock.run_to(schedule.start(0))
-    processes = [psutil.Process(daemon.process.pid) for daemon in spared if daemon.process]
+    agents = _processes(spared)
+    nodes = [one for one in psutil.Process().children(recursive=True) if one.name() == "anvil"]
 
-    def spent() -> tuple[float, float]:
-        return mean(sum(one.cpu_times()[:2]) for one in processes), time.monotonic()
+    def spent() -> np.ndarray:
+        cpu = (mean(sum(one.cpu_times()[:2]) for one in some) for some in (agents, nodes))
+        asked = proxy.asked.copy()
+        return np.array([*cpu, asked.pop(_POLL), asked.total(), time.monotonic(), -len(moments)])
 
-    print("Day | An agent's MB | Its CPU s | Wall s")
+    print("day", *Day._fields, sep=" | ")
     for day in range(days):
-        before = spent()
+        before, loops = spent(), []
         while (now := rig.deployment.time()) < schedule.end(day):
             while moments and moments[0] <= now + schedule.slot_seconds:
                 moments.pop(0)
                 trouble.begin_one()
             _step(rig, clock, trouble)
-        cpu, wall = (after - earlier for earlier, after in zip(before, spent(), strict=True))
-        figures.append(Day(mean(one.memory_info().rss for one in processes) / 1e6, cpu, wall))
-        print(f"{day + 1} | {figures[-1].resident_mb:.0f} | {cpu:.1f} | {wall:.0f}", flush=True)
+            loops.append(_loop_seconds())
+        cpu, node_cpu, *rest = spent() - before
+        agent = _resident_mb(agents), cpu, cpu / mean(loops)
+        operator_mb = _resident_mb(_processes([rig.operator]))
+        figures.append(Day._make((*agent, operator_mb, node_cpu, *rest, psutil.getloadavg()[1])))
+        print(day + 1, *(f"{round(figure, 1):g}" for figure in figures[-1]), sep=" | ", flush=True)
     return figures
+
+
+def _processes(daemons: list[Daemon]) -> list[psutil.Process]:
+    return [psutil.Process(daemon.process.pid) for daemon in daemons if daemon.process]
+
+
+def _resident_mb(processes: list[psutil.Process]) -> float:
+    return mean(one.memory_info().rss for one in processes) / 1e6 if processes else np.nan
+
+
+def _loop_seconds() -> float:
+    before = time.thread_time()
+    sum(number * number for number in range(50_000))
+    return time.thread_time() - before
+
+
+def _keep_chain(rig: Rig) -> None:
+    """For `anvil_loadState`."""
+    (rig.folder / "chain.hex").write_text(rig.deployment.node.request("anvil_dumpState"))
 
 
 def _is_exact(rig: Rig, meters: Meters, days: int) -> bool:
@@ -184,7 +229,13 @@ def _is_exact(rig: Rig, meters: Meters, days: int) -> bool:
     results = audit.ledger.results(range(days))
     billed = results.readings
     edges = range(schedule.start(0), schedule.start(days) + 1, schedule.slot_seconds)
-    differs = (np.stack((billed.import_wh, billed.export_wh)) != meters.counted_wh(edges)).any(0)
+    billed_wh, counted_wh = np.stack((billed.import_wh, billed.export_wh)), meters.counted_wh(edges)
+    differs = (billed_wh != counted_wh).any(0)
+    for member, slot in np.argwhere(differs | ~billed.present):
+        told = billed_wh[:, member, slot] if billed.present[member, slot] else "nothing"
+        logging.info("%d at %d: %s for %s", member, edges[slot], told, counted_wh[:, member, slot])
+    for finding in audit.verdict.findings:
+        logging.info("%s", finding)
     lost, wrong = int((~billed.present).sum()), int((differs & billed.present).sum())
     bugs = [daemon.name for daemon in rig.daemons if "Traceback" in daemon.log.read_text()]
     print(
@@ -201,11 +252,11 @@ def _is_flat(figures: list[Day]) -> bool:
         return True
     early, late = figures[1 : 1 + third], figures[-third:]
     growth = {
-        unit: mean(getattr(day, name) for day in late) / mean(getattr(day, name) for day in early)
-        for unit, name in (("MB", "resident_mb"), ("s", "wall_seconds"))
+        name: mean(getattr(day, name) for day in late) / mean(getattr(day, name) for day in early)
+        for name in (*_MOST_GROWTH, "agent_cpu_seconds", "node_cpu_seconds")
     }
-    print(f"The last days take {growth['MB']:.2f} times the memory, {growth['s']:.2f} the time.")
-    return all(growth[unit] <= most for unit, most in _MOST_GROWTH.items())
+    print("The last days over the first:", ", ".join(f"{k} {v:.2f}" for k, v in growth.items()))
+    return all(growth[name] <= most for name, most in _MOST_GROWTH.items())
 
 
 def main() -> None:
@@ -214,7 +265,9 @@ def main() -> None:
     parser.add_argument("--faults", type=int, default=300)
     parser.add_argument("--crowd", type=int, default=50, help="the agents of the single day, or 0")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--out", type=Path, help="keep the logs and journals in this new folder")
+    parser.add_argument(
+        "--out", type=Path, help="keep the logs, journals and chain in this new folder"
+    )
     options = parser.parse_args()
     cases = {"soak": (16, options.days, options.faults), "crowd": (options.crowd, 1, 0)}
     with stopped_by_signals(), tempfile.TemporaryDirectory() as scratch:
