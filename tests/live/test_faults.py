@@ -1,21 +1,104 @@
-"""One market of one-minute periods takes blow after blow. After each, its audit must be clean,
-and every slot so far must be billed on exactly what its meter recorded."""
+"""A day behind nodes that behave as real ones do. Then one market of one-minute periods takes blow
+after blow. After each, its audit must be clean, and every slot so far must be billed on exactly
+what its meter recorded."""
 
 import random
+import threading
 import time
+from collections import Counter
 from contextlib import ExitStack
+from datetime import date
 
 import pytest
 
+from commonwatt.inputs.load import load_community
 from commonwatt.ledger.chain.dev_nodes import free_port, start_node
+from commonwatt.ledger.chain.node_url import RPC_VARIABLE
 from commonwatt.live.rig.brokers import find_mosquitto
 from commonwatt.live.runtime.timing import plan_from
 from commonwatt.model.dispatch import ContestClock
+from commonwatt.simulation.run import run_to_folder
+from commonwatt.simulation.scenario import Options
 from tests.live.world import market_of, until, write_community
-from tests.proxy import Proxy
+from tests.proxy import FREE_GAS, PASSING_FAULTS, Proxy, as_besu
 from tests.tools import require
 
 ANA, BEN, CAL = range(3)
+
+
+@pytest.fixture
+def proxied(tmp_path):
+    """Each daemon has a proxy of its own, and no ether."""
+    require("anvil")
+    community = write_community(tmp_path, minutes=60, slots=(48, 48))
+    with ExitStack() as stack:
+        rpc = stack.enter_context(start_node("anvil", options=FREE_GAS))
+        market = stack.enter_context(market_of(community, "auction", rpc, patience=4))
+        market.proxies = {}
+        for seed, daemon in enumerate((market.rig.operator, *market.agents)):
+            proxy = market.proxies[daemon] = stack.enter_context(Proxy(rpc))
+            proxy.tamper, proxy.most_log_blocks, proxy.states_kept = as_besu, 2, 8
+            proxy.fail_now_and_then(seed, chance=0.1)
+            daemon.environment[RPC_VARIABLE] = proxy.url
+        mirror = market.ledger().mirror
+        for address in (mirror.roles.operator, *(member.key for member in mirror.members)):
+            market.node.request("anvil_setBalance", address, "0x0")
+        market.rig.start()
+        market.clock.wait()
+        yield market
+
+
+def test_a_day_behind_real_nodes_ends_with_the_right_balances(proxied, tmp_path):
+    market, proxies, schedule = proxied, proxied.proxies, proxied.schedule
+    ana, ben, cal = market.agents
+    proxies[cal].transactions_to_drop = 1
+    market.run_to(schedule.start(0))
+
+    flaky, proxies[ben].fault = proxies[ben].fault, lambda method: "403"
+    until(lambda: "--host-allowlist" in market.problems(ben))
+    proxies[ben].fault = flaky
+    snapshot = market.node.request("evm_snapshot")
+    market.run_to(schedule.reveal_by(1))
+    assert market.node.request("evm_revert", snapshot)
+    market.run_to(schedule.end(0) - 1)
+    market.rig.operator.kill()
+    market.run_to(schedule.end(0))
+
+    # Two are held up as they settle. A third does it, so the contract refuses them.
+    is_settled = threading.Event()
+    for late, dialect, seconds in ((ana, "hardhat", 65), (ben, "nethermind", 75)):
+        is_held = threading.Event()
+
+        def hold(method, is_held=is_held):
+            if method == "eth_estimateGas":
+                is_held.set()
+                is_settled.wait()
+
+        proxies[late].fault, proxies[late].revert_dialect = hold, dialect
+        market.clock.unheeded.add(late)
+        market.run_to(schedule.end(0) + seconds)
+        until(is_held.is_set)
+    market.run_to(schedule.end(0) + 85)
+    is_settled.set()
+    for late in (ana, ben):
+        until(lambda late=late: "could not settle period 0" in late.said())
+        assert "the contract refused: AlreadySettled(period=0)" in late.said()
+
+    market.assert_exact(range(1))
+    day, community = date(2024, 6, 10), load_community(market.rig.layout.community)
+    options = Options("auction", "history", day, day)
+    simulated = run_to_folder(community, tmp_path / "run", options, "none").results.bills
+    live, balances = market.settled(range(1)), market.ledger().closing.balances
+    assert live.bills.shared_wh.tolist() == simulated.shared_wh.tolist()
+    assert {trade.buyer for trade in live.trades} == {BEN, CAL}
+    assert balances.member_nano == (-live.bills.charge_nano.sum(axis=1)).tolist()
+    assert sum(balances.member_nano) == -simulated.charge_nano.sum()
+    assert not any("ALARM" in agent.said() for agent in market.agents)
+    seen = sum((proxy.seen for proxy in proxies.values()), Counter())
+    assert all(seen[fault] for fault in (*PASSING_FAULTS, "capped")), seen
+    assert not seen["pruned"]
+    assert not proxies[cal].transactions_to_drop
+    assert all("the chain has dropped block" in daemon.said() for daemon in proxies)
 
 
 @pytest.fixture(scope="module")

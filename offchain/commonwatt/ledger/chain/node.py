@@ -58,7 +58,7 @@ class Node:
     path: Path | None = None
     """Of a chain that is a file."""
     retry_seconds: float = 120
-    """How long a passing failure is tried again. A caller with a loop of its own sets 0."""
+    """How long a passing failure is tried again. A caller with a loop of its own sets less."""
     patience_seconds: float = 30
     """How long a transaction is given to be mined, before it is replaced."""
 

@@ -15,6 +15,8 @@ from commonwatt.ledger.state.fields import Address, Struct, first_problem
 from commonwatt.model.errors import InputError
 
 _DAEMON_TIMEOUT_SECONDS = 20
+_DAEMON_RETRY_SECONDS = 2
+"""It outlasts a limit on requests a second, which would else end each long reading halfway."""
 _LIMIT_BYTES = 2**22
 
 
@@ -55,7 +57,7 @@ class DeploymentFile(Struct):
     def connect(self, rpc: str | None = None, is_daemon: bool = False) -> Deployment:
         """To its books; or through `rpc`, else the environment's node, else the file's node.
 
-        A daemon waits less for an answer, and leaves it to its loop to try again.
+        A daemon waits less for an answer, and soon leaves it to its loop to try again.
         """
         if self.books_path is not None and is_daemon:
             raise InputError(
@@ -71,7 +73,7 @@ class DeploymentFile(Struct):
             )
         node = Node.at(url, _DAEMON_TIMEOUT_SECONDS) if is_daemon else Node.at(url)
         if is_daemon:
-            node.retry_seconds = 0
+            node.retry_seconds = _DAEMON_RETRY_SECONDS
         if node.chain_id != self.chain_id:
             raise InputError(
                 f"{node.name}: this is chain {node.chain_id}, but the contracts are on chain "

@@ -109,8 +109,8 @@ class View:
             until = self._node.block(last.number + _STEP_BLOCKS)
         found = list(self._read(last.number + 1, until.number))
         if not self._node.has_block(last.number, last.hash, head):
-            _log.warning("the chain has dropped block %d: reading it again", last.number)
             self._restore(head)
+            _log.warning("the chain has dropped block %d: reading it again", last.number)
             self.rewinds += 1
             return
         if self._node.block(until.number).hash != until.hash:
