@@ -41,6 +41,7 @@ nav:
       - explanation/architecture.md
       - explanation/settlement.md
       - explanation/trust.md
+      - explanation/private-books.md
       - explanation/bidding.md
       - explanation/auction.md
       - explanation/equilibrium.md

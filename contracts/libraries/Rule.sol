@@ -116,7 +116,7 @@ library Rule {
     }
 
     function setPrices(Slot memory slot, Terms memory terms, bytes calldata tariff, uint256 number)
-        private
+        internal
         pure
     {
         (int256 importPrice, int256 exportPrice, int256 fee) = Cells.tariffAt(tariff, number);

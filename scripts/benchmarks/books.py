@@ -16,7 +16,7 @@ import time
 from pathlib import Path
 
 from commonwatt.ledger.files.keystore import PASSPHRASE_VARIABLE
-from commonwatt.reports.statements.month import Month
+from commonwatt.model.month import Month
 from scripts.cases import kills
 from scripts.cases.books import open_street, run, write_month
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.files.keystore import PASSPHRASE_VARIABLE, write_keystore
-from commonwatt.reports.statements.month import Month
+from commonwatt.model.month import Month
 from scripts.cases.books import ZONE, run, write_download
 
 _SETTINGS = """

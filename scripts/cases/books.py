@@ -12,8 +12,8 @@ import numpy as np
 from commonwatt.cli.app import main
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.files.keystore import PASSPHRASE_VARIABLE, write_keystore
+from commonwatt.model.month import Month
 from commonwatt.model.timeline import DAY_SECONDS
-from commonwatt.reports.statements.month import Month
 
 ZONE = ZoneInfo("Europe/Vienna")
 _INVOICE = """
@@ -50,15 +50,17 @@ def write_month(path: Path, month: Month, members: int) -> None:
     write_download(path, month.start(ZONE), month.plus(1).start(ZONE), members, 900)
 
 
-def open_street(folder: Path, download: Path, cheap_key: bool = False) -> None:
-    """With prices of its own, and all that invoices need."""
+def open_street(
+    folder: Path, download: Path, cheap_key: bool = False, more: str = "", rpc: str | None = None
+) -> None:
+    """With prices of its own, all that invoices need, and `more` settings."""
     run("init", folder, "--meters", download, "--timezone", ZONE.key)
     settings = folder / "community.toml"
     text = settings.read_text(encoding="utf-8").replace("import = 0.162", "import = 0.20")
-    settings.write_text(text + _INVOICE, encoding="utf-8")
+    settings.write_text(text + _INVOICE + more, encoding="utf-8")
     if cheap_key:
         write_keystore(folder / "key.json", Key.random(), os.environ[PASSPHRASE_VARIABLE], True)
-    run("deploy", settings)
+    run("deploy", settings, *(("--rpc", rpc) if rpc else ()))
 
 
 def attempt(*arguments: object) -> tuple[int, str]:

@@ -21,8 +21,8 @@ from pathlib import Path
 from typing import Any
 
 from commonwatt.cli.app import main
+from commonwatt.model.month import Month
 from commonwatt.model.timeline import DAY_SECONDS
-from commonwatt.reports.statements.month import Month
 from scripts.cases.books import ZONE, attempt, open_street, run, write_download
 
 BILL = ("bill", "meters/june.csv", "--month", "2025-06", "--out", "june", "--yes")

@@ -48,9 +48,12 @@ class Treasurer(Site):
         shift = local(f"{day} 09:00") - _real_time()
         self._monkeypatch.setattr(time, "time", lambda: _real_time() + shift)
 
-    def begin(self, first, stop, more=INVOICE + MEMBERS):
+    def make_key(self):
         if not (self.folder / "key.json").exists():
             write_keystore(self.folder / "key.json", Key.random(), PASSPHRASE, cheap=True)
+
+    def begin(self, first, stop, more=INVOICE + MEMBERS):
+        self.make_key()
         self.download("first.csv", first, stop, wh=sunny_wh)
         self.settings(more)
         self.run("deploy community.toml")

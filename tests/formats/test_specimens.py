@@ -109,3 +109,13 @@ def test_invoices_open_with_the_hashes_that_the_ledger_has(tmp_path):
     write_month(tmp_path, invoices[2:], "")
     assert "Korrektur für Jänner 2024" in (tmp_path / last.page_name).read_text("utf-8")
     assert "<CtrlSum>88.36<" in (tmp_path / "debits.xml").read_text("utf-8")
+
+
+def test_private_books_audit_with_their_openings_and_a_receipt(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(V2 / "private", tmp_path / "private"))
+    for name in ("books.sqlite", "openings.sqlite"):
+        Path(name).write_bytes(gzip.decompress(Path(f"{name}.gz").read_bytes()))
+    checks = ("--openings", "openings.sqlite", "--receipt", "receipt.json", "--json")
+    verdict = json.loads(cli("audit", "books.sqlite", *checks).out)
+    assert (verdict["findings"], verdict["checked"]["bills from their readings"]) == ([], 6)
+    assert cli("statement", "books.sqlite", "--month", "2024-09", "--out", "out").status == 0

@@ -12,8 +12,8 @@ import zxingcpp
 from commonwatt.admin.invoice_file import with_hash
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.ledger.state.records import Invoiced
+from commonwatt.model.month import Month
 from commonwatt.reports.statements.invoices import Issue, as_invoices
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.statement import draw_up_uninvoiced
 from commonwatt.reports.wording import CENT_NANO
 from tests.reports.paper_ledger import PaperLedger

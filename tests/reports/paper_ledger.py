@@ -12,10 +12,10 @@ from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.ledger.state.period import PeriodState, Settling, Version
 from commonwatt.ledger.state.records import Balances, Closing, Founded, Paid
 from commonwatt.ledger.state.terms import Description, Meter, Roles, Terms
+from commonwatt.model.month import Month
 from commonwatt.model.schedule import Schedule
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.statement import draw_up
 from commonwatt.reports.statements.vat import VatRates
 from commonwatt.reports.wording import CENT_NANO

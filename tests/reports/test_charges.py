@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from commonwatt.model.month import Month
 from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Rule
 from commonwatt.model.tariff import Tariff
@@ -13,7 +14,6 @@ from commonwatt.model.timeline import Timeline
 from commonwatt.model.units import MAX_PRICE_MICRO, MAX_WH
 from commonwatt.reports.statements.charges import apportion, itemise
 from commonwatt.reports.statements.file_names import page_names
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.vat import Rates, VatRates
 from commonwatt.reports.wording import CENT_NANO, cents
 from tests.reports.made_up import VIENNA, local, results_of, three_neighbours

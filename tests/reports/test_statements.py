@@ -11,9 +11,9 @@ import pytest
 from commonwatt.audit.verdict import Finding
 from commonwatt.ledger.files.labels import MemberLabel
 from commonwatt.model.errors import InputError
+from commonwatt.model.month import Month
 from commonwatt.model.rule import Rule
 from commonwatt.reports.statements.folder import choose, render_page
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.sheet import sheet_of
 from commonwatt.reports.statements.statement import draw_up
 from commonwatt.reports.statements.table import statements_text

@@ -20,6 +20,7 @@ from commonwatt.ledger.chain.wallet import Wallet
 from commonwatt.ledger.contracts.follower import Follower
 from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.ledger.files.deployment_file import DeploymentFile
+from commonwatt.ledger.files.openings_file import OpeningsFile
 from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.ledger.state.records import Founded, Record
 from commonwatt.ledger.state.terms import NO_END, RoleName
@@ -74,7 +75,20 @@ class Books:
     def _audit(self) -> "NodeAudit":
         from commonwatt.audit.sources import NodeAudit
 
-        return NodeAudit(self.deployment, self.deployed.labels, Bookmark.beside(self.file))
+        bookmark = Bookmark.beside(self.file)
+        return NodeAudit(self.deployment, self.deployed.labels, bookmark, self.openings)
+
+    @cached_property
+    def openings(self) -> OpeningsFile:
+        """Only private books have any."""
+        return OpeningsFile.beside(self.file, self.deployment)
+
+    def reveal(self) -> None:
+        """In private books, put the readings into the periods. It takes the organiser's file."""
+        if self.mirror.is_private:
+            from commonwatt.audit.openings import reveal
+
+            reveal(self.mirror, self.openings)
 
     def audit(self, progress: Progress = silent) -> "Audit":
         """Of what is new since the last clean one, and of every balance."""

@@ -11,9 +11,9 @@ from commonwatt.admin.revisions import posted_readings
 from commonwatt.admin.specification import slot_after
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.errors import InputError
+from commonwatt.model.month import Month
 from commonwatt.model.units import Bools
 from commonwatt.reports import wording
-from commonwatt.reports.statements.month import Month
 
 
 def membership_changes(books: Books, settings: Settings, month: Month) -> Iterator[str]:
@@ -45,9 +45,10 @@ def gaps_in(books: Books, correction: Correction, month: Month) -> list[str]:
     schedule = books.terms.schedule
     start, end = month.start(books.zone), month.plus(1).start(books.zone)
     if books.now < end:
+        meanwhile = ", and until then record its readings with `commonwatt correct`"
         raise InputError(
-            f"--month: {month.name} is not over: bill it from {books.day(end)}, and until then "
-            "record its readings with `commonwatt correct`"
+            f"--month: {month.name} is not over: bill it from {books.day(end)}"
+            + ("" if books.mirror.is_private else meanwhile)
         )
     periods = range(schedule.period_at(start), schedule.period_at(end - 1) + 1)
     planned = {step.period: step.revised.after for step in correction.steps}

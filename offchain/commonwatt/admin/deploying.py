@@ -21,6 +21,7 @@ from commonwatt.ledger.chain.node import Node
 from commonwatt.ledger.chain.pending import Pending
 from commonwatt.ledger.chain.token import Token
 from commonwatt.ledger.contracts.deployment import Deployment, deploy
+from commonwatt.ledger.contracts.proving import row_length_for
 from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.state.records import Founded, PaymentTerms
@@ -79,11 +80,12 @@ class DemoClock:
         )
 
 
-def require_private(node: Node) -> None:
+def require_permissioned(node: Node, mend: str) -> None:
+    """For open books."""
     if (name := PUBLIC_CHAINS.get(node.chain_id)) is not None:
         raise InputError(
             f"{node.name}: this is {name}, where every member's load curve would be public for "
-            "good: use a permissioned network, or pass --allow-public if all members agree"
+            f"good: {mend}"
         )
 
 
@@ -123,10 +125,11 @@ def deploy_community(
         description=Description.of(settings, spec.market, spec.predecessor),
     )
     network = None
-    if settings.has_genomes(spec.market):
+    if settings.has_genomes(spec.market) and not settings.deployment.private:
         network = network_model(spec.path, settings, [one.id for one in spec.applicants])
     wallet = funded_wallet(node, key, pending).once()
-    deployment = deploy(node, wallet, founded, payment, with_genome_pool=network is not None)
+    row_length = row_length_for(spec.terms) if settings.deployment.private else 0
+    deployment = deploy(node, wallet, founded, payment, network is not None, row_length)
     relay, keyless = Relay(deployment, wallet), keyless_address(deployment.terms, roles.operator)
     relay.admit([(one.address or keyless, one.meter) for one in spec.applicants])
     if network is not None:

@@ -10,11 +10,11 @@ from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.invoice import InvoiceSettings, in_month
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.inputs.tables.words import listed
+from commonwatt.model.month import Month
 from commonwatt.reports import wording
 from commonwatt.reports.statements.account import as_invoiced
 from commonwatt.reports.statements.content import Statement, by_member
 from commonwatt.reports.statements.invoices import has_lapsed, unseen_orders
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.pdf import can_print
 from commonwatt.reports.statements.vat import Rates
 

@@ -1,8 +1,8 @@
 """invoices.sqlite: every invoice that was issued. It holds names and IBANs, so it stays private."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from commonwatt.admin.books import Books
+from commonwatt.inputs.database import RESTORE, transaction
 from commonwatt.ledger.state.marks import invoice_hash
 from commonwatt.model.errors import InputError
 from commonwatt.reports.statements.account import month_of
@@ -17,8 +18,6 @@ from commonwatt.reports.statements.content import Statement
 
 FORMAT = 2
 """There was no such file before version 2 of the contracts."""
-
-_MEND = "restore the newest backup of it"
 
 
 def path_beside(deployment: Path) -> Path:
@@ -47,7 +46,7 @@ def issued_invoices(books: Books) -> Issued:
         if (month := month_of(posted)) and f"0x{posted.hash.hex()}" not in hashes:
             raise InputError(
                 f"{path}: the ledger lists invoices for {month.name} that this file lacks or has "
-                f"in another form: {_MEND}"
+                f"in another form: {RESTORE}"
             )
     own = [one for one in stored if one.heading.contracts == contracts]
     return Issued(own, stored if books.mirror.description.predecessor else own, len(stored))
@@ -62,9 +61,9 @@ def read_invoices(path: Path) -> list[Statement]:
     try:
         invoices = [_from_content(content) for _, content in rows]
     except ValidationError:
-        raise InputError(f"{path}: an invoice in it is damaged: {_MEND}") from None
+        raise InputError(f"{path}: an invoice in it is damaged: {RESTORE}") from None
     if [one.issued.serial for one in invoices] != list(range(1, len(rows) + 1)):
-        raise InputError(f"{path}: invoices are missing from it: {_MEND}")
+        raise InputError(f"{path}: invoices are missing from it: {RESTORE}")
     return invoices
 
 
@@ -86,27 +85,8 @@ def add_invoices(path: Path, invoices: Sequence[Statement]) -> None:
             ) from None
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[sqlite3.Connection]:
-    """In one transaction."""
-    try:
-        with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as database:
-            database.execute("PRAGMA synchronous = EXTRA")
-            database.execute("BEGIN")
-            (stored,) = database.execute("PRAGMA user_version").fetchone()
-            if stored == 0:
-                database.execute("CREATE TABLE invoices (serial INTEGER PRIMARY KEY, content TEXT)")
-                database.execute(f"PRAGMA user_version = {FORMAT}")
-            elif stored != FORMAT:
-                raise InputError(f"{path}: it has format {stored}: use a later commonwatt")
-            yield database
-            database.execute("COMMIT")
-    except sqlite3.OperationalError as error:
-        raise InputError(
-            f"{path}: {error}, and nothing was issued: mend that, and repeat"
-        ) from None
-    except sqlite3.DatabaseError as error:
-        raise InputError(f"{path}: {error}: {_MEND}") from None
+def _opened(path: Path) -> AbstractContextManager[sqlite3.Connection]:
+    return transaction(path, FORMAT, "invoices (serial INTEGER PRIMARY KEY, content TEXT)")
 
 
 @cache

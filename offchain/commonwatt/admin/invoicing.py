@@ -20,12 +20,12 @@ from commonwatt.inputs.tables.words import listed
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.contracts.relay import Invoice
 from commonwatt.model.errors import InputError
+from commonwatt.model.month import Month
 from commonwatt.reports import wording
 from commonwatt.reports.statements import sepa
 from commonwatt.reports.statements.content import Statement
 from commonwatt.reports.statements.folder import summary_lines, total_lines, write_month
 from commonwatt.reports.statements.invoices import Issue, as_invoices, pays_by_file
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.statement import draw_up, draw_up_uninvoiced
 from commonwatt.reports.statements.vat import VatRates
 

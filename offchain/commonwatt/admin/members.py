@@ -9,6 +9,7 @@ from pathlib import Path
 from commonwatt.admin.books import Books
 from commonwatt.admin.deploying import keyless_address, save
 from commonwatt.admin.network import network_model, publish_network
+from commonwatt.admin.private.billing import take_back
 from commonwatt.admin.roles import countersign
 from commonwatt.admin.settling import settle_due, untrimmed_periods
 from commonwatt.admin.specification import (
@@ -75,7 +76,7 @@ def complete(books: Books, stated: Application, path: Path | None) -> Admission:
             f"{name!r}: give --meter-address"
         )
     applicant = Applicant.of(entry, own, books.slots, books.zone)
-    require_admissible(books.terms, name, applicant.meter)
+    require_admissible(books.terms, name, applicant.meter, books.mirror.is_private)
     if not books.deployment.has_genome_pool:
         return Admission(applicant, label, None)
     if (
@@ -157,6 +158,9 @@ def end_memberships(books: Books, key: Key, stop_slots: Mapping[int, int]) -> No
         if stop_slot < mirror.members[number].meter.stop_slot:
             relay.sender.send(books.deployment.community.call("remove", number, stop_slot))
     books.refresh()
+    if books.mirror.is_private:
+        take_back(books, key)
+        return
     mirror, periods = books.mirror, untrimmed_periods(books)
     for period in periods:
         for number in mirror.untrimmed(period):

@@ -1,6 +1,6 @@
 """A download laid over the readings on the ledger: which rows change, and what cannot be posted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
@@ -10,6 +10,7 @@ from commonwatt.admin.books import Books
 from commonwatt.admin.download import Download
 from commonwatt.admin.specification import has_meter
 from commonwatt.admin.undoing import undoing
+from commonwatt.audit.months import month_at, slots_of
 from commonwatt.ledger.state import cells
 from commonwatt.model.errors import InputError
 from commonwatt.model.readings import Readings
@@ -22,6 +23,7 @@ class Reason(Enum):
     RETIRED = auto()
     CLOSED = auto()
     NOT_OVER = auto()
+    NOT_BILLED = auto()
     METER_AWAITED = auto()
     OLDER = auto()
 
@@ -44,6 +46,8 @@ class Revised:
     period: int
     before: Readings
     after: Readings
+    stated: Bools = field(default_factory=lambda: np.zeros(0, np.bool_))
+    """[slot]: where the download has a reading that can be used."""
 
     @property
     def changed(self) -> Bools:
@@ -72,13 +76,15 @@ def posted_readings(books: Books, period: int) -> Readings:
     return cells.unpack_readings(rows, allocated)
 
 
-def lay_over(books: Books, download: Download) -> Overlay:
-    return _Layer(books, download).overlay()
+def lay_over(books: Books, download: Download, stop_slot: int = 0) -> Overlay:
+    """Private books begin no month from `stop_slot` on."""
+    return _Layer(books, download, stop_slot).overlay()
 
 
 class _Layer:
-    def __init__(self, books: Books, download: Download) -> None:
+    def __init__(self, books: Books, download: Download, stop_slot: int) -> None:
         download = replace(download, readings=books.terms.rule.billable(download.readings))
+        self._stop_slot = stop_slot
         self._books, self._download, self._ids = books, download, books.member_ids
         self._left_out: dict[Reason, LeftOut] = {}
         self._first_slot, rest = divmod(
@@ -127,14 +133,12 @@ class _Layer:
         self._leave_out(Reason.OUTSIDE_MEMBERSHIP, offered.present & ~enrolled, self._ids, start)
         usable = offered.present & enrolled
         new = usable & differing(before, offered)
+        for reason, barred in self._barred(period):
+            self._leave_out(reason, new & barred, self._ids, start)
+            if (new & barred).any():
+                usable, new = usable & ~barred, new & ~barred
         if not usable.any():
             return None
-        if books.now < books.terms.schedule.end(period):
-            self._leave_out(Reason.NOT_OVER, new, self._ids, start)
-            return None
-        if books.mirror.is_closed(period, books.now):
-            self._leave_out(Reason.CLOSED, new, self._ids, start)
-            return None if new.any() else Revised(period, before, before)
         held = new & self._meter_awaited(period, enrolled & ~usable & ~before.present)[:, None]
         self._leave_out(Reason.METER_AWAITED, held, self._ids, start)
         new &= ~held
@@ -151,7 +155,24 @@ class _Layer:
         self._require_within_capacity(
             after.only(new.any(axis=1, keepdims=True) & after.present), period
         )
-        return Revised(period, before, after)
+        return Revised(period, before, after, np.asarray(usable.any(axis=0)))
+
+    def _barred(self, period: int) -> Iterator[tuple[Reason, Bools]]:
+        """[slot]: where no reading can change. Private books go by months, open ones by periods."""
+        books, mirror = self._books, self._books.mirror
+        slots = period * books.terms.period_slots + np.arange(books.terms.period_slots)
+        if not mirror.is_private:
+            is_running = books.now < books.terms.schedule.end(period)
+            yield Reason.NOT_OVER, np.full(len(slots), is_running)
+            yield Reason.CLOSED, np.full(len(slots), mirror.is_closed(period, books.now))
+            return
+        for month in {month_at(mirror, int(slot)) for slot in slots[[0, -1]]}:
+            own = slots_of(mirror, month)
+            within = (own.start <= slots) & (slots < own.stop)
+            if mirror.last_revision(own.start) is None:
+                yield Reason.NOT_BILLED, within & (own.start >= self._stop_slot)
+            elif mirror.is_month_closed(own, books.now):
+                yield Reason.CLOSED, within
 
     def _offered(self, period: int, before: Readings) -> Readings:
         """The download in the ledger's rows. A direction that it lacks keeps the posted value."""

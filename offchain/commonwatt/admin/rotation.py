@@ -30,7 +30,8 @@ def rotate(books: Books, key: Key, name: str, change: KeyChange) -> int | None:
     if keys == member.keys:
         return None
     stated = {"key": keys.meter_key, "capacity_wh": keys.capacity_wh}
-    require_admissible(books.terms, name, member.meter.model_copy(update=stated))
+    meter = member.meter.model_copy(update=stated)
+    require_admissible(books.terms, name, meter, books.mirror.is_private)
     proposal = books.mirror.proposal(number, books.now)
     proposal = proposal if proposal and proposal.keys == keys else None
     consents = key.address == member.key

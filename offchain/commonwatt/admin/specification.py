@@ -10,6 +10,7 @@ from typing import Self
 from zoneinfo import ZoneInfo
 
 from commonwatt.admin.price_bounds import price_bounds, require_within_bounds
+from commonwatt.admin.private.exposure import exposures_so_far
 from commonwatt.inputs.community import Community
 from commonwatt.inputs.load import load_community, load_settings
 from commonwatt.inputs.prices.tariff import read_tariff
@@ -120,7 +121,9 @@ def specify_for(
     )
     require_within_bounds(path, terms, community.tariff, "widen it under [deployment]")
     for applicant in applicants:
-        require_admissible(terms, applicant.id, applicant.meter)
+        require_admissible(terms, applicant.id, applicant.meter, stated.private)
+    for line in exposures_so_far(community) if stated.private else ():
+        _log.warning("%s", line)
     return Specification(path, settings, market, terms, applicants)
 
 
@@ -154,7 +157,7 @@ def capacity_kw(capacity_wh: int, slot_seconds: int) -> Decimal:
     return Decimal(-(-capacity_wh * 3600 // slot_seconds)) / 1000
 
 
-def require_admissible(terms: Terms, name: str, meter: Meter) -> None:
+def require_admissible(terms: Terms, name: str, meter: Meter, is_private: bool) -> None:
     if meter.capacity_wh > terms.max_capacity_wh:
         stated, most = (
             capacity_kw(wh, terms.slot_seconds) for wh in (meter.capacity_wh, terms.max_capacity_wh)
@@ -163,20 +166,23 @@ def require_admissible(terms: Terms, name: str, meter: Meter) -> None:
             f"{name!r} would have a capacity of {stated:f} kW, but the deployment's "
             f"max_capacity_kw is {most:f}: state a lower capacity"
         )
-    if terms.allocated and has_meter(meter):
+    if (terms.allocated or is_private) and has_meter(meter):
+        where = "in private books" if is_private else 'under key = "operator"'
         raise InputError(
-            f'{name!r} has a meter address, but under key = "operator" only the data provider '
-            "states readings: leave the address out"
+            f"{name!r} has a meter address, but {where} only the data provider states readings: "
+            "leave the address out"
         )
 
 
 def require_as_deployed(path: Path, settings: Settings, mirror: Mirror) -> None:
     """Under another zone or currency, the file's prices would mean something else."""
+    is_private = settings.deployment.private
     for key, stated, deployed in (
         ("interval_minutes", settings.interval_minutes, mirror.terms.slot_seconds // 60),
         ("timezone", settings.timezone.key, mirror.description.timezone.key),
         ("currency", settings.currency, mirror.description.currency),
         ("settlement.key", settings.settlement.key, mirror.terms.rule.key),
+        ("deployment.private", *(str(on).lower() for on in (is_private, mirror.is_private))),
     ):
         if stated != deployed:
             raise InputError(
@@ -221,7 +227,10 @@ def _applicants(
     for entry, seen_wh in zip(roster.settings, roster.capacity_wh, strict=True):
         own = addresses.get(entry.id, MemberAddresses())
         applicant = Applicant.of(entry, own, slots, roster.zone)
-        ample_wh = max(seen_wh, applicant.meter.capacity_wh)
+        ample_wh = applicant.meter.capacity_wh
+        # A capacity is public. Private books give the usual one to all whose peak it holds.
+        if not community.settings.deployment.private or seen_wh > 4 * ample_wh:
+            ample_wh = max(seen_wh, ample_wh)
         ample = {"capacity_wh": ample_wh if entry.capacity_kw else min(ample_wh, most_wh)}
         applicants.append(replace(applicant, meter=applicant.meter.model_copy(update=ample)))
     return tuple(applicants)

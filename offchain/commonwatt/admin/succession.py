@@ -13,11 +13,12 @@ import numpy as np
 
 from commonwatt.admin import payments
 from commonwatt.admin.books import Books
-from commonwatt.admin.deploying import save
+from commonwatt.admin.deploying import require_permissioned, save
 from commonwatt.admin.members import end_memberships, obstacle_to_removal
 from commonwatt.admin.revisions import posted_readings
 from commonwatt.admin.settling import finalise_closed, settle_due
 from commonwatt.admin.specification import (
+    NO_METER,
     Applicant,
     Specification,
     has_meter,
@@ -52,6 +53,10 @@ def specify_successor(
             f"{old.file}: it is already retired into {named}: name that one's file with --out"
         )
     settings = _with_roles(old, path, load_settings(path))
+    if old.mirror.is_private and not settings.deployment.private:
+        require_permissioned(old.deployment.node, "leave private = true under [deployment]")
+        _log.warning("%s: the successor's books are open, and will hold every reading", path)
+    old.reveal()
     if settings.currency != old.mirror.description.currency:
         raise InputError(
             f"{path}: currency: it is {settings.currency}, but the balances are in "
@@ -64,7 +69,7 @@ def specify_successor(
     slots = slots_from(community, first_day)
     _require_unused(old, slots.start)
     applicants = tuple(
-        _applicant(old, name, member, slots)
+        _applicant(old, name, member, slots, settings.deployment.private)
         for name, member in zip(old.member_ids, old.mirror.members, strict=True)
     )
     spec = specify_for(community, settings.market_for(market), slots, applicants)
@@ -187,8 +192,13 @@ def _require_unused(old: Books, start: int) -> None:
     raise InputError(f"--from: {old.file} {reason}: name {_usual_first_day(old)} or later")
 
 
-def _applicant(old: Books, name: str, member: Member, slots: Timeline) -> Applicant:
-    """A former member keeps its number and its account, and has no slots."""
+def _applicant(
+    old: Books, name: str, member: Member, slots: Timeline, is_private: bool
+) -> Applicant:
+    """A former member keeps its number and its account, and has no slots.
+
+    In private books no meter signs, so none keeps its key.
+    """
 
     def slot_in_successor(slot: int) -> int:
         later = -((slots.start - old.terms.slot_start(slot)) // slots.slot_seconds)
@@ -201,7 +211,7 @@ def _applicant(old: Books, name: str, member: Member, slots: Timeline) -> Applic
         name,
         None if keyless else member.key,
         Meter(
-            key=meter.key,
+            key=NO_METER if is_private else meter.key,
             capacity_wh=min(capacity_wh, MAX_WH),
             first_slot=slot_in_successor(meter.first_slot),
             stop_slot=slot_in_successor(meter.stop_slot),

@@ -1,7 +1,7 @@
 """The tariffs and shares that the settings give periods, and which of them to publish."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,6 +55,20 @@ def stated_shares(
     return shares
 
 
+def warn_of_kept(books: Books, path: Path, obstacles: Mapping[int, str | None]) -> None:
+    """Of periods whose tariffs differ from the settings', each with what keeps it, if anything."""
+    for obstacle in dict.fromkeys(obstacles.values()):
+        alike = [period for period, own in obstacles.items() if own == obstacle]
+        _log.warning(
+            "%s: tariff: other prices%s were published for %s from %s, and those stay in force: %s",
+            path,
+            " or shares" if books.terms.key == "static" else "",
+            wording.count(len(alike), books.period_word),
+            books.moment(books.terms.schedule.start(alike[0])),
+            obstacle or "to replace them, add --replace-tariffs",
+        )
+
+
 class TariffPlan:
     """Of some periods: the tariffs to publish, and with `replace` those to correct."""
 
@@ -95,18 +109,8 @@ class TariffPlan:
             elif obstacle is None and (completed := self._completed(period, pricing)):
                 corrections[period] = completed
             else:
-                kept[period] = obstacle or "to replace them, add --replace-tariffs"
-        for reason in dict.fromkeys(kept.values()):
-            alike = [period for period in kept if kept[period] == reason]
-            _log.warning(
-                "%s: tariff: other prices%s were published for %s from %s, and those stay in "
-                "force: %s",
-                self._path,
-                " or shares" if books.terms.key == "static" else "",
-                wording.count(len(alike), books.period_word),
-                books.moment(books.terms.schedule.start(alike[0])),
-                reason,
-            )
+                kept[period] = obstacle
+        warn_of_kept(books, self._path, kept)
         return corrections
 
     def _completed(self, period: int, stated: Pricing) -> Pricing | None:

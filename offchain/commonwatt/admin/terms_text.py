@@ -33,6 +33,9 @@ def terms_in_words(mirror: Mirror) -> dict[str, str]:
         else "not capped",
         "readings": f"awaited for {wording.duration(terms.reading_window)}, then open to "
         f"correction for {wording.duration(terms.correction_window)}",
+        "books": "private: the chain holds commitments in place of readings"
+        if mirror.is_private
+        else "open: the chain holds every reading",
         "new keys": f"can be vetoed for {wording.duration(terms.key_delay)}",
         "tariffs": f"{low} to {high} {description.currency} per kWh, "
         f"with a fee of {premium} to {fee}",

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from commonwatt.audit import billing, payments, trading
+from commonwatt.audit import billing, months, payments, trading
 from commonwatt.audit.auction_sample import AuctionSample
 from commonwatt.audit.balances import RunningBalances
 from commonwatt.audit.membership import check_membership
@@ -16,6 +16,7 @@ from commonwatt.ledger.contracts.signing import Signing
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state import records
 from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.months import MonthCharged, MonthProved, MonthRecord
 from commonwatt.ledger.state.records import Record
 from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT, GRID_ACCOUNT
 
@@ -37,6 +38,7 @@ _COUNTED: dict[type[Record], str] = {
     records.TariffCorrected: "tariffs",
     records.Invoiced: "invoices",
     records.KeysReplaced: "key changes",
+    MonthProved: "proofs of a month's bills and ranges",
 }
 
 
@@ -81,7 +83,7 @@ class Auditor:
 
     def take_again(self, record: Record) -> None:
         """One that a clean audit has checked, so that signatures and bills need no new check."""
-        is_costly = isinstance(record, records.ReadingPosted | records.Settled)
+        is_costly = isinstance(record, records.ReadingPosted | records.Settled | MonthProved)
         if not is_costly or self.mirror is None or self._dispatch is not None:
             self.take(record)
             return
@@ -159,6 +161,8 @@ class Auditor:
                 return self._check_beginning(mirror, record)
             case records.Settled():
                 return self._check_bills(mirror, record)
+            case MonthRecord():
+                return self._check_month(mirror, signing, record)
             case records.Paid():
                 credit_nano = self._balances.credit_nano[record.account]
                 unallowed = payments.check_payment(mirror, record, credit_nano)
@@ -196,9 +200,18 @@ class Auditor:
             yield from billing.check_bills(record.tally, tally)
         self._balances.settle(record.period, tally)
 
+    def _check_month(
+        self, mirror: Mirror, signing: Signing, record: MonthRecord
+    ) -> Iterator[Fault]:
+        if isinstance(record, MonthCharged) and mirror.proving:
+            self._checked["bills"] += len(record.tally.charge_nano)
+            self._balances.settle(mirror.proving.claim.first_slot, record.tally)
+        return months.check_month(mirror, signing, record)
+
     def _check_closing(self, mirror: Mirror, closing: records.Closing) -> Iterator[Fault]:
         self.closing = closing
-        for period in sorted(closing.versions.keys() | mirror.periods.keys()):
+        periods = () if mirror.is_private else closing.versions.keys() | mirror.periods.keys()
+        for period in sorted(periods):
             state, held = mirror.period(period), closing.versions.get(period, 0)
             if held != len(state.versions):
                 problem = f"it was settled {held} times, but the records have {len(state.versions)}"
@@ -223,6 +236,8 @@ class Auditor:
 
     def _limits(self) -> Iterator[str]:
         yield "That a meter, or the data provider, signed what really flowed."
+        if self.mirror and self.mirror.is_private:
+            yield from months.LIMITS
         market = self.mirror.description.market if self.mirror else None
         if market == "equilibrium":
             yield (

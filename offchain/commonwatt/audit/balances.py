@@ -17,7 +17,7 @@ class RunningBalances:
         self._references: set[bytes] = set()
 
     def settle(self, period: int, tally: Tally) -> None:
-        """Replace what the period's last version charged."""
+        """Replace what the last version charged. Private books give a month's first slot."""
         for sign, version in ((-1, self._tallies.get(period, Tally.empty())), (1, tally)):
             for member, charge_nano in enumerate(version.charge_nano):
                 self.credit_nano[member] -= sign * charge_nano

@@ -1,10 +1,11 @@
 """Auditing a whole chain: each community on it, and the blocks that it is expected to hold."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
+from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.sources import NodeAudit
 from commonwatt.audit.verdict import Finding, Verdict
 from commonwatt.ledger.contracts.deployment import Deployment
@@ -16,15 +17,19 @@ def audit_chain(
     communities: Sequence[tuple[Deployment, Labels | None]],
     expected: Sequence[bytes],
     progress: Progress,
+    also: Callable[[Deployment, AuditedLedger], Iterable[Verdict]] = lambda *_: (),
 ) -> Verdict:
-    """`expected` are blocks' hashes. The communities are all on one chain."""
+    """`expected` are blocks' hashes. The communities are all on one chain.
+
+    `also` holds other files against each community's records.
+    """
     node = communities[0][0].node
     blocks = node.check_hashes()
     # Every record comes from the chain itself, and none from a local copy.
-    verdicts = [
-        NodeAudit(replace(deployment, log_copy=None), labels).poll(progress).verdict
-        for deployment, labels in communities
-    ]
+    verdicts = []
+    for deployment, labels in communities:
+        audit = NodeAudit(replace(deployment, log_copy=None), labels).poll(progress)
+        verdicts += [audit.verdict, *(also(deployment, audit.ledger) if audit.ledger else ())]
     findings = [finding for verdict in verdicts for finding in verdict.findings]
     notes = [note for verdict in verdicts for note in verdict.notes]
     checked = Counter({"block hashes": blocks} if blocks else {})

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
 
+from commonwatt.audit.months import notes_on_months
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state import records
 from commonwatt.ledger.state.mirror import Mirror
@@ -58,6 +59,7 @@ def notes_on(mirror: Mirror, now: int) -> Iterator[str]:
         yield f"The community is retired. Its successor is {mirror.successor}."
     for other in sorted({paid.counterpart for paid in mirror.payments if paid.counterpart}):
         yield f"Balances were carried to or from {other}, on the treasurer's word: audit that too."
+    yield from notes_on_months(mirror)
     periods_by_note: dict[str, list[int]] = defaultdict(list)
     for period in sorted(mirror.periods):
         for note in _notes_on_period(mirror, period, now):
@@ -97,6 +99,10 @@ def _day(mirror: Mirror, time: int) -> str:
 
 def _notes_on_period(mirror: Mirror, period: int, now: int) -> Iterator[str]:
     state, schedule = mirror.periods[period], mirror.terms.schedule
+    if state.tariff_corrected:
+        yield "The operator corrected the tariff after it was published"
+    if mirror.is_private:
+        return
     if state.orders and now >= schedule.clear_by(period) and not mirror.is_cleared(period):
         yield "The operator did not clear the orders, so all energy is pooled"
     if len(state.seals) > len(state.orders) and now >= schedule.reveal_by(period):
@@ -105,8 +111,6 @@ def _notes_on_period(mirror: Mirror, period: int, now: int) -> Iterator[str]:
         yield "Due, but not yet settled"
     if state.versions and state.versions[-1].tally.gaps:
         yield "Settled with missing readings"
-    if state.tariff_corrected:
-        yield "The operator corrected the tariff after it was published"
     if mirror.untrimmed(period):
         yield "A member's slots after its removal still count"
     if len(state.versions) > 1:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+from commonwatt.audit.months import misplaced
 from commonwatt.audit.verdict import Fault
 from commonwatt.ledger.state import records
 from commonwatt.ledger.state.mirror import Mirror
+from commonwatt.ledger.state.months import MonthRecord
 from commonwatt.ledger.state.records import Record
 from commonwatt.ledger.state.terms import COMMUNITY_ACCOUNT
 
@@ -31,6 +33,8 @@ def misshapen(mirror: Mirror, record: Record) -> Iterator[Fault]:
 
     by_slot: tuple[list[int], ...] = ()
     match record:
+        case MonthRecord():
+            yield from misplaced(mirror, record)
         case records.Founded():
             yield Fault("the community is founded twice")
         case records.TariffPublished():

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from commonwatt.ledger.chain.node import Block
     from commonwatt.ledger.contracts.deployment import Deployment
     from commonwatt.ledger.contracts.follower import Follower
+    from commonwatt.ledger.files.openings_file import OpeningsFile
 
 FILE_LIMITS = (
     "That this file is what a chain holds. Whoever writes it anew can invent members, keys, "
@@ -78,11 +79,13 @@ class NodeAudit:
         deployment: "Deployment",
         labels: Labels | None = None,
         bookmark: Bookmark | None = None,
+        openings: "OpeningsFile | None" = None,
     ) -> None:
+        """With the `openings` of private books, its ledger has their readings."""
         from commonwatt.ledger.contracts.follower import Follower
         from commonwatt.ledger.contracts.provenance import foreign_contracts
 
-        self._deployment = deployment
+        self._deployment, self._openings = deployment, openings
         self._labels = labels or Labels(name=f"Community {deployment.address[:10]}")
         self._follower = Follower(deployment)
         self._auditor = self._fresh_auditor()
@@ -106,7 +109,7 @@ class NodeAudit:
         """May raise `ServiceError`. A later poll carries on from where that one stopped."""
         node = self._deployment.node
         for attempts_left in reversed(range(_ATTEMPTS)):
-            head = self._follower.catch_up(self._take, self._start_again, progress)
+            head = self._catch_up(progress)
             try:
                 closing, faults = self._state_at(head)
             except RefusedError:
@@ -140,9 +143,17 @@ class NodeAudit:
 
         Returns their state, and a follower that carries on after them, both apart from this audit.
         """
-        self._follower.catch_up(self._take, self._start_again, progress)
+        self._catch_up(progress)
         mirror = self._auditor.mirror
         return mirror and mirror.copy(), copy(self._follower)
+
+    def _catch_up(self, progress: Progress) -> "Block":
+        head = self._follower.catch_up(self._take, self._start_again, progress)
+        if self._openings and (mirror := self._auditor.mirror) and mirror.is_private:
+            from commonwatt.audit.openings import reveal
+
+            reveal(mirror, self._openings)
+        return head
 
     def _held_nano(self, address: str, block: int) -> int | None:
         from commonwatt.ledger.chain.token import Token

@@ -90,6 +90,10 @@ def open_books(
             books = Books(deployment, rpc, progress, scope)
     else:
         books = Books(deployment, rpc, scope=scope)
+    if to_write and books.mirror.is_private and not books.is_in_file:
+        # The chain cannot give the readings back, so their file is looked after as books are.
+        until_exit.enter_context(safekeeping(books.openings.path))
+        books.refresh()
     if to_write:
         until_exit.enter_context(books.pending)
         books.wait_for_pending()

@@ -11,11 +11,11 @@ from commonwatt.model.choices import ForecastName, MarketName
 from commonwatt.model.errors import InputError
 
 if TYPE_CHECKING:
-    from commonwatt.reports.statements.month import Month
+    from commonwatt.model.month import Month
 
 
 def month_of(text: str) -> "Month":
-    from commonwatt.reports.statements.month import Month
+    from commonwatt.model.month import Month
 
     try:
         return Month.parse(text)

@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 import typer
 
 from commonwatt.admin import summary
-from commonwatt.admin.correction import carry_out, plan_correction
+from commonwatt.admin.correction import Correction, carry_out, plan_correction
 from commonwatt.admin.download import read_download
 from commonwatt.admin.estimates import note_estimates
 from commonwatt.admin.members import adopt_retail_tariffs
+from commonwatt.admin.private import billing as private
+from commonwatt.admin.private.planning import PrivateCorrection, cautions, plan_months
 from commonwatt.admin.specification import require_as_deployed
+from commonwatt.cli.asking import warn_of
 from commonwatt.cli.console import print_table, progress_bar
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.errors import InputError
+from commonwatt.model.month import Month
 from commonwatt.reports import wording
 
 if TYPE_CHECKING:
@@ -33,13 +37,18 @@ class Posting:
         path: Path,
         settings: Settings,
         replace_tariffs: bool,
+        month: Month | None = None,
     ) -> None:
-        """`path` is the settings' file."""
+        """`path` is the settings' file. `month` is the one that is billed, if any."""
         require_as_deployed(path, settings, books.mirror)
         self._books, self._path, self._settings = books, path, settings
-        self._replace_tariffs = replace_tariffs
+        self._replace_tariffs, self._month = replace_tariffs, month
         self._download = read_download(files, path, settings, books.staying_ids)
-        self.correction = plan_correction(books, self._download, path, settings, replace_tariffs)
+        self.correction = self._plan()
+
+    @property
+    def needs_key(self) -> bool:
+        return bool(self.correction.steps or private.interrupted(self._books))
 
     def guard_corrections(self, may_ask: bool, undo_unasked: bool) -> None:
         """Where the files would put back readings that have been corrected since."""
@@ -49,13 +58,8 @@ class Posting:
         if may_ask or undo_unasked:
             _log.warning("an older download would undo the correction of %s", what)
         if not (typer.confirm("Put the older readings back?") if may_ask else undo_unasked):
-            self.correction = plan_correction(
-                self._books,
-                replace(self._download, may_undo=False),
-                self._path,
-                self._settings,
-                self._replace_tariffs,
-            )
+            self._download = replace(self._download, may_undo=False)
+            self.correction = self._plan()
 
     def show(self) -> None:
         books, correction = self._books, self.correction
@@ -65,6 +69,8 @@ class Posting:
             )
             file = self._download.files[0]
             raise InputError(f"{file}: nothing can be posted: {'; '.join(reasons)}")
+        if isinstance(correction, PrivateCorrection):
+            warn_of(cautions(books, self._path, self._settings, correction))
         rows = [
             (
                 change.member,
@@ -85,11 +91,13 @@ class Posting:
             print("Nothing would change: the ledger has all that can be posted of these readings.")
 
     def post(self, signer: "Key | None") -> None:
-        """The key is needed only if there are steps to take."""
+        """`needs_key` says whether it can do without one."""
         books, steps = self._books, self.correction.steps
         for member in adopt_retail_tariffs(books, self._path, self._settings):
             print(f"{books.file} now holds the retail tariff that {self._path} gives {member}.")
-        if steps:
+        if signer is not None and books.mirror.is_private:
+            self._prove(signer)
+        elif steps:
             assert signer is not None
             with progress_bar() as progress:
                 settled = carry_out(books, signer, self.correction, progress)
@@ -106,6 +114,28 @@ class Posting:
                     summary.span(books, priced),
                 )
         note_estimates(books, self._download)
+
+    def _plan(self) -> Correction:
+        given = (self._books, self._download, self._path, self._settings, self._replace_tariffs)
+        if self._books.mirror.is_private:
+            return plan_months(*given, self._month)
+        return plan_correction(*given)
+
+    def _prove(self, signer: "Key") -> None:
+        books = self._books
+        with progress_bar() as progress:
+            if private.finish_interrupted(books, signer, progress):
+                self.correction = self._plan()
+            plan = self.correction
+            assert isinstance(plan, PrivateCorrection)
+            pricings = {step.period: step.pricing for step in plan.steps if step.pricing}
+            is_proved = private.bill_months(books, signer, plan.months, pricings, progress)
+        names = ", ".join(one.month.name for one in plan.months)
+        if plan.months and not is_proved:
+            print(f"Committed to the readings of {names}. The operator runs this command next.")
+            raise typer.Exit
+        if plan.months:
+            print(f"Proved the bills of {names}. The readings are in {books.openings.path} alone.")
 
 
 def _signed(text: str, amount: int) -> str:

@@ -91,10 +91,12 @@ def open_source(
     """A function that audits the source. On a node, each call reads only what is new."""
     if is_on_node(path):
         from commonwatt.audit.sources import NodeAudit
+        from commonwatt.ledger.files.openings_file import OpeningsFile
 
         deployment, labels = connect(path, rpc, address)
         deployment.node.retry_seconds = retry_seconds or deployment.node.retry_seconds
-        return NodeAudit(deployment, labels).poll
+        openings = OpeningsFile.beside(path or Path(), deployment)
+        return NodeAudit(deployment, labels, openings=openings).poll
     if rpc is not None or address is not None:
         raise InputError("name a run's folder, or give --rpc and --address, but not both")
     from commonwatt.reports.cross_check import audit_folder

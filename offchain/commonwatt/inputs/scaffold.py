@@ -49,6 +49,10 @@ fee = 0.0  # what the community takes for each shared kWh
 grid_billed_by = "retailer"  # or "community", if it buys the grid's energy for its members
 key = "dynamic"  # shared in proportion to need; "operator" bills the grid operator's own split
 
+# To keep the readings out of the books that neighbours are given, remove the next two #.
+# [deployment]
+# private = true
+
 # For invoices that can be paid, fill these in and remove each # before them.
 # [invoice]
 # issuer = ""

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import datetime
 
-from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.contracts.deployment import Deployment, require_open
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state.records import ReadingPosted
 from commonwatt.ledger.state.terms import Meter
@@ -53,6 +53,7 @@ class Status:
 
 
 def read_status(deployment: Deployment, labels: Labels | None) -> Status:
+    require_open(deployment)
     labels = labels or Labels(name=f"Community {deployment.address[:10]}")
     moment = _Moment(deployment)
     return Status(

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from commonwatt.cli.posting import Posting
     from commonwatt.inputs.settings.community import Settings
     from commonwatt.ledger.chain.keys import Key
-    from commonwatt.reports.statements.month import Month
+    from commonwatt.model.month import Month
 
 _INTERRUPTED = 130
 
@@ -46,7 +46,7 @@ def bill(
         wanted, path = options.month_of(month), community or deployment.parent / shared.COMMUNITY
         books = shared.open_books(deployment, rpc, not dry_run, "all" if dry_run else "audited")
         settings = _settings(path)
-        posting = Posting(books, files, path, settings, replace_tariffs)
+        posting = Posting(books, files, path, settings, replace_tariffs, wanted)
         posting.guard_corrections(at_terminal() and not (yes or dry_run), undo_unasked=False)
         _show(books, posting, settings, wanted)
         check_month(books, settings, wanted, out)
@@ -92,6 +92,7 @@ def _issue(
     books: "Books", signer: "Key", settings: "Settings", month: "Month", out: Path, rpc: str | None
 ) -> None:
     from commonwatt.admin.invoicing import issue_month
+    from commonwatt.admin.private.receipts import write_receipts
 
     with progress_bar() as progress:
         audit = books.audit(progress)
@@ -100,6 +101,9 @@ def _issue(
         raise typer.Exit(1)
     command = audit_command(books.file, rpc, audit.ledger.address, audit.ledger.head)
     print(*issue_month(books, signer, settings, audit.ledger, month, out, command), sep="\n")
+    if books.mirror.is_private:
+        folder = write_receipts(books, settings, month, out).absolute()
+        print(f"Receipts, each for its own member's eyes only: {folder}")
     if not audit.verdict.clean:
         print(f"The audit found discrepancies. To see them, run: {command}")
         raise typer.Exit(1)

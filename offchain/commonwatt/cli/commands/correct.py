@@ -36,4 +36,4 @@ def correct(
         print("Nothing was posted: this was a dry run.")
     else:
         check_with_user(doubts, "Publish these prices?")
-        posting.post(shared.unlock(key, deployment) if steps else None)
+        posting.post(shared.unlock(key, deployment) if posting.needs_key else None)

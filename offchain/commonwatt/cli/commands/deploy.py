@@ -31,7 +31,8 @@ def deploy(
         typer.Option(metavar="FILE", help=f"Default: {shared.DEPLOYMENT} beside the settings."),
     ] = None,
     allow_public: Annotated[
-        bool, typer.Option("--allow-public", help="Accept a chain that anyone can read.")
+        bool,
+        typer.Option("--allow-public", help="Accept a chain that anyone can read for open books."),
     ] = False,
 ) -> None:
     """Open a community's books: deploy its contracts, and admit its members.
@@ -40,6 +41,7 @@ def deploy(
     or today if there are none.
     """
     from commonwatt.admin import deploying
+    from commonwatt.admin.private.exposure import what_is_public
     from commonwatt.admin.specification import specify
     from commonwatt.inputs.doubts import doubtful_prices, doubtful_terms
     from commonwatt.inputs.load import load_settings
@@ -50,6 +52,8 @@ def deploy(
     deploying.require_free(file)
     doubts = [*doubtful_prices(community, settings), *doubtful_terms(community, settings)]
     key = key or community.parent / shared.KEY
+    if settings.deployment.private:
+        print(what_is_public(settings), flush=True)
     if url:
         _on_node(spec, url, allow_public, doubts, key, file)
     else:
@@ -64,8 +68,14 @@ def _on_node(
     from commonwatt.ledger.chain.pending import Pending
 
     node = Node.at(url)
-    if not allow_public:
-        deploying.require_private(node)
+    if not (allow_public or spec.settings.deployment.private):
+        deploying.require_permissioned(
+            node,
+            "set private = true under [deployment], use a permissioned network, or pass "
+            "--allow-public if all members agree",
+        )
+    elif not allow_public and (name := deploying.PUBLIC_CHAINS.get(node.chain_id)):
+        doubts = [*doubts, f"{node.name}: this is {name}, which anyone can read"]
     check_with_user(doubts, "Deploy all the same?")
     deployer = _key(key, make_unasked=False)
     with Pending.beside(file) as pending:
@@ -85,7 +95,7 @@ def _on_node(
 def _in_file(spec: "Specification", doubts: list[str], key: Path, file: Path) -> None:
     from commonwatt.admin import deploying
     from commonwatt.admin.safekeeping import BACKUPS
-    from commonwatt.reports.statements.month import Month
+    from commonwatt.model.month import Month
 
     path = file.parent / shared.BOOKS
     deploying.require_no_books(path)

@@ -68,6 +68,19 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _private_bills_can_be_proved(self) -> Self:
+        stated, minutes = self.deployment, self.interval_minutes
+        for key, is_unfit, need in (
+            ("settlement.key", self.settlement.key == "static", 'the key "dynamic" or "operator"'),
+            ("deployment.token", stated.token is not None, "payment by bank transfer"),
+            ("deployment.provider", stated.provider == "none", "a data provider"),
+            ("interval_minutes", minutes < 15, "slots of 15 minutes or more"),
+        ):
+            if stated.private and is_unfit:
+                raise ValueError(f"{key}: deployment.private needs {need}: change one of the two")
+        return self
+
+    @model_validator(mode="after")
     def _corrections_fit_the_slots(self) -> Self:
         minutes = self.thermal and self.thermal.correction_minutes
         if minutes and (self.interval_minutes % minutes or self.interval_minutes == minutes):
@@ -139,7 +152,9 @@ class Settings(Section):
         """A setting in force that only the pool can bill by, as a message names it."""
         if self.settlement.key != "dynamic":
             return f'settlement.key = "{self.settlement.key}"'
-        return None if self.tariff.shared is None else "tariff.shared"
+        if self.tariff.shared is not None:
+            return "tariff.shared"
+        return "deployment.private" if self.deployment.private else None
 
     def market_for(self, asked: MarketName | None = None) -> MarketName:
         """The market of a run or a deployment: the one asked for, the file's, or the default."""

@@ -55,6 +55,7 @@ class MemberAddresses(Section):
 class DeploymentSettings(Section):
     """A role that is not named goes to the key that deploys."""
 
+    private: bool = False
     reading_window_seconds: _Seconds = Field(default=2 * 86_400, alias="reading_window")
     correction_window_seconds: _Seconds = Field(default=90 * 86_400, alias="correction_window")
     key_delay_seconds: _Seconds = Field(default=14 * 86_400, alias="key_delay")

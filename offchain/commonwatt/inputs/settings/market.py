@@ -88,6 +88,8 @@ class MemberSettings(HomePrices, Addressee):
     capacity_kw: Annotated[Decimal, Field(gt=0, le=10**6)] | None = None
     share: _Share | None = None
     """Its percentage of the export under the static key, or each one by its first day."""
+    consents_to_exposure: bool = False
+    """Whether private books may publish totals that show its curve."""
 
     @model_validator(mode="after")
     def _leaves_after_joining(self) -> Self:

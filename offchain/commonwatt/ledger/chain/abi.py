@@ -110,7 +110,7 @@ def _errors() -> dict[bytes, dict[str, Any]]:
         errors[_selector(entry)[:4]] = entry
     for contract, version in product(_CONTRACTS, range(1, VERSION + 1)):
         errors |= interface(contract, version).errors
-    return errors
+    return errors | interface("PrivateSettlement", VERSION).errors
 
 
 def _readings(data: bytes) -> tuple[Any, ...]:

@@ -23,6 +23,8 @@ from commonwatt.model.errors import InputError
 BANK_TRANSFERS = PaymentTerms(token=NO_ADDRESS, credit_limit_nano=NO_CREDIT_LIMIT)
 
 _PERIODS_PER_CALL = 2_000
+_GENERATORS_PER_CALL = 260
+"""PrivateSettlement.sol fixes it."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,13 @@ class Deployment:
 
     @property
     def settlement(self) -> Contract:
-        return self._contract("Settlement", self.links.settlement)
+        name = "PrivateSettlement" if self.links.is_private else "Settlement"
+        return self._contract(name, self.links.settlement)
+
+    @cached_property
+    def row_length(self) -> int:
+        """Of private books: how many numbers one commitment holds."""
+        return int(self.settlement.read("ROW_LENGTH"))
 
     @property
     def accounts(self) -> Contract:
@@ -139,7 +147,8 @@ class Deployment:
     def closing(self, block: Block, periods: Sequence[int]) -> Closing:
         """What the contracts hold at a block. `periods` are those that may have been settled."""
         versions: dict[int, int] = {}
-        for first in range(0, len(periods), _PERIODS_PER_CALL):
+        # Private books settle months, and the balances show whether the records lack one.
+        for first in range(0, 0 if self.links.is_private else len(periods), _PERIODS_PER_CALL):
             asked = periods[first : first + _PERIODS_PER_CALL]
             finished = self.settlement.read("versions", asked, block=block.number)
             versions |= {period: n for period, n in zip(asked, finished, strict=True) if n}
@@ -154,13 +163,24 @@ class Deployment:
         return Contract(self.node, name, address, self.terms.version)
 
 
+def require_open(deployment: Deployment) -> None:
+    if deployment.links.is_private:
+        raise InputError(
+            f"{deployment.address}: these books are private, and have no live market: bill them "
+            "with `commonwatt bill`, and see them with `commonwatt payment balances`"
+        )
+
+
 def deploy(
     node: Node,
     deployer: Sender,
     founded: Founded,
     payment: PaymentTerms = BANK_TRANSFERS,
     with_genome_pool: bool = False,
+    row_length: int = 0,
 ) -> Deployment:
+    """With a `row_length`, the books are private."""
+
     def create(contract: str, *arguments: Any) -> str:
         created = deployer.send(
             interface(contract, founded.terms.version).creation(*arguments)
@@ -170,9 +190,17 @@ def deploy(
 
     description = founded.description.model_dump_json()
     address = create("Community", founded.terms.to_abi(), founded.roles.to_abi(), description)
+    if row_length:
+        order_book, settlement = NO_ADDRESS, create("PrivateSettlement", address, row_length)
+        for first in range(0, row_length + 2, _GENERATORS_PER_CALL):
+            deployer.send(
+                Contract(node, "PrivateSettlement", settlement).call("addGenerators", first)
+            )
+    else:
+        order_book, settlement = create("OrderBook", address), create("Settlement", address)
     links = Links(
-        order_book=create("OrderBook", address),
-        settlement=create("Settlement", address),
+        order_book=order_book,
+        settlement=settlement,
         accounts=create("Accounts", address, *payment.to_abi()),
         genome_pool=create("GenomePool", address) if with_genome_pool else NO_ADDRESS,
     )

@@ -31,6 +31,8 @@ def _constructor_arguments(deployment: Deployment) -> tuple[dict[str, tuple[Any,
     arguments: dict[str, tuple[Any, ...]] = dict.fromkeys(
         ("OrderBook", "Settlement", "GenomePool"), (community,)
     )
+    if deployment.links.is_private:
+        arguments["PrivateSettlement"] = (community, deployment.row_length)
     for log in _early_logs(deployment):
         match interface(deployment.contracts[log.address], deployment.terms.version).event(log):
             case "Founded", stated:

@@ -1,14 +1,17 @@
 """What is posted to a deployment, in as many transactions as it takes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple, get_args
 
 from commonwatt.ledger.chain import gas
+from commonwatt.ledger.chain.abi import Call
 from commonwatt.ledger.chain.wallet import Sender
 from commonwatt.ledger.contracts.deployment import Deployment
 from commonwatt.ledger.contracts.signing import SealedOrder, SignedReading, signature_to_abi
 from commonwatt.ledger.state import cells
+from commonwatt.ledger.state.months import Revision
 from commonwatt.ledger.state.period import PeriodState, Settling
 from commonwatt.ledger.state.records import PartSettled, Settled, Tally
 from commonwatt.ledger.state.terms import Meter, RoleName
@@ -133,6 +136,11 @@ class Relay:
             tally = result.tally
         return tally
 
+    def bill_month(self, proof: Revision, begun: Revision | None, last: Revision | None) -> None:
+        """Send what the chain lacks of a proof. `last` is the month's revision before it."""
+        for call in month_calls(self.deployment, proof, begun, last):
+            self.sender.send(call)
+
     def finalise(self, period: int, tally: Tally) -> None:
         stated = tally.to_abi(self.deployment.terms.version)
         self.sender.send(self.deployment.settlement.call("finalise", period, stated))
@@ -161,3 +169,24 @@ class Relay:
         return cells.pack_trades(
             trades.where(trades.slot // self.deployment.terms.part_slots == part)
         )
+
+
+def month_calls(
+    deployment: Deployment, proof: Revision, begun: Revision | None, last: Revision | None
+) -> Iterator[Call]:
+    """`begun` is what the chain has of a month that is not charged, if anything."""
+    call = deployment.settlement.call
+    if begun is None or begun.claim != proof.claim:
+        yield call("open", proof.claim.to_abi(), proof.cross_terms)
+        begun = Revision(claim=proof.claim, cross_terms=proof.cross_terms)
+    steps = count(begun.steps)
+    # A multiplication makes a commitment cost as much gas as twice its bytes of readings would.
+    row_bytes = 2 * max((len(entry.commitments) for entry in proof.entries), default=0)
+    for batch in gas.batches(proof.entries[len(begun.entries) :], row_bytes):
+        yield call("addMembers", next(steps), [entry.to_abi() for entry in batch])
+    for piece in proof.pieces[len(begun.pieces) :]:
+        yield call("addRangeProof", next(steps), piece)
+    if begun.response is None:
+        assert proof.response is not None
+        yield call("close", (proof.salt, proof.tariffs, proof.totals), proof.response.to_abi())
+    yield call("charge", proof.tally.to_abi(), (last.tally if last else Tally.empty()).to_abi())

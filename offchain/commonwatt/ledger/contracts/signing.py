@@ -7,6 +7,7 @@ from commonwatt.ledger.chain.hashing import keccak
 from commonwatt.ledger.chain.keys import Key
 from commonwatt.ledger.state import messages
 from commonwatt.ledger.state.messages import Domain
+from commonwatt.ledger.state.months import Claim
 from commonwatt.ledger.state.terms import Keys, Links
 
 
@@ -65,6 +66,13 @@ class Signing:
     ) -> bytes:
         fields = (period, member, revision, by_provider, keccak(row))
         return self._settlement.digest(messages.READINGS, *fields)
+
+    def month_digest(self, message_hash: bytes) -> bytes:
+        return self._settlement.digest_of(message_hash)
+
+    def claim_digest(self, claim: Claim) -> bytes:
+        """Nobody signs it. It binds a proof's challenges to this contract on this chain."""
+        return self._settlement.digest(messages.CLAIM, *claim.to_abi())
 
     def rekey_digest(self, member: int, nonce: int, keys: Keys) -> bytes:
         domain = Domain(self.chain_id, self.community)

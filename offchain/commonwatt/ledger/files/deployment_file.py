@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr, ValidationError
 from commonwatt.inputs.files import decode, read_bytes
 from commonwatt.ledger.chain.node import Node
 from commonwatt.ledger.chain.node_url import RPC_VARIABLE, node_url
-from commonwatt.ledger.contracts.deployment import Deployment
+from commonwatt.ledger.contracts.deployment import Deployment, require_open
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state.fields import Address, Struct, first_problem
 from commonwatt.model.errors import InputError
@@ -80,7 +80,10 @@ class DeploymentFile(Struct):
                 f"{self.chain_id}: name a node of that chain"
             )
         log_copy = self._path and self._path.with_suffix(".cache")
-        return replace(Deployment.at(node, self.address), log_copy=log_copy)
+        deployment = replace(Deployment.at(node, self.address), log_copy=log_copy)
+        if is_daemon:
+            require_open(deployment)
+        return deployment
 
     def _open(self, books: Path, rpc: str | None) -> Deployment:
         from commonwatt.ledger.chain.file_node import FileNode

@@ -6,7 +6,7 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import ValidationError
 
-from commonwatt.ledger.state import cells, records
+from commonwatt.ledger.state import cells, months, records
 from commonwatt.ledger.state.fields import members_in
 from commonwatt.ledger.state.records import Record, Tally
 from commonwatt.ledger.state.terms import Description, Keys, Links, Meter, RoleName, Roles, Terms
@@ -14,7 +14,7 @@ from commonwatt.model.errors import InputError
 
 
 def records_of(event: str, arguments: tuple[Any, ...], terms: Terms) -> Iterator[Record]:
-    """The records of one event of Community, OrderBook, Settlement or Accounts."""
+    """The records of one event of any contract but GenomePool."""
     match event, arguments:
         case "Committed", (period, time, commitments):
             for member, buys, seal, signature in commitments:
@@ -84,6 +84,7 @@ _AS_LOGGED: dict[str, type[Record]] = {
     "SettlementBegun": records.SettlementBegun,
     "Finalised": records.Finalised,
     "Paid": records.Paid,
+    "RangeProofAdded": months.RangeProofAdded,
 }
 
 
@@ -121,6 +122,16 @@ def _record_of(event: str, arguments: tuple[Any, ...]) -> Record:
             return records.PartSettled.from_abi((*head, Tally.from_abi(tally)))
         case "Settled", (*head, tally):
             return records.Settled.from_abi((*head, Tally.from_abi(tally)))
+        case "MonthOpened", (time, claim, cross_terms):
+            return months.MonthOpened.from_abi((time, months.Claim.from_abi(claim), cross_terms))
+        case "MembersAdded", (time, entries):
+            return months.MembersAdded(
+                time=time, entries=tuple(map(months.Entry.from_abi, entries))
+            )
+        case "MonthProved", (*head, response):
+            return months.MonthProved.from_abi((*head, months.Response.from_abi(response)))
+        case "MonthCharged", (time, tally):
+            return months.MonthCharged(time=time, tally=Tally.from_abi(tally))
     return _AS_LOGGED[event].from_abi(arguments)
 
 

@@ -8,10 +8,19 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from commonwatt.ledger.chain.hashing import keccak
+from commonwatt.ledger.state.months import Entry, Limits
 from commonwatt.ledger.state.terms import Meter
 
 COMMITMENT = "Commitment(uint32 period,uint16 member,bool buys,bytes32 seal)"
 READINGS = "Readings(uint32 period,uint16 member,uint16 revision,bool byProvider,bytes readings)"
+MONTH = (
+    "Month(uint32 month,uint32 revision,uint16 member,uint32 firstSlot,uint32 stopSlot,"
+    "uint24 capacityWh,uint16 missingSlots,bytes32 readingsHash,bytes commitments)"
+)
+CLAIM = (
+    "Claim(uint32 firstSlot,uint32 stopSlot,uint32 revision,uint16 members,uint16 rowLength,"
+    "uint128 boundNano,bytes32 list,bytes32 seal)"
+)
 REKEY = "Rekey(uint16 member,uint32 nonce,address key,address meterKey,uint24 capacityWh)"
 VETO = "Veto(uint16 member,uint32 nonce)"
 
@@ -30,7 +39,10 @@ class Domain:
 
     def digest(self, message_type: str, *fields: Word) -> bytes:
         """A field of type `bytes` is given by its hash."""
-        return keccak(b"\x19\x01" + self._separator + hash_words(_type_hash(message_type), *fields))
+        return self.digest_of(hash_words(_type_hash(message_type), *fields))
+
+    def digest_of(self, message_hash: bytes) -> bytes:
+        return keccak(b"\x19\x01" + self._separator + message_hash)
 
     @cached_property
     def _separator(self) -> bytes:
@@ -41,6 +53,12 @@ class Domain:
 def seal_of(period: int, member: int, salt: bytes, order_row: bytes) -> bytes:
     """What a member commits to. The salt hides the order until it is revealed."""
     return hash_words(period, member, salt, keccak(order_row))
+
+
+def month_message(month: int, revision: int, member: int, limits: Limits, entry: Entry) -> bytes:
+    """The hash of what the data provider signs in private books. `month` is its first slot."""
+    stated = (entry.missing_slots, entry.readings_hash, keccak(entry.commitments))
+    return hash_words(_type_hash(MONTH), month, revision, member, *limits, *stated)
 
 
 def admission_deed(member: int, key: str, meter: Meter) -> bytes:

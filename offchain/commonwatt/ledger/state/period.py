@@ -9,6 +9,7 @@ from commonwatt.model.readings import Readings
 from commonwatt.model.rule import Bills, Rule, settle
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.trading import Trades
+from commonwatt.model.unit_prices import settle_at
 from commonwatt.model.units import Ints
 
 
@@ -31,6 +32,8 @@ class Settling:
     """Whether the rows hold the grid operator's allocation."""
     gap_wh: Mapping[int, int] = field(default_factory=dict)
     """For each member that owes readings: the most that they could state."""
+    totals_wh: Ints | None = None
+    """In private books: the published totals, which set the prices."""
 
     def readings(self) -> Readings:
         missing = cells.missing_row(len(self.tariff.import_micro), self.allocated)
@@ -41,6 +44,8 @@ class Settling:
         return cells.share_table(self.shares, len(self.reading_rows), len(self.tariff.import_micro))
 
     def bills(self, rule: Rule) -> Bills:
+        if self.totals_wh is not None:
+            return settle_at(rule, self.tariff, self.readings(), self.totals_wh)
         return settle(rule, self.tariff, self.readings(), self.trades, self.share_bp())
 
 

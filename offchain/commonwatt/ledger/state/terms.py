@@ -202,10 +202,15 @@ class Roles(Struct):
 
 class Links(Struct):
     order_book: Address
+    """The zero address in private books, whose settlement is a PrivateSettlement."""
     settlement: Address
     accounts: Address
     genome_pool: Address
     """The zero address where no feeder is modelled."""
+
+    @property
+    def is_private(self) -> bool:
+        return int(self.order_book, 16) == 0
 
 
 class Meter(Struct):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from commonwatt.audit.audited_ledger import AuditedLedger
+from commonwatt.model.month import Month
 from commonwatt.model.results import Results
 from commonwatt.model.units import total
 from commonwatt.reports import wording
@@ -14,7 +15,6 @@ from commonwatt.reports.dashboard.market import audit_fact, clock, tariff_facts
 from commonwatt.reports.section import Fact, Section, Table
 from commonwatt.reports.statements.account import month_of
 from commonwatt.reports.statements.history import History
-from commonwatt.reports.statements.month import Month
 
 _LATEST = 6
 

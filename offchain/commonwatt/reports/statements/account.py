@@ -8,6 +8,7 @@ from datetime import date, datetime
 from commonwatt.ledger.state.marks import Imported, invoiced_month
 from commonwatt.ledger.state.records import Entry, Invoiced
 from commonwatt.ledger.state.terms import Description
+from commonwatt.model.month import Month
 from commonwatt.reports.statements.charges import Charges
 from commonwatt.reports.statements.content import (
     Account,
@@ -17,7 +18,6 @@ from commonwatt.reports.statements.content import (
     Reconciliation,
     Statement,
 )
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.vat import Tax, by_rate
 from commonwatt.reports.wording import cents
 

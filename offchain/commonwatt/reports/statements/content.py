@@ -12,10 +12,10 @@ from typing import Literal, Self
 
 from commonwatt.inputs.settings.invoice import Addressee, InvoiceSettings, Language
 from commonwatt.ledger.files.labels import MemberLabel
+from commonwatt.model.month import Month
 from commonwatt.model.rule import KeyName
 from commonwatt.model.totals import Estimated
 from commonwatt.reports.statements.charges import Charges
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.vat import Tax
 
 MovementKind = Literal[

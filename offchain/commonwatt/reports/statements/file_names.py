@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-from commonwatt.reports.statements.month import Month
+from commonwatt.model.month import Month
 
 # At four bytes to a letter, this keeps a name within the usual limit of 255 bytes.
 _MOST_LETTERS = 56

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from commonwatt.audit.audited_ledger import AuditedLedger
+from commonwatt.model.month import Month
 from commonwatt.model.results import Results
 from commonwatt.model.rule import Bills
-from commonwatt.reports.statements.month import Month
 
 
 class History:

@@ -12,9 +12,9 @@ from babel.messages.mofile import write_mo
 from babel.messages.pofile import read_po
 
 from commonwatt.inputs.settings.invoice import Language
+from commonwatt.model.month import Month
 from commonwatt.model.units import round_div
 from commonwatt.reports import wording
-from commonwatt.reports.statements.month import Month
 
 
 class Words:

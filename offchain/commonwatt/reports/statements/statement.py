@@ -13,6 +13,7 @@ from commonwatt.inputs.settings.community import Settings
 from commonwatt.inputs.settings.market import MemberSettings
 from commonwatt.ledger.files.labels import MemberLabel
 from commonwatt.model.errors import InputError
+from commonwatt.model.month import Month
 from commonwatt.model.results import Results
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.totals import Estimated, estimated_totals
@@ -38,7 +39,6 @@ from commonwatt.reports.statements.content import (
 )
 from commonwatt.reports.statements.file_names import page_names
 from commonwatt.reports.statements.history import History
-from commonwatt.reports.statements.month import Month
 from commonwatt.reports.statements.vat import Rates, VatRates
 
 

@@ -8,8 +8,8 @@ from decimal import Decimal
 from typing import Self
 
 from commonwatt.inputs.settings.invoice import Addressee, InvoiceSettings, in_month
+from commonwatt.model.month import Month
 from commonwatt.model.units import round_div
-from commonwatt.reports.statements.month import Month
 
 _ALWAYS = Month(date.min)
 

@@ -1,0 +1,1 @@
+"""Billing private books, whose chain holds commitments in place of readings."""
