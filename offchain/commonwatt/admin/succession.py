@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from commonwatt.admin import payments
+from commonwatt.admin import deposits, payments
 from commonwatt.admin.books import Books
 from commonwatt.admin.deploying import require_permissioned, save
 from commonwatt.admin.members import end_memberships, obstacle_to_removal
@@ -135,18 +135,18 @@ def move_tokens(old: Books, new: Books, key: Key) -> dict[str, int]:
 
     Nobody else can move an account's tokens, so each owner does it for itself.
     """
-    token, moved = payments.required_token(old), {}
+    token, moved = deposits.required_token(old), {}
     finalise_closed(old, old.relay(key))
     last = old.terms.schedule.period_at(new.terms.genesis - 1)
     if last >= 0 and not old.mirror.period(last).versions:
         return {}
     for name in (*old.member_ids, *payments.OWN_ACCOUNTS):
-        if not key.address == payments.owner_of(old, name) == payments.owner_of(new, name):
+        if not key.address == deposits.owner_of(old, name) == deposits.owner_of(new, name):
             continue
         has_credit = payments.standing_of(old, name).withdrawable_nano >= token.step_nano
-        if has_credit or payments.withdrawal_under_way(old, key, name):
-            moved[name] = payments.withdraw(old, key, name, None)
-            payments.deposit(new, key, name, moved[name])
+        if has_credit or deposits.withdrawal_under_way(old, key, name):
+            moved[name] = deposits.withdraw(old, key, name, None)
+            deposits.deposit(new, key, name, moved[name])
     return moved
 
 

@@ -44,7 +44,7 @@ def record(
     rpc: shared.Rpc = None,
 ) -> None:
     """As the treasurer, record a bank transfer that has happened."""
-    from commonwatt.admin import payments
+    from commonwatt.admin import deposits, payments
 
     books, nano = shared.open_books(deployment, rpc, scope="accounts"), _nano(amount)
     typed = payments.typed_transfer(books, account, -nano if paid_out else nano, reference, day)
@@ -52,7 +52,7 @@ def record(
         check_with_user(list(payments.transfer_doubts(books, account, typed)), "Record it?")
     payments.record_transfers(books, shared.unlock(key, deployment), [typed])
     way = "paid out to" if paid_out else "paid in by"
-    _show(books, f"Recorded {payments.exact_money(books, nano)} {way} {account}", account)
+    _show(books, f"Recorded {deposits.exact_money(books, nano)} {way} {account}", account)
 
 
 def import_statements(
@@ -120,7 +120,7 @@ def invoice(
     rpc: shared.Rpc = None,
 ) -> None:
     """As the treasurer, charge an invoice's VAT and fees, so that the balance is what is owed."""
-    from commonwatt.admin import payments
+    from commonwatt.admin import deposits, payments
 
     if vat is None and fee is None:
         raise InputError("give --vat, --fee or both")
@@ -128,7 +128,7 @@ def invoice(
     vat_nano, fee_nano = (_nano(part or Decimal()) for part in (vat, fee))
     sign, way = (-1, "credit") if credit else (1, "charge")
     payments.post_invoice(books, signer, member, sign * vat_nano, sign * fee_nano, reference)
-    amount = payments.exact_money(books, vat_nano + fee_nano)
+    amount = deposits.exact_money(books, vat_nano + fee_nano)
     _show(books, f"Posted a {way} of {amount} for {member}", member)
 
 
@@ -141,17 +141,17 @@ def deposit(
     rpc: shared.Rpc = None,
 ) -> None:
     """Pay the key's tokens into an account, after showing the terms and who holds each role."""
-    from commonwatt.admin import payments
+    from commonwatt.admin import deposits
 
     books, nano = shared.open_books(deployment, rpc), _nano(amount)
-    payments.required_token(books)
+    deposits.required_token(books)
     print("A deposit is as safe as these terms, and as the hands that hold these keys:")
     shared.print_terms(books)
     if not agrees("Deposit?", yes):
         print("Nothing was deposited.")
         return
-    payments.deposit(books, shared.unlock(key, deployment), account, nano)
-    _show(books, f"Deposited {payments.exact_money(books, nano)} for {account}", account)
+    deposits.deposit(books, shared.unlock(key, deployment), account, nano)
+    _show(books, f"Deposited {deposits.exact_money(books, nano)} for {account}", account)
 
 
 def withdraw(
@@ -167,16 +167,16 @@ def withdraw(
     rpc: shared.Rpc = None,
 ) -> None:
     """Take tokens out of the key's account, after collecting every bill that is final."""
-    from commonwatt.admin import payments
+    from commonwatt.admin import deposits
 
     books, signer = shared.open_books(deployment, rpc), shared.unlock(key, deployment)
     with progress_bar() as progress:
-        nano = payments.withdraw(
+        nano = deposits.withdraw(
             books, signer, account, _nano(amount) if amount else None, progress
         )
     _show(
         books,
-        f"Sent {payments.exact_money(books, nano)} to {shared.shown(signer.address)}",
+        f"Sent {deposits.exact_money(books, nano)} to {shared.shown(signer.address)}",
         account,
     )
 
@@ -188,12 +188,12 @@ def excuse(
     rpc: shared.Rpc = None,
 ) -> None:
     """As the treasurer, release credit that is held for readings which can no longer come."""
-    from commonwatt.admin import payments
+    from commonwatt.admin import deposits
     from commonwatt.reports.wording import count
 
     books, signer = shared.open_books(deployment, rpc), shared.unlock(key, deployment)
     with progress_bar() as progress:
-        periods = payments.excuse_gaps(books, signer, member, progress)
+        periods = deposits.excuse_gaps(books, signer, member, progress)
     print(f"Excused the readings that {member} lacks in {count(periods, 'period')}.")
 
 

@@ -69,7 +69,7 @@ def retire(
 
 
 def _move_money(old: "Books", new: "Books", signer: "Key") -> None:
-    from commonwatt.admin import payments, succession
+    from commonwatt.admin import deposits, succession
     from commonwatt.reports.wording import count
 
     if old.mirror.token is None and new.mirror.token is None:
@@ -79,7 +79,7 @@ def _move_money(old: "Books", new: "Books", signer: "Key") -> None:
             print("Every balance is carried over.")
     elif old.mirror.token == new.mirror.token:
         for name, nano in succession.move_tokens(old, new, signer).items():
-            print(f"Moved {payments.exact_money(old, nano)} of {name}.")
+            print(f"Moved {deposits.exact_money(old, nano)} of {name}.")
         print(
             "Only its owner can move an account's tokens. Each runs this command, once the last "
             f"day of {old.file} is settled, and again when its bills are final."
