@@ -170,3 +170,13 @@ def test_missing_or_foreign_books_are_named(street):
     run("deploy", "community.toml", "--out", "other/deployment.json")
     shutil.copy("other/books.sqlite", ".")
     assert "these are other books" in attempt(*PAYMENT)[1]
+
+
+def test_the_last_copy_of_a_database_that_is_gone_is_kept(tmp_path):
+    books, lost = tmp_path / "books.sqlite", tmp_path / "openings.sqlite"
+    for size in range(8):
+        books.write_bytes(bytes(size))
+        lost.write_text(str(size)) if size < 2 else lost.unlink(missing_ok=True)
+        safekeeping.back_up(books)
+    assert [copy.read_text() for copy in tmp_path.glob("backups/*/openings.sqlite")] == ["1"]
+    assert len(list(tmp_path.glob("backups/*"))) == 4

@@ -49,6 +49,12 @@ def check_month(books: Books, settings: Settings, month: Month, out: Path) -> No
         _log.warning("%s", doubt)
 
 
+def is_overtaken(books: Books, month: Month) -> bool:
+    """Whether it has no invoices, and a later month has."""
+    invoiced = {one.heading.month for one in invoice_file.issued_invoices(books).own}
+    return month not in invoiced and any(one > month for one in invoiced)
+
+
 def issue_month(
     books: Books,
     key: Key,

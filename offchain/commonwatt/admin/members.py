@@ -10,6 +10,7 @@ from commonwatt.admin.books import Books
 from commonwatt.admin.deploying import keyless_address, save
 from commonwatt.admin.network import network_model, publish_network
 from commonwatt.admin.private.billing import take_back
+from commonwatt.admin.private.resuming import finish_interrupted
 from commonwatt.admin.roles import countersign
 from commonwatt.admin.settling import settle_due, untrimmed_periods
 from commonwatt.admin.specification import (
@@ -153,6 +154,8 @@ def obstacle_to_removal(books: Books, stop_slot: int) -> str | None:
 
 def end_memberships(books: Books, key: Key, stop_slots: Mapping[int, int]) -> None:
     """By member. What was billed after a stop is taken back, also after an interruption."""
+    if books.mirror.is_private:
+        finish_interrupted(books, lambda: key)
     relay, mirror = books.relay(key), books.mirror
     for number, stop_slot in stop_slots.items():
         if stop_slot < mirror.members[number].meter.stop_slot:

@@ -10,9 +10,9 @@ from commonwatt.admin.books import Books
 from commonwatt.admin.download import Download
 from commonwatt.admin.specification import has_meter
 from commonwatt.admin.undoing import undoing
-from commonwatt.audit.months import month_at, slots_of
 from commonwatt.ledger.state import cells
 from commonwatt.model.errors import InputError
+from commonwatt.model.month import Month
 from commonwatt.model.readings import Readings
 from commonwatt.model.units import Bools
 
@@ -76,15 +76,15 @@ def posted_readings(books: Books, period: int) -> Readings:
     return cells.unpack_readings(rows, allocated)
 
 
-def lay_over(books: Books, download: Download, stop_slot: int = 0) -> Overlay:
-    """Private books begin no month from `stop_slot` on."""
-    return _Layer(books, download, stop_slot).overlay()
+def lay_over(books: Books, download: Download, begun: Month | None = None) -> Overlay:
+    """Private books take readings for the months that they have billed, and for `begun`."""
+    return _Layer(books, download, begun).overlay()
 
 
 class _Layer:
-    def __init__(self, books: Books, download: Download, stop_slot: int) -> None:
+    def __init__(self, books: Books, download: Download, begun: Month | None) -> None:
         download = replace(download, readings=books.terms.rule.billable(download.readings))
-        self._stop_slot = stop_slot
+        self._begun = begun
         self._books, self._download, self._ids = books, download, books.member_ids
         self._left_out: dict[Reason, LeftOut] = {}
         self._first_slot, rest = divmod(
@@ -166,12 +166,12 @@ class _Layer:
             yield Reason.NOT_OVER, np.full(len(slots), is_running)
             yield Reason.CLOSED, np.full(len(slots), mirror.is_closed(period, books.now))
             return
-        for month in {month_at(mirror, int(slot)) for slot in slots[[0, -1]]}:
-            own = slots_of(mirror, month)
+        for month in {mirror.months.at(int(slot)) for slot in slots[[0, -1]]}:
+            own = mirror.months.slots_of(month)
             within = (own.start <= slots) & (slots < own.stop)
-            if mirror.last_revision(own.start) is None:
-                yield Reason.NOT_BILLED, within & (own.start >= self._stop_slot)
-            elif mirror.is_month_closed(own, books.now):
+            if mirror.months.last_revision(own.start) is None:
+                yield Reason.NOT_BILLED, within & (month != self._begun)
+            elif mirror.months.is_closed(own, books.now):
                 yield Reason.CLOSED, within
 
     def _offered(self, period: int, before: Readings) -> Readings:

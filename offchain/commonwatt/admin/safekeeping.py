@@ -66,8 +66,16 @@ def back_up(books: Path) -> None:
         sync(partial)
         fresh = partial.rename(_free_name(folder))
         sync(folder)
+        last_copies = {
+            file.name: old
+            for old in earlier
+            for file in old.glob("*.sqlite")
+            if not (fresh / file.name).exists()
+        }
         for old in _outdated([*earlier, fresh]):
-            shutil.rmtree(old.rename(partial))
+            # A database that has gone missing may not be missed until much later.
+            if old not in last_copies.values():
+                shutil.rmtree(old.rename(partial))
     except (OSError, sqlite3.Error) as error:
         shutil.rmtree(partial, ignore_errors=True)
         cause = getattr(error, "strerror", error)

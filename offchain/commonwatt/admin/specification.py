@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Self
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from commonwatt.admin.price_bounds import price_bounds, require_within_bounds
 from commonwatt.admin.private.exposure import exposures_so_far
 from commonwatt.inputs.community import Community
@@ -220,16 +222,17 @@ def _with_members(community: Community, named: set[str]) -> Community:
 def _applicants(
     community: Community, addresses: Mapping[str, MemberAddresses], slots: Timeline
 ) -> tuple[Applicant, ...]:
-    roster = make_roster(community)
+    roster, readings = make_roster(community), community.readings
     stated_kw = community.settings.deployment.max_capacity_kw
     most_wh = MAX_WH if stated_kw is None else capacity_wh(stated_kw, slots.slot_seconds)
     applicants = []
-    for entry, seen_wh in zip(roster.settings, roster.capacity_wh, strict=True):
+    peaks_wh = np.maximum(readings.import_wh, readings.export_wh).max(axis=1, initial=0)
+    for entry, seen_wh, peak_wh in zip(roster.settings, roster.capacity_wh, peaks_wh, strict=True):
         own = addresses.get(entry.id, MemberAddresses())
         applicant = Applicant.of(entry, own, slots, roster.zone)
         ample_wh = applicant.meter.capacity_wh
-        # A capacity is public. Private books give the usual one to all whose peak it holds.
-        if not community.settings.deployment.private or seen_wh > 4 * ample_wh:
+        # A capacity is public. So private books give the usual one to all whose peak it holds.
+        if not community.settings.deployment.private or peak_wh > ample_wh:
             ample_wh = max(seen_wh, ample_wh)
         ample = {"capacity_wh": ample_wh if entry.capacity_kw else min(ample_wh, most_wh)}
         applicants.append(replace(applicant, meter=applicant.meter.model_copy(update=ample)))

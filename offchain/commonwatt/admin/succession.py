@@ -15,6 +15,7 @@ from commonwatt.admin import deposits, payments
 from commonwatt.admin.books import Books
 from commonwatt.admin.deploying import require_permissioned, save
 from commonwatt.admin.members import end_memberships, obstacle_to_removal
+from commonwatt.admin.private.resuming import interrupted
 from commonwatt.admin.revisions import posted_readings
 from commonwatt.admin.settling import finalise_closed, settle_due
 from commonwatt.admin.specification import (
@@ -56,7 +57,6 @@ def specify_successor(
     if old.mirror.is_private and not settings.deployment.private:
         require_permissioned(old.deployment.node, "leave private = true under [deployment]")
         _log.warning("%s: the successor's books are open, and will hold every reading", path)
-    old.reveal()
     if settings.currency != old.mirror.description.currency:
         raise InputError(
             f"{path}: currency: it is {settings.currency}, but the balances are in "
@@ -170,8 +170,11 @@ def _usual_first_day(old: Books) -> date:
 
 
 def _used_until(old: Books) -> int:
-    """When the last slot ends that has a reading or an order."""
+    """When the last slot ends that has a reading or an order. Private books go by months."""
     terms = old.terms
+    if old.mirror.is_private:
+        months = filter(None, (*old.mirror.revisions, old.mirror.proving, *interrupted(old)))
+        return terms.slot_start(max((one.claim.stop_slot for one in months), default=0))
     for period, state in sorted(old.mirror.periods.items(), reverse=True):
         if state.seals:
             return terms.schedule.end(period)

@@ -110,8 +110,8 @@ def describe_left_out(books: Books, reason: Reason, left_out: LeftOut) -> str:
         Reason.CLOSED: "the window for corrections has closed: settle the difference by payment",
         Reason.NOT_OVER: f"the {books.period_word} is not over: run this again after "
         f"{books.moment(period_end)}",
-        Reason.NOT_BILLED: "private books take a month all at once: give these files to "
-        "`commonwatt bill` for that month, when it is over",
+        Reason.NOT_BILLED: "private books take a month all at once: give all of its downloads "
+        "to `commonwatt bill` with that --month, when it is over",
         Reason.METER_AWAITED: "they cover only part of a period that the meter may still post: "
         f"run this again after {books.moment(period_end + books.terms.reading_window)}",
         Reason.OLDER: "they were corrected since this download: if it is right after all, run "

@@ -13,28 +13,11 @@ from commonwatt.ledger.state import months
 from commonwatt.ledger.state.messages import month_message
 from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.ledger.state.months import Claim, MonthRecord, Revision
-from commonwatt.model.month import Month
 
 LIMITS = (
     "Whose readings the commitments hold. Each member checks its own, with `audit --receipt`.",
     "That the proofs are sound: no cryptographer has reviewed them.",
 )
-
-
-def month_at(mirror: Mirror, slot: int) -> Month:
-    return Month.at(mirror.terms.slot_start(slot), mirror.description.timezone)
-
-
-def slots_of(mirror: Mirror, month: Month) -> range:
-    """The deployment's first month may be short."""
-    zone, slots = mirror.description.timezone, mirror.terms.schedule.timeline(0)
-    ends = (slots.first_slot_of(one.first_day, zone) for one in (month, month.plus(1)))
-    return range(*(max(slot, 0) for slot in ends))
-
-
-def title(mirror: Mirror, claim: Claim) -> str:
-    name = month_at(mirror, claim.first_slot).name
-    return name if claim.revision == 1 else f"correction {claim.revision - 1} of {name}"
 
 
 def misplaced(mirror: Mirror, record: MonthRecord) -> Iterator[Fault]:
@@ -63,7 +46,7 @@ def misplaced(mirror: Mirror, record: MonthRecord) -> Iterator[Fault]:
 
 def check_month(mirror: Mirror, signing: Signing, record: MonthRecord) -> Iterator[Fault]:
     """What is wrong with a record, given all before it."""
-    after = mirror.proving_after(record)
+    after = mirror.months.proving_after(record)
     faults: Iterator[Fault] = iter(())
     match record:
         case months.MonthOpened():
@@ -76,32 +59,33 @@ def check_month(mirror: Mirror, signing: Signing, record: MonthRecord) -> Iterat
             due = proving.tally_of(after.entries, after.prices(mirror.terms))
             faults = check_bills(record.tally, due)
     for problem, member in faults:
-        yield Fault(f"{title(mirror, after.claim)}: {problem}", member)
+        yield Fault(f"{mirror.months.title(after.claim)}: {problem}", member)
 
 
 def notes_on_months(mirror: Mirror) -> Iterator[str]:
     if mirror.proving is not None:
-        yield f"The billing of {title(mirror, mirror.proving.claim)} is begun, and not finished."
-    latest = mirror.latest_revisions
+        name = mirror.months.title(mirror.proving.claim)
+        yield f"The billing of {name} is begun, and not finished."
+    latest = mirror.months.latest_revisions
     for note, applying in {
         "Billed with missing readings": [one for one in latest if one.tally.gaps],
         "Proved again after a correction": [one for one in latest if one.claim.revision > 1],
         "A tariff or a membership has changed since the bills were proved": list(
-            filter(mirror.is_outdated, latest)
+            filter(mirror.months.is_outdated, latest)
         ),
     }.items():
         if applying:
-            names = (month_at(mirror, one.claim.first_slot).name for one in applying)
+            names = (mirror.months.at(one.claim.first_slot).name for one in applying)
             yield f"{note}: {', '.join(names)}."
 
 
 def _check_claim(mirror: Mirror, claim: Claim, time: int) -> Iterator[Fault]:
-    last = mirror.last_revision(claim.first_slot)
-    if claim.slots != slots_of(mirror, month_at(mirror, claim.first_slot)):
+    last = mirror.months.last_revision(claim.first_slot)
+    if claim.slots != mirror.months.slots_of(mirror.months.at(claim.first_slot)):
         yield Fault("its slots are not those of the calendar month")
-    if claim.revision != mirror.next_revision(claim.first_slot):
+    if claim.revision != mirror.months.next_revision(claim.first_slot):
         yield Fault("it is numbered out of turn")
-    if last and mirror.is_month_closed(claim.slots, time):
+    if last and mirror.months.is_closed(claim.slots, time):
         yield Fault("it was begun after corrections closed")
 
 
@@ -122,7 +106,7 @@ def _check_proofs(mirror: Mirror, signing: Signing, revision: Revision) -> Itera
     sealed = proving.seal_of(revision.salt, revision.totals, revision.tariffs)
     if (listed, sealed) != (claim.list_hash, claim.seal):
         yield Fault("its bills, totals or tariffs are not those that were claimed")
-    if (last := mirror.last_revision(claim.first_slot)) and last.totals != revision.totals:
+    if (last := mirror.months.last_revision(claim.first_slot)) and last.totals != revision.totals:
         yield Fault("it has other totals than the month had")
     row_bytes = 64 * months.row_count(len(claim.slots), claim.row_length)
     for member, (entry, own) in enumerate(zip(entries, limits, strict=True)):

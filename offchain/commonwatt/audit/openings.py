@@ -7,7 +7,6 @@ import numpy as np
 
 from commonwatt.audit.audited_ledger import AuditedLedger
 from commonwatt.audit.billing import recompute
-from commonwatt.audit.months import title
 from commonwatt.audit.verdict import Fault, Finding, Verdict
 from commonwatt.inputs.database import RESTORE
 from commonwatt.ledger.files.openings_file import OpeningsFile
@@ -64,7 +63,10 @@ def _faults_in(mirror: Mirror, file: OpeningsFile) -> Iterator[Fault]:
     terms = mirror.terms
     for revision in mirror.revisions:
         claim, prices_nano = revision.claim, revision.prices(terms).nano
-        committed, name = file.committed(claim.first_slot, claim.revision), title(mirror, claim)
+        committed, name = (
+            file.committed(claim.first_slot, claim.revision),
+            mirror.months.title(claim),
+        )
         if committed is None or len(committed.openings) != claim.members:
             yield Fault(f"{name}: {file.path.name} lacks its readings")
             continue
@@ -88,7 +90,7 @@ def openings_of(mirror: Mirror, file: OpeningsFile, revision: Revision) -> tuple
         problem = "it lacks them" if file.path.exists() else "it is not here"
         raise InputError(
             f"{file.path}: these books are private, and only this file has the readings of "
-            f"{title(mirror, revision.claim)}, but {problem}: as the organiser, {RESTORE}"
+            f"{mirror.months.title(revision.claim)}, but {problem}: as the organiser, {RESTORE}"
         )
     return openings
 
@@ -106,8 +108,8 @@ def reveal(mirror: Mirror, file: OpeningsFile) -> None:
         mirror.revealed += 1
     for state in mirror.periods.values():
         state.revised = False
-    for revision in filter(mirror.is_outdated, mirror.latest_revisions):
-        # Either end may be another month's too.
+    for revision in filter(mirror.months.is_outdated, mirror.months.latest_revisions):
+        # Statements look for a revised period. One at either end might mark a second month.
         periods = periods_of(mirror.terms, revision.claim.slots)
         mirror.periods[periods[len(periods) // 2]].revised = True
 

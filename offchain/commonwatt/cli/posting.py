@@ -1,6 +1,7 @@
 """Reading downloads, showing what they change, and posting that: for `correct` and `bill`."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,10 +13,11 @@ from commonwatt.admin.correction import Correction, carry_out, plan_correction
 from commonwatt.admin.download import read_download
 from commonwatt.admin.estimates import note_estimates
 from commonwatt.admin.members import adopt_retail_tariffs
-from commonwatt.admin.private import billing as private
+from commonwatt.admin.private import resuming
+from commonwatt.admin.private.billing import bill_months
 from commonwatt.admin.private.planning import PrivateCorrection, cautions, plan_months
 from commonwatt.admin.specification import require_as_deployed
-from commonwatt.cli.asking import warn_of
+from commonwatt.cli.asking import at_terminal, check_with_user, warn_of
 from commonwatt.cli.console import print_table, progress_bar
 from commonwatt.inputs.settings.community import Settings
 from commonwatt.model.errors import InputError
@@ -27,6 +29,20 @@ if TYPE_CHECKING:
     from commonwatt.ledger.chain.keys import Key
 
 _log = logging.getLogger(__name__)
+
+
+def resume(books: "Books", signer: Callable[[], "Key"], dry_run: bool) -> None:
+    """In private books, what an interrupted command began was agreed to then, and comes first."""
+
+    def accept(risk: str) -> None:
+        if not at_terminal():
+            resuming.refuse(risk)
+        check_with_user([risk], "Go on all the same?")
+
+    if books.mirror.is_private and not dry_run:
+        resuming.finish_interrupted(books, signer, accept)
+    elif books.mirror.is_private and resuming.interrupted(books):
+        _log.warning("an interrupted command would be finished first, which this does not show")
 
 
 class Posting:
@@ -45,10 +61,6 @@ class Posting:
         self._replace_tariffs, self._month = replace_tariffs, month
         self._download = read_download(files, path, settings, books.staying_ids)
         self.correction = self._plan()
-
-    @property
-    def needs_key(self) -> bool:
-        return bool(self.correction.steps or private.interrupted(self._books))
 
     def guard_corrections(self, may_ask: bool, undo_unasked: bool) -> None:
         """Where the files would put back readings that have been corrected since."""
@@ -91,12 +103,13 @@ class Posting:
             print("Nothing would change: the ledger has all that can be posted of these readings.")
 
     def post(self, signer: "Key | None") -> None:
-        """`needs_key` says whether it can do without one."""
+        """The key is needed only if there are steps to take."""
         books, steps = self._books, self.correction.steps
         for member in adopt_retail_tariffs(books, self._path, self._settings):
             print(f"{books.file} now holds the retail tariff that {self._path} gives {member}.")
-        if signer is not None and books.mirror.is_private:
-            self._prove(signer)
+        if steps and isinstance(self.correction, PrivateCorrection):
+            assert signer is not None
+            self._prove(signer, self.correction)
         elif steps:
             assert signer is not None
             with progress_bar() as progress:
@@ -121,21 +134,16 @@ class Posting:
             return plan_months(*given, self._month)
         return plan_correction(*given)
 
-    def _prove(self, signer: "Key") -> None:
+    def _prove(self, signer: "Key", plan: PrivateCorrection) -> None:
         books = self._books
+        pricings = {step.period: step.pricing for step in plan.steps if step.pricing}
         with progress_bar() as progress:
-            if private.finish_interrupted(books, signer, progress):
-                self.correction = self._plan()
-            plan = self.correction
-            assert isinstance(plan, PrivateCorrection)
-            pricings = {step.period: step.pricing for step in plan.steps if step.pricing}
-            is_proved = private.bill_months(books, signer, plan.months, pricings, progress)
+            is_proved = bill_months(books, signer, plan.months, pricings, progress)
         names = ", ".join(one.month.name for one in plan.months)
-        if plan.months and not is_proved:
+        if not is_proved:
             print(f"Committed to the readings of {names}. The operator runs this command next.")
             raise typer.Exit
-        if plan.months:
-            print(f"Proved the bills of {names}. The readings are in {books.openings.path} alone.")
+        print(f"Proved the bills of {names}. The readings are in {books.openings.path} alone.")
 
 
 def _signed(text: str, amount: int) -> str:

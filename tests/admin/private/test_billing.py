@@ -202,14 +202,39 @@ def test_a_month_is_billed_on_the_next_morning_though_it_shares_a_day_with_the_n
     assert "Unexplained" not in Path("again/2024-10-ben.html").read_text("utf-8")
 
 
-def test_correct_begins_no_month_and_bill_begins_those_before_its_own(site):
-    site.deploy(PRIVATE + CONSENTS, "2024-08-31", "2024-09-02")
+def test_only_the_month_that_is_named_is_begun_and_a_skipped_one_can_follow(site):
+    members = "".join(
+        f'[[members]]\nid = "{name}"\nconsents_to_exposure = true\nleft = 2024-10-01\n'
+        for name in MEMBERS
+    )
+    site.deploy(PRIVATE + INVOICE + members, "2024-08-31", "2024-10-02")
     site.refused("correct first.csv", "a month all at once")
     said = site.run(BILL)
-    assert "Proved the bills of August 2024, September 2024" in said.out
-    assert_near(site.bills(), site.bills_of_a_run("first.csv"), "2024-08-31", "2024-09-02")
-    receipt = json.loads(Path("out/receipts/2024-09-ben.json").read_text())
-    assert [one["month"] for one in receipt["months"]] == ["2024-08", "2024-09"]
+    assert "Proved the bills of September 2024." in said.out
+    assert "a month all at once" in said.err
+    assert "Nothing would change" in site.run("correct first.csv").out
+    assert "next invoices will have August" in site.run(BILL.replace("2024-09", "2024-08")).out
+    site.run(BILL.replace("2024-09", "2024-10"))
+    assert "August 2024, not invoiced before" in Path("out/2024-10-ben.html").read_text("utf-8")
+    receipt = json.loads(Path("out/receipts/2024-10-ben.json").read_text())
+    assert {"2024-08", "2024-10"} <= {one["month"] for one in receipt["months"]}
+    assert_all_checks_out(site)
+
+
+def test_a_month_above_a_lowered_capacity_is_not_proved_again_until_that_is_raised(site):
+    site.deploy(PRIVATE + CONSENTS, **DAYS)
+    site.run("member rotate-key cal --capacity-kw 70")
+    site.download(
+        "first.csv",
+        *DAYS.values(),
+        wh=lambda *at: (60_000, 0) if at == ("cal", NOON) else usual_wh(*at),
+    )
+    site.run(BILL)
+    site.run("member rotate-key cal --capacity-kw 30")
+    assert "'cal' has 60,000 Wh" in site.attempt("member remove ben --to 2024-09-29").err
+    site.run("member rotate-key cal --capacity-kw 70")
+    site.run("member remove ben --to 2024-09-29")
+    assert len(site.books().mirror.revisions) == 2
 
 
 def test_the_provider_commits_and_then_the_operator_proves(site):
@@ -245,6 +270,8 @@ def test_without_the_organisers_file_nothing_is_billed_and_all_else_works(site):
     site.refused("audit deployment.json --openings first.csv", "first.csv", "not a database")
     Path("openings.sqlite").write_bytes(Path("away").read_bytes()[:5000])
     site.refused(BILL, "openings.sqlite", "backup")
+    Path("openings.sqlite").unlink()
+    assert "From 1 Oct 2024" in site.run("retire").out
 
 
 def test_open_books_are_retired_into_private_ones(site):

@@ -1,5 +1,6 @@
 """However a command ends, a month's totals are sent in one version only."""
 
+import re
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -134,3 +135,55 @@ def test_after_a_tariff_was_corrected_meanwhile_the_same_readings_are_proved(sit
     site.run(BILL.replace("first", "revised"))
     assert len(versions_of_totals(offered)) == 1
     assert_all_checks_out(site)
+
+
+def test_a_removal_or_a_successor_does_not_bring_other_totals_after_a_reorganisation(site, offered):
+    with unsent(site):
+        site.run(BILL)
+    with unsent(site):
+        site.run("member remove ben --to 2024-09-29")
+    assert "From 1 Oct 2024" in site.run("retire").out
+    site.refused(BILL.replace("first", "revised") + " --deployment successor.json")
+    assert len(versions_of_totals(offered)) == 1
+    assert_all_checks_out(site)
+
+
+def test_dropped_revisions_are_sent_again_in_their_order(site, offered):
+    with unsent(site):
+        site.run(BILL)
+        site.run("correct revised.csv")
+        corrected = site.bills()
+    site.run("member add dee --from 2024-09-30")
+    interrupt(site, "open")
+    site.run("correct revised.csv")
+    assert site.bills() == corrected | {"dee": 0}
+    assert len(versions_of_totals(offered)) == 1
+    assert_all_checks_out(site)
+
+
+@pytest.mark.parametrize("mishap", ["an older backup", "a removal by hand"])
+def test_where_other_totals_could_follow_it_takes_a_yes_at_a_terminal(
+    site, offered, answer, mishap
+):
+    if mishap == "an older backup":
+        interrupt(site, "close")
+        assert list(Path("backups").glob("*/openings.sqlite"))
+        Path("openings.sqlite").unlink()
+    else:
+        interrupt(site, "open")
+        books = site.books()
+        books.wallet(site.organiser).send(books.deployment.community.call("remove", 1, 24))
+    for command in (BILL, "correct revised.csv", "member remove cal --to 2024-09-29"):
+        site.refused(command, "may have been seen", "at a terminal")
+    answer("n", "y")
+    assert site.attempt(BILL).status == 1
+    site.run(BILL)
+    assert_all_checks_out(site)
+
+
+def test_the_next_download_is_shown_and_checked_as_the_correction_that_it_is(site, offered):
+    interrupt(site, "close")
+    assert "does not show" in site.run(f"{BILL} --dry-run").err
+    site.settings(PRIVATE)
+    site.download("ben.csv", *DAYS.values(), members=["ben"], wh=revised_wh)
+    assert re.search(r"ben +0 +1 ", site.run("correct ben.csv").out)

@@ -164,6 +164,7 @@ def test_a_public_chain_is_accepted_after_saying_what_it_will_show(
         ("", "[settlement]\ntie_line = 0.1", "settlement.tie_line"),
         ("", "[settlement]\nexponent = 2", "settlement.exponent"),
         ("", f'token = "0x{"ab" * 20}"', "deployment.token"),
+        ("", 'correction_window = "61 days"', "deployment.correction_window"),
         ("", 'provider = "none"', "deployment.provider"),
         ("", f'[deployment.addresses]\nben = {{ meter = "0x{"ab" * 20}" }}', "meter address"),
     ],

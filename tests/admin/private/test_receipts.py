@@ -1,6 +1,7 @@
 """A member checks its receipt, and an auditor the organiser's file."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from commonwatt.ledger.files.openings_file import OpeningsFile
 from tests.admin.private.street import (
     ALLOCATED,
     BILL,
+    CONSENTS,
     DAYS,
     NOON,
     PRIVATE,
@@ -145,3 +147,19 @@ def test_an_auditor_finds_other_readings_in_the_organisers_file(desk):
     assert "lacks its readings" in findings(desk, "audit books.sqlite --openings empty.sqlite")[0]
     desk.refused("audit books.sqlite --openings books.sqlite", "holds no openings")
     desk.refused("audit books.sqlite --openings none.sqlite", "no such file")
+
+
+def test_a_receipt_shows_the_readings_that_set_the_prices(site):
+    site.deploy(PRIVATE + CONSENTS, **DAYS)
+    site.download("dark.csv", *DAYS.values(), wh=lambda *at: (usual_wh(*at)[0], 0))
+    site.run(BILL.replace("first", "dark"))
+    site.run(BILL)
+    audit = "audit deployment.json --receipt out/receipts/2024-09-ana.json --download first.csv"
+    said = site.run(audit).out
+    assert re.search(r"prices of September 2024 were set with .* 0.000 kWh of export", said)
+    assert "When the prices of September 2024 were set, its export differs" in said
+
+    file = Path("out/receipts/2024-09-ana.json")
+    receipt = json.loads(file.read_text())
+    file.write_text(json.dumps(receipt | {"months": receipt["months"][1:]}))
+    assert "lacks the first readings" in findings(site, audit)[0]

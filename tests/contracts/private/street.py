@@ -98,7 +98,8 @@ class Street:
         """The second member lacks one."""
         mirror, rng = self.mirror, np.random.default_rng(seed)
         enrolled = [
-            mirror.limits(one, slots).by_slot(slots) > 0 for one in range(len(mirror.members))
+            mirror.months.limits(one, slots).by_slot(slots) > 0
+            for one in range(len(mirror.members))
         ]
         present = np.array(enrolled)
         present[1, 3] = False
@@ -125,7 +126,7 @@ class Street:
     def messages(self, proof):
         """Each transaction's function and arguments."""
         plain = SimpleNamespace(settlement=SimpleNamespace(call=lambda *message: message))
-        last = self.mirror.last_revision(proof.claim.first_slot)
+        last = self.mirror.months.last_revision(proof.claim.first_slot)
         return list(month_calls(plain, proof, None, last))
 
     def refusal(self, messages, wallet=None):
@@ -144,7 +145,7 @@ class Street:
         self.node.request("evm_revert", snapshot)
 
     def forged(self, committed, proof, with_totals=True, **changes):
-        """The proof that an operator would make of other bills or totals, by the protocol's steps."""
+        """What an operator would get for other bills or totals, by the protocol's steps."""
         terms, forged = self.deployment.terms, proof.changed(**changes)
         claim, prices = forged.claim, forged.prices(terms)
         listed = (claim.first_slot, claim.revision, forged.limits, forged.entries, forged.pieces)

@@ -84,7 +84,7 @@ def test_nor_is_one_beyond_a_large_limit(cheating, value):
 
 
 def test_true_inverses_do_not_help_a_value_that_the_table_lacks(monkeypatch):
-    """Only the sum of the inverses is wrong: the prover's table has a −1, which it does not count."""
+    """Only the inverses' sum is wrong: the prover's table has a −1 that it does not count."""
     limits, values = np.array([[5, 5, 5, 5]]), np.array([[1, -1, 5, 0]])
 
     class Longer(ranges._Table):

@@ -1,6 +1,6 @@
 """What private books make public, and whose load curve their totals would give away."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -33,12 +33,12 @@ def what_is_public(settings: Settings) -> str:
     )
 
 
-def exposures(
+def exposed_curves(
     path: Path, settings: Settings, members: Sequence[str], readings: Readings, month: Month
-) -> Iterator[str]:
-    """A line for each direction in which the totals show a curve. Refuses any without consent."""
+) -> str:
+    """Those that a month's totals would show, in words, if any. Refuses any without consent."""
     if settings.settlement.key == "operator":
-        return
+        return ""
     energy_wh = billed_wh(settings.settlement.rule, readings)
     shown_wh = (energy_wh * (100 * energy_wh >= _DOMINANT_PERCENT * energy_wh.sum(0))).sum(axis=2)
     is_exposed = (shown_wh >= _LEAST_WH) & (_DAYS * shown_wh >= energy_wh.sum(axis=2))
@@ -56,17 +56,21 @@ def exposures(
             "which hardly anybody else's hides in some slots: add any downloads that are missing, "
             "or else ask each of them, and record a yes as consents_to_exposure = true"
         )
-    if exposed:
-        yield f"the published totals of {month.name} show {curves(exposed)}, with consent"
+    return curves(exposed)
+
+
+def consented(month: Month, curves: str) -> str:
+    return f"the published totals of {month.name} show {curves}, with consent"
 
 
 def exposures_so_far(community: Community) -> list[str]:
     """By the meter files that the settings name, month by month."""
     timeline, zone = community.timeline, community.settings.timezone
     readings = community.readings.only(make_roster(community).enrolled(timeline))
-    lines: list[str] = []
+    first_shown: dict[str, Month] = {}
     for month in sorted({Month(day.replace(day=1)) for day, _ in timeline.days(zone)}):
         span = month.span(timeline, zone)
         own = readings.window(span.start, span.stop)
-        lines += exposures(community.path, community.settings, community.members, own, month)
-    return lines[-1:]
+        curves = exposed_curves(community.path, community.settings, community.members, own, month)
+        first_shown.setdefault(curves, month)
+    return [consented(month, curves) for curves, month in first_shown.items() if curves]

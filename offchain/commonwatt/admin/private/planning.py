@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -10,10 +11,9 @@ from commonwatt.admin.books import Books
 from commonwatt.admin.correction import Correction, Step
 from commonwatt.admin.download import Download
 from commonwatt.admin.price_bounds import require_within_bounds
-from commonwatt.admin.private.exposure import exposures
+from commonwatt.admin.private.exposure import consented, exposed_curves
 from commonwatt.admin.revisions import Revised, differing, lay_over, posted_readings
 from commonwatt.admin.tariffs import BEYOND_BOUNDS, Pricing, warn_of_kept
-from commonwatt.audit.months import month_at, slots_of
 from commonwatt.inputs.allocation import Allocation
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.settings.community import Settings
@@ -35,6 +35,13 @@ class MonthPlan:
     is_first: bool
     """Else it is a correction."""
 
+    @classmethod
+    def again(cls, books: Books, last: Revision) -> Self:
+        """With the readings that it has, as far as the memberships still reach."""
+        slots = last.claim.slots
+        readings = within_memberships(books, slots, _readings(books, slots, {}))
+        return cls(books.mirror.months.at(slots.start), slots, readings, is_first=False)
+
 
 @dataclass(frozen=True)
 class PrivateCorrection(Correction):
@@ -51,25 +58,23 @@ def plan_months(
     replace_tariffs: bool,
     month: Month | None,
 ) -> PrivateCorrection:
-    """A month's totals are published once. So none is begun after `month`, or after the latest."""
+    """A month's totals are published once. So the only one that is begun is `month`, by name."""
     books.reveal()
     mirror = books.mirror
     if books.terms.allocated:
         files = Allocation(path, download.members, download.timeline, books.zone, download.readings)
         files.require_whole()
-    until = month or max(
-        (month_at(mirror, slot) for slot, _ in books.openings.kept()), default=None
-    )
-    stop = min(until.plus(1), Month.at(books.now, books.zone)) if until else month_at(mirror, 0)
-    overlay = lay_over(books, download, slots_of(mirror, stop).start)
+    is_over = month is not None and month < Month.at(books.now, books.zone)
+    overlay = lay_over(books, download, month if is_over else None)
 
     planner = _Planner(books, path, settings, {one.period: one for one in overlay.periods})
     stated = {
-        month_at(mirror, one.period * books.terms.period_slots + slot)
+        mirror.months.at(one.period * books.terms.period_slots + slot)
         for one in overlay.periods
         for slot in np.flatnonzero(one.stated)[[0, -1]].tolist()
     }
-    for one in sorted(stated | {one.month for one in outdated_months(books)}):
+    outdated = {mirror.months.at(one.claim.first_slot) for one in outdated_revisions(books)}
+    for one in sorted(stated | outdated):
         planner.add(one, replace_tariffs)
     for plan in planner.months:
         if not books.terms.allocated and download.readings.allocated is not None:
@@ -85,15 +90,26 @@ def plan_months(
     )
 
 
-def outdated_months(books: Books) -> list[MonthPlan]:
-    """Those whose memberships or tariffs have changed, and that can still be corrected."""
-    mirror, plans = books.mirror, []
-    for last in mirror.latest_revisions:
-        slots = last.claim.slots
-        if not mirror.is_month_closed(slots, books.now) and mirror.is_outdated(last):
-            readings = within_memberships(books, slots, _readings(books, slots, {}))
-            plans.append(MonthPlan(month_at(mirror, slots.start), slots, readings, is_first=False))
-    return plans
+def outdated_revisions(books: Books) -> list[Revision]:
+    """Of months whose memberships or tariffs have changed, and that can still be corrected."""
+    months = books.mirror.months
+    still_open = (
+        one for one in months.latest_revisions if not months.is_closed(one.claim.slots, books.now)
+    )
+    return list(filter(months.is_outdated, still_open))
+
+
+def require_provable(books: Books, slots: range, readings: Readings) -> None:
+    months, peak_wh = books.mirror.months, np.maximum(readings.import_wh, readings.export_wh)
+    month = months.at(slots.start)
+    for number, name in enumerate(books.member_ids):
+        if (own_wh := peak_wh[number].max()) > months.limits(number, slots).capacity_wh:
+            raise InputError(
+                f"{name!r} has {own_wh:,} Wh in a slot of {month.name}, above its capacity: raise "
+                "that with `commonwatt member rotate-key --capacity-kw`, and run this again"
+            )
+    if peak_wh.sum(axis=0).max() > MAX_TOTAL_WH:
+        raise InputError(f"a slot of {month.name} has over 4 GWh in all: check the files' unit")
 
 
 def within_memberships(books: Books, slots: range, readings: Readings) -> Readings:
@@ -108,11 +124,14 @@ def cautions(
     """Raises `InputError` if the totals would expose a member that has not consented."""
     for plan in correction.months:
         if plan.is_first and not books.terms.allocated:
-            yield from exposures(path, settings, books.member_ids, plan.readings, plan.month)
+            if curves := exposed_curves(
+                path, settings, books.member_ids, plan.readings, plan.month
+            ):
+                yield consented(plan.month, curves)
             if (_billed_slots(books, plan.slots) & ~plan.readings.present).any():
                 yield (
                     f"the totals of {plan.month.name} set its prices for good, and lack readings: "
-                    "any that come later are billed at these prices, and change no other bill"
+                    "any that come later are billed at these prices, and are not shared anew"
                 )
 
 
@@ -147,19 +166,19 @@ class _Planner:
     def add(self, month: Month, replace_tariffs: bool) -> None:
         """Unless nothing about it changes."""
         books, rule = self._books, self._terms.rule
-        slots = slots_of(books.mirror, month)
-        last = books.mirror.last_revision(slots.start)
-        if last and books.mirror.is_month_closed(slots, books.now):
+        slots = books.mirror.months.slots_of(month)
+        last = books.mirror.months.last_revision(slots.start)
+        if last and books.mirror.months.is_closed(slots, books.now):
             return
         before = _readings(books, slots, {})
         after = within_memberships(books, slots, _readings(books, slots, self._revised))
         is_repriced = self._price(slots, last, replace_tariffs)
         if not (
             differing(before, after).any()
-            or (last and (is_repriced or books.mirror.is_outdated(last)))
+            or (last and (is_repriced or books.mirror.months.is_outdated(last)))
         ):
             return
-        self._require_provable(month, slots, after)
+        require_provable(books, slots, after)
         self.months.append(MonthPlan(month, slots, after, is_first=last is None))
 
         totals_wh = last.totals_wh if last else totals_of(rule, after)
@@ -244,14 +263,3 @@ class _Planner:
         except InputError:
             whole = read(slots)
         return [whole.at(slice(first, first + size)) for first in range(0, len(wanted), size)]
-
-    def _require_provable(self, month: Month, slots: range, readings: Readings) -> None:
-        books, peak_wh = self._books, np.maximum(readings.import_wh, readings.export_wh)
-        for number, name in enumerate(books.member_ids):
-            if (own_wh := peak_wh[number].max()) > books.mirror.limits(number, slots).capacity_wh:
-                raise InputError(
-                    f"{name!r} has {own_wh:,} Wh in a slot of {month.name}, which is above its "
-                    "capacity: raise that with `commonwatt member rotate-key --capacity-kw`"
-                )
-        if peak_wh.sum(axis=0).max() > MAX_TOTAL_WH:
-            raise InputError(f"a slot of {month.name} has over 4 GWh in all: check the files' unit")

@@ -1,5 +1,6 @@
 """Writing each member's receipt, and checking one against the chain and a download."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,7 +9,6 @@ import numpy as np
 from commonwatt.admin.books import Books
 from commonwatt.admin.download import Download, read_download
 from commonwatt.audit.audited_ledger import AuditedLedger
-from commonwatt.audit.months import month_at, title
 from commonwatt.audit.openings import check_opening, openings_of
 from commonwatt.audit.verdict import Finding, Verdict
 from commonwatt.inputs.settings.community import Settings
@@ -32,18 +32,25 @@ _ROUNDING_WH, _MONTH_ROUNDING_WH = 1, 50
 
 
 def write_receipts(books: Books, settings: Settings, month: Month, out: Path) -> Path:
-    """Of the month, and of each earlier one that was proved since the invoices before."""
+    """Of the month, and of each earlier one that was proved since the invoices before.
+
+    A corrected month comes with its first revision too, if that set the prices.
+    """
     mirror, ids = books.mirror, books.member_ids
     earlier = (one.time for one in mirror.invoices if (month_of(one) or month) < month)
     since = max(earlier, default=0)
     own: list[list[ReceiptMonth]] = [[] for _ in ids]
-    for revision in mirror.latest_revisions:
-        when = month_at(mirror, revision.claim.first_slot)
-        if when == month or (when < month and revision.time >= since):
+    for last in mirror.months.latest_revisions:
+        when = mirror.months.at(last.claim.first_slot)
+        if when > month or (when < month and last.time < since):
+            continue
+        first = mirror.months.revisions_of(last.claim.first_slot)[0]
+        for revision in [first, last] if first is not last and first.totals else [last]:
             for member, opening in enumerate(openings_of(mirror, books.openings, revision)):
                 if revision.entries[member].commitments:
-                    stated = ReceiptMonth.of(books.terms, str(when), revision.claim, opening)
-                    own[member].append(stated)
+                    own[member].append(
+                        ReceiptMonth.of(books.terms, str(when), revision.claim, opening)
+                    )
     named = zip(page_names(ids, month), settings.entries_of(ids), strict=True)
     with staged(out / FOLDER) as folder:
         for member, (name, entry) in enumerate(named):
@@ -66,23 +73,32 @@ def check_receipt(ledger: AuditedLedger, receipt: Receipt, files: Sequence[Path]
     mirror, problems, notes, compared = ledger.mirror, list[str](), list[str](), 0
     download = _own_download(mirror, receipt, files) if files else None
     revisions = {
-        (str(month_at(mirror, one.claim.first_slot)), one.claim.revision): one
+        (str(mirror.months.at(one.claim.first_slot)), one.claim.revision): one
         for one in mirror.revisions
         if receipt.member < one.claim.members
     }
+    numbers = defaultdict(list)
+    for stated in receipt.months:
+        numbers[stated.month].append(stated.revision)
     for stated in receipt.months:
         if (revision := revisions.get((stated.month, stated.revision))) is None:
             problems.append(f"the books have no revision {stated.revision} of {stated.month!r}")
             continue
-        name = title(mirror, revision.claim)
+        name = mirror.months.title(revision.claim)
         if faults := list(_check_month(mirror, revision, receipt.member, stated)):
             problems += (f"its receipt for {name}: {fault}" for fault in faults)
             continue
-        notes += _notes(mirror, revision, receipt.member, stated)
+        is_newest = stated.revision == max(numbers[stated.month])
+        notes += _notes(mirror, revision, receipt.member, stated, is_newest)
+        if is_newest and revision.totals and 1 not in numbers[stated.month]:
+            problems += _lacks_first(mirror, revision, receipt.member)
         if download is not None:
             slots, differences = _compare(mirror, revision, receipt, stated.readings, download)
-            compared += slots
-            problems += (f"{name}: {difference}" for difference in differences)
+            compared += slots * is_newest
+            if is_newest:
+                problems += (f"{name}: {difference}" for difference in differences)
+            else:
+                notes += (f"When the prices of {name} were set, {one}." for one in differences)
     if not receipt.months:
         problems.append("its receipt has no month")
     if files and not (compared or problems):
@@ -108,16 +124,31 @@ def _check_month(
         yield from check_opening(mirror.terms, revision, prices_nano, member, stated.opening)
 
 
-def _notes(mirror: Mirror, revision: Revision, member: int, stated: ReceiptMonth) -> Iterator[str]:
-    name = title(mirror, revision.claim)
+def _lacks_first(mirror: Mirror, revision: Revision, member: int) -> Iterator[str]:
+    """Else false readings could set the prices, and be corrected before anybody saw them."""
+    first = mirror.months.revisions_of(revision.claim.first_slot)[0]
+    if any(entry.commitments for entry in first.entries[member : member + 1]):
+        name = mirror.months.title(first.claim)
+        yield f"its receipt lacks the first readings of {name}, which set the prices"
+
+
+def _notes(
+    mirror: Mirror, revision: Revision, member: int, stated: ReceiptMonth, is_newest: bool
+) -> Iterator[str]:
+    name = mirror.months.title(revision.claim)
+    energy = (
+        f"{wording.kwh(sum(stated.import_wh), 3)} kWh of import and "
+        f"{wording.kwh(sum(stated.export_wh), 3)} kWh of export"
+    )
+    if not is_newest:
+        yield f"The prices of {name} were set with earlier readings of member {member}: {energy}."
+        return
     bill = wording.money(revision.entries[member].bill_nano, mirror.description.currency)
     yield (
-        f"The receipt's readings are those committed for member {member} in {name}: "
-        f"{wording.kwh(sum(stated.import_wh), 3)} kWh of import and "
-        f"{wording.kwh(sum(stated.export_wh), 3)} kWh of export. They give its bill of {bill}, "
-        "before VAT and the monthly fee."
+        f"The receipt's readings are those committed for member {member} in {name}: {energy}. "
+        f"They give its bill of {bill}, before VAT and the monthly fee."
     )
-    if revision is not mirror.last_revision(revision.claim.first_slot):
+    if revision is not mirror.months.last_revision(revision.claim.first_slot):
         yield f"The books have a later correction than {name}: ask for its receipt."
 
 

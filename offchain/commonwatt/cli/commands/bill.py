@@ -1,6 +1,7 @@
 """`commonwatt bill`"""
 
 import sys
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -40,16 +41,21 @@ def bill(
     Running it again is safe: it does what is left, and writes the same invoices.
     """
     try:
-        from commonwatt.admin.invoicing import check_month
-        from commonwatt.cli.posting import Posting
+        from commonwatt.admin.invoicing import check_month, is_overtaken
+        from commonwatt.cli.posting import Posting, resume
 
         wanted, path = options.month_of(month), community or deployment.parent / shared.COMMUNITY
         books = shared.open_books(deployment, rpc, not dry_run, "all" if dry_run else "audited")
         settings = _settings(path)
+        signer = cache(partial(shared.unlock, key, deployment))
+        resume(books, signer, dry_run)
         posting = Posting(books, files, path, settings, replace_tariffs, wanted)
         posting.guard_corrections(at_terminal() and not (yes or dry_run), undo_unasked=False)
         _show(books, posting, settings, wanted)
-        check_month(books, settings, wanted, out)
+        # In private books only this command begins a month, so it must take one that was skipped.
+        is_late = books.mirror.is_private and is_overtaken(books, wanted)
+        if not is_late:
+            check_month(books, settings, wanted, out)
         if dry_run:
             print("Nothing was recorded: this was a dry run.")
             return
@@ -57,9 +63,11 @@ def bill(
             raise InputError("there is no terminal to ask at: add --yes to go ahead, or --dry-run")
         if not yes:
             require_yes(f"Bill {wanted.name}?")
-        signer = shared.unlock(key, deployment)
-        posting.post(signer)
-        _issue(books, signer, settings, wanted, out, rpc)
+        posting.post(signer())
+        if is_late:
+            print(f"A later month is invoiced, so the next invoices will have {wanted.name} too.")
+        else:
+            _issue(books, signer(), settings, wanted, out, rpc)
     except (KeyboardInterrupt, typer.Abort):
         print(
             "\nInterrupted. Nothing is lost: run the same command again, and it does what is left.",

@@ -70,11 +70,14 @@ class Settings(Section):
     @model_validator(mode="after")
     def _private_bills_can_be_proved(self) -> Self:
         stated, minutes = self.deployment, self.interval_minutes
+        days = stated.correction_window_seconds // 86_400
         for key, is_unfit, need in (
             ("settlement.key", self.settlement.key == "static", 'the key "dynamic" or "operator"'),
             ("deployment.token", stated.token is not None, "payment by bank transfer"),
             ("deployment.provider", stated.provider == "none", "a data provider"),
             ("interval_minutes", minutes < 15, "slots of 15 minutes or more"),
+            # Two months can share a period, whose tariff must stay open until both are billed.
+            ("deployment.correction_window", days < 62, "a window of 62 days or more"),
         ):
             if stated.private and is_unfit:
                 raise ValueError(f"{key}: deployment.private needs {need}: change one of the two")

@@ -147,8 +147,10 @@ class Deployment:
     def closing(self, block: Block, periods: Sequence[int]) -> Closing:
         """What the contracts hold at a block. `periods` are those that may have been settled."""
         versions: dict[int, int] = {}
-        # Private books settle months, and the balances show whether the records lack one.
-        for first in range(0, 0 if self.links.is_private else len(periods), _PERIODS_PER_CALL):
+        if self.links.is_private:
+            # These settle months, and the balances show whether the records lack one.
+            periods = ()
+        for first in range(0, len(periods), _PERIODS_PER_CALL):
             asked = periods[first : first + _PERIODS_PER_CALL]
             finished = self.settlement.read("versions", asked, block=block.number)
             versions |= {period: n for period, n in zip(asked, finished, strict=True) if n}

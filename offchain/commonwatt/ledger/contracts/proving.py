@@ -59,9 +59,9 @@ def commit_month(
     progress: Progress = silent,
 ) -> Committed:
     """For the month's next revision, with fresh blinding. `readings` has every member's."""
-    terms, revision = mirror.terms, mirror.next_revision(slots.start)
+    terms, revision = mirror.terms, mirror.months.next_revision(slots.start)
     rows = row_count(len(slots), row_length)
-    limits = tuple(mirror.limits(member, slots) for member in range(len(mirror.members)))
+    limits = tuple(mirror.months.limits(member, slots) for member in range(len(mirror.members)))
     openings, entries = [], []
     for member, row in enumerate(cells.pack_readings(readings, terms.allocated)):
         own_slots = limits[member].stop - limits[member].first
@@ -95,8 +95,12 @@ def prove_month(
     progress: Progress = silent,
 ) -> Revision:
     """At the tariffs in force, and the totals of the month's first revision."""
-    terms, slots, last = mirror.terms, committed.slots, mirror.last_revision(committed.first_slot)
-    readings, tariffs = committed.readings(terms), mirror.packed_tariffs(slots)
+    terms, slots, last = (
+        mirror.terms,
+        committed.slots,
+        mirror.months.last_revision(committed.first_slot),
+    )
+    readings, tariffs = committed.readings(terms), mirror.months.packed_tariffs(slots)
     totals_wh = last.totals_wh if last else totals_of(terms.rule, readings)
     prices = unit_prices(terms.rule, tariff_of(terms, slots, tariffs), totals_wh)
     energy_wh = billed_wh(terms.rule, readings)

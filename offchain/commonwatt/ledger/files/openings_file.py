@@ -41,8 +41,8 @@ class OpeningsFile:
         return self._read(Revision, "proof", first_slot, revision)
 
     def kept(self) -> list[tuple[int, int]]:
-        """The first slot and the number of each revision, oldest first."""
-        return self._select("first_slot, revision", "WHERE books = ? ORDER BY rowid")
+        """The first slot and the number of each revision, in order."""
+        return self._select("first_slot, revision", "WHERE books = ? ORDER BY 1, 2")
 
     def keep(self, committed: Committed, proof: Revision | None = None) -> None:
         """In place of any earlier attempt at the same revision."""

@@ -9,10 +9,11 @@ from typing import Self, TypeVar
 import numpy as np
 
 from commonwatt.ledger.chain.keys import NO_ADDRESS
-from commonwatt.ledger.state import cells, months, records
+from commonwatt.ledger.state import cells, records
 from commonwatt.ledger.state.member import Member
 from commonwatt.ledger.state.messages import admission_deed, removal_deed
-from commonwatt.ledger.state.months import Limits, Revision
+from commonwatt.ledger.state.month_mirror import MonthMirror
+from commonwatt.ledger.state.months import MonthCharged, MonthRecord, Revision
 from commonwatt.ledger.state.period import PeriodState, Settling, Version
 from commonwatt.ledger.state.records import PROVIDER_RANK, Record, Tally
 from commonwatt.ledger.state.terms import (
@@ -94,11 +95,11 @@ class Mirror:
                 self.payments.append(record)
             case records.Invoiced():
                 self.invoices.append(record)
-            case months.MonthCharged():
-                self.revisions.append(self.proving_after(record))
+            case MonthCharged():
+                self.revisions.append(self.months.proving_after(record))
                 self.proving = None
-            case months.MonthRecord():
-                self.proving = self.proving_after(record)
+            case MonthRecord():
+                self.proving = self.months.proving_after(record)
             case records.GenomeRecord():
                 self.genome_records[getattr(record, "period", None)].append(record)
             case records.Admitted():
@@ -118,6 +119,10 @@ class Mirror:
     @property
     def is_private(self) -> bool:
         return self.links is not None and self.links.is_private
+
+    @property
+    def months(self) -> MonthMirror:
+        return MonthMirror(self)
 
     @property
     def has_orders(self) -> bool:
@@ -276,64 +281,6 @@ class Mirror:
                 if (slots := self._missing_slots(period, member))
             },
         )
-
-    @property
-    def latest_revisions(self) -> list[Revision]:
-        """Of each month, in the calendar's order."""
-        latest = {one.claim.first_slot: one for one in self.revisions}
-        return [latest[first_slot] for first_slot in sorted(latest)]
-
-    def last_revision(self, first_slot: int) -> Revision | None:
-        own = (one for one in reversed(self.revisions) if one.claim.first_slot == first_slot)
-        return next(own, None)
-
-    def next_revision(self, first_slot: int) -> int:
-        return last.claim.revision + 1 if (last := self.last_revision(first_slot)) else 1
-
-    def limits(self, member: int, slots: range) -> Limits:
-        one = self.members[member]
-        ends = (one.meter.first_slot, one.meter.stop_slot)
-        first, stop = (min(max(slot, slots.start), slots.stop) for slot in ends)
-        return Limits(first, stop, one.largest_wh(slots.start // self.terms.period_slots))
-
-    def packed_tariffs(self, slots: range) -> tuple[bytes, ...]:
-        """Of those of the slots' periods that have one."""
-        states = map(self.period, months.periods_of(self.terms, slots))
-        return tuple(cells.pack_tariff(state.tariff) for state in states if state.tariff)
-
-    def is_month_closed(self, slots: range, time: int) -> bool:
-        return self.is_closed(months.periods_of(self.terms, slots)[-1], time)
-
-    def is_outdated(self, revision: Revision) -> bool:
-        """Whether a membership in its month, or a price, has changed since it was proved."""
-        slots = revision.claim.slots
-        if any(own[:2] != self.limits(n, slots)[:2] for n, own in enumerate(revision.limits)):
-            return True
-        if not any(
-            self.period(one).tariff_corrected for one in months.periods_of(self.terms, slots)
-        ):
-            return False
-        in_force = months.tariff_of(self.terms, slots, self.packed_tariffs(slots))
-        return cells.pack_tariff(in_force) != cells.pack_tariff(revision.tariff(self.terms))
-
-    def proving_after(self, record: months.MonthRecord) -> Revision:
-        if isinstance(record, months.MonthOpened):
-            return Revision(claim=record.claim, cross_terms=record.cross_terms)
-        assert self.proving is not None
-        so_far, slots = self.proving, self.proving.claim.slots
-        match record:
-            case months.MembersAdded():
-                entries = so_far.entries + record.entries
-                added = (
-                    self.limits(one, slots) for one in range(len(so_far.entries), len(entries))
-                )
-                limits = (*so_far.limits, *added)
-                return so_far.changed(entries=entries, limits=limits, steps=so_far.steps + 1)
-            case months.RangeProofAdded():
-                return so_far.changed(pieces=(*so_far.pieces, record.piece), steps=so_far.steps + 1)
-            case months.MonthProved():
-                return so_far.changed(**dict(record), tariffs=self.packed_tariffs(slots))
-        return so_far.changed(**dict(record))
 
     def _lacks_countersignature(self, deed: bytes, time: int) -> bool:
         signer, signed_at = self._countersignatures.get(deed, (None, 0))
