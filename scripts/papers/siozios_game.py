@@ -35,11 +35,14 @@ def solver_check(games: int) -> Section:
         mixed, apart = 0, []
         for _ in range(count):
             payoffs = rng.random((players, *[strategies] * players))
-            found = equilibrium(payoffs, np.full((players, strategies), 1 / strategies), rng)
+            # How often a search starts again depends on the processor's last digits. On streams of
+            # their own, the searches cannot change which games are drawn.
+            search, reference = rng.spawn(2)
+            found = equilibrium(payoffs, np.full((players, strategies), 1 / strategies), search)
             mixed += found.max(axis=1).min() < 0.999
-            apart.append(min(np.abs(found - known).max() for known in equilibria(payoffs, rng)))
+            apart.append(min(np.abs(found - one).max() for one in equilibria(payoffs, reference)))
         agreed = np.count_nonzero(np.array(apart) < 1e-5)
-        rows.append((*map(str, (players, strategies, count, mixed, agreed)), f"{max(apart):.0e}"))
+        rows.append((*map(str, (players, strategies, count, mixed, agreed)), _error(max(apart))))
     header = ("Players", "Strategies", "Games", "Mixed", "Also enumerated", "Largest difference")
     return Section(
         "Siozios: a Nash equilibrium by Eq. 17",
@@ -69,7 +72,7 @@ def last_round(games: int) -> Section:
                     f"{mean.regret_cents:.3f}",
                     f"{mean.yes_chance:.0%}",
                     f"{mean.payoff_moved_cents:.2f}",
-                    f"{worst.reference_gain:.0e}",
+                    _error(worst.reference_gain),
                 )
             )
     header = (
@@ -105,6 +108,11 @@ def last_round(games: int) -> Section:
         [chart],
         [Table(header, rows)],
     )
+
+
+def _error(size: float) -> str:
+    """Smaller ones are rounding, which differs from one processor to the next."""
+    return "under 1e-9" if size < 1e-9 else f"{size:.0e}"
 
 
 def _distance(end: LastRound, step_cents: float) -> _Distance:
