@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -14,6 +15,7 @@ from commonwatt.admin.invoice_file import read_invoices
 from commonwatt.inputs.estimates import Estimates
 from commonwatt.inputs.household import HouseholdSettings
 from commonwatt.inputs.load import load_settings
+from commonwatt.inputs.stays import read_stays
 from commonwatt.inputs.toml_file import read_toml
 from commonwatt.ledger.files.deployment_file import DeploymentFile
 from commonwatt.ledger.files.keystore import load_key
@@ -75,6 +77,14 @@ def test_a_list_of_estimates_opens():
         [False, False],
         [False, True],
     ]
+
+
+def test_a_table_of_stays_opens():
+    """The clocks go forward during the second stay."""
+    stays = read_stays(V2 / "stays.csv", ZoneInfo("Europe/Vienna"))
+    assert stays.arrives.tolist() == [1_743_180_000, 1_743_282_300, 1_744_524_900]
+    assert (stays.leaves - stays.arrives).tolist() == [48_600, 35_700, 30_600]
+    assert stays.need_wh.tolist() == [14_500, 31_000, 7250]
 
 
 @pytest.mark.parametrize("name", ["static", "allocated", "token"])

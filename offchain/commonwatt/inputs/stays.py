@@ -10,10 +10,11 @@ from commonwatt.inputs.settings.car import MAX_NEED_KWH
 from commonwatt.inputs.settings.sources import TableSettings
 from commonwatt.inputs.tables.dates import NO_OFFSET
 from commonwatt.inputs.tables.numbers import read_numbers
-from commonwatt.inputs.tables.sheets import any_header, read_sheets
+from commonwatt.inputs.tables.sheets import any_header, header_rows, only_sheet, read_sheets
 from commonwatt.inputs.tables.source import Source
 from commonwatt.inputs.tables.stamps import read_stamps
-from commonwatt.inputs.tables.table import Column, Table
+from commonwatt.inputs.tables.table import Column, Sheet, Table
+from commonwatt.inputs.tables.words import squash
 from commonwatt.inputs.tables.zones import candidates
 from commonwatt.model.stays import Stays
 from commonwatt.model.units import Bools, Ints
@@ -23,7 +24,8 @@ _MAX_BYTES = 2**24
 
 def read_stays(path: Path, zone: ZoneInfo) -> Stays:
     source = Source(path, TableSettings(), "its [[cars]] entry")
-    sheet, header_row = any_header(source, read_sheets(source, read_bytes(path, _MAX_BYTES)))
+    sheets = read_sheets(source, read_bytes(path, _MAX_BYTES))
+    sheet, header_row = only_sheet(source, sheets, _own_header) or any_header(source, sheets)
     table = sheet.table(source, header_row)
     arriving, leaving, needing = map(table.find, ("arrives", "leaves", "needkwh"))
     if arriving is None or leaving is None or needing is None:
@@ -49,6 +51,11 @@ def read_stays(path: Path, zone: ZoneInfo) -> Stays:
         if rows.any():
             raise source.error(fault, table.lines[order[rows.argmax()]])
     return Stays(arrives, leaves, np.rint(need_kwh * 1000).astype(np.int64))
+
+
+def _own_header(sheet: Sheet) -> int | None:
+    named = (place for place, row in header_rows(sheet) if "arrives" in map(squash, row))
+    return next(named, None)
 
 
 def _instants(table: Table, column: Column, zone: ZoneInfo) -> Ints:
