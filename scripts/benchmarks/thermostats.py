@@ -30,6 +30,7 @@ _MINUTELY = Town(interval_minutes=15, fine_minutes=1)
 _UNFORESEEN = {
     "slots of 5 minutes": _TOWN,
     "slots of 15 minutes": replace(_MINUTELY, fine_minutes=15),
+    "  in a town of 15 homes": replace(_MINUTELY, fine_minutes=15, homes=15, roofs=4),
     "  read every 5 minutes": replace(_MINUTELY, fine_minutes=5),
     "  read every minute": _MINUTELY,
     "  and hold_minutes = 1": replace(_MINUTELY, hold_minutes=1),

@@ -4,6 +4,7 @@ The game keeps its rooms in the inner part of their bands, and the correction us
 game is shown each room as it would be without the correction, or it would undo that at once.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,8 +23,8 @@ _HELD_BAND = 0.97
 _RETURN_HOURS = 6
 # The rooms whose turn it is make up this much of what the others lack. At 1 they would swing.
 _CATCH_UP = 0.6
-# The steps that are left of a slot make up this much of what its earlier ones missed.
-_MAKE_UP = 0.7
+# A surprise is expected to fade by a factor of e in this time, as a cloud passes.
+_FADE_SECONDS = 1200
 # A smaller change than this share of its rating is not worth moving a compressor for.
 _DEAD_BAND = 0.03
 
@@ -55,6 +56,7 @@ class Correction:
         self._held = self._held._replace(band_c=_HELD_BAND * self._held.band_c)
         self._hold_steps, self._turns = hold_steps, turns
         self._return_steps = _RETURN_HOURS * 3600 / step_seconds
+        self._lasting = math.exp(-step_seconds / _FADE_SECONDS)
         self.stored_c = np.zeros(len(turns))
         """How much warmer the correction has made each room."""
         self.power_w = np.full(len(turns), np.nan)
@@ -82,8 +84,8 @@ class Correction:
         """
         size_w, free_w, held_w, last_w = np.sum([list(vars(one).values()) for one in fleet], axis=0)
         self._missed_w = self._missed_w + surprise_w + last_w if done else 0.0
-        owed_w = _MAKE_UP * self._missed_w / (left + (self._hold_steps - 1) / 2)
-        share = -(surprise_w + owed_w) / max(size_w, 1)
+        owed_w = self._missed_w / (left + (self._hold_steps - 1) / 2)
+        share = -(self._lasting * surprise_w + owed_w) / max(size_w, 1)
         lacking_w = share * (size_w - free_w) - held_w
         # A few free rooms cannot stand in for many.
         return float(share + _CATCH_UP * lacking_w / max(free_w, size_w / self._hold_steps, 1))
