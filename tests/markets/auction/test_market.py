@@ -62,6 +62,8 @@ def test_cautious_orders_are_delivered_more_fully_and_the_report_names_the_loser
     pooled_nano = played("pool").bills.bill_nano.sum(axis=1)
     assert gains_nano(results) == (pooled_nano - results.bills.bill_nano.sum(axis=1)).tolist()
     commonwatt.run_market(path, tmp_path / "out", chain="none")
-    assert "Each member against the pool" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "Who gained by the auction, and who lost" in (tmp_path / "out/report.html").read_text(
+        "utf-8"
+    )
     monkeypatch.setattr(AuctionMarket, "order", Market.order)
     assert delivered(results) > delivered(played()) + 0.02

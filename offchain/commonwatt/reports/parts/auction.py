@@ -25,39 +25,39 @@ def sections(market: Market, figures: dict[str, Any], results: Results) -> list[
         f"{price(figures[key])} {results.currency}"
         for key in ("mean_epsilon_micro", "max_epsilon_micro")
     )
+    agreed_wh, delivered_wh = int(results.trades.wh.sum()), int(results.bills.delivered_wh.sum())
+    gains, members = gains_nano(results), count(len(results.members), "member")
+    winners, losers = (sum(sign * cents(gain) > 0 for gain in gains) for sign in (1, -1))
+    facts = [
+        Fact(
+            "Trades delivered", percent(delivered_wh, agreed_wh), f"of {kwh(agreed_wh)} kWh agreed"
+        ),
+        Fact("Better off than in the pool", f"{winners:,}", f"of {members}"),
+        Fact("Worse off than in the pool", f"{losers:,}", f"of {members}"),
+    ]
+    sells = (results.readings.net_wh.sum(axis=1) < 0).tolist()
+    sellers_nano = sum(gain for gain, sold in zip(gains, sells, strict=True) if sold)
     paragraphs = [
         "Ahead of each slot, buyers raised their bids and sellers lowered their asks, for up "
         f"to {count(market.operator.settings.auction.rounds, 'round')}. Of "
         f"{count(figures['auctions'], 'auction')}, {figures['at_rest']:,} ended because nobody "
-        "wanted to move any more. What was not traded there went through the pool.",
+        "wanted to move any more. A trade counts as far as both meters show it. All other energy "
+        "went through the pool, which shares it at one price.",
+        "Trades do not change the sum of the bills, only who gets the saving: they favour the "
+        "scarcer side. Compared with sharing the same readings through the pool alone, net sellers "
+        f"{_outcome(sellers_nano, results.currency)}, and net buyers "
+        f"{_outcome(sum(gains) - sellers_nano, results.currency)}. Any batteries and cars would "
+        "have acted differently there: “commonwatt compare” runs both markets.",
         "With hindsight, no member could have gained more from a different last offer than "
         f"{mean} per kWh in the average auction, and {most} in the worst. "
         "This is called ε: the smaller it is, the less there is to regret.",
     ]
-    agreed_wh, delivered_wh = int(results.trades.wh.sum()), int(results.bills.delivered_wh.sum())
-    gains = gains_nano(results)
-    winners, losers = (sum(sign * cents(gain) > 0 for gain in gains) for sign in (1, -1))
-    facts = [
-        Fact("Delivered", percent(delivered_wh, agreed_wh), f"of the {kwh(agreed_wh)} kWh agreed"),
-        Fact("Gain against the pool", f"{winners:,}", f"of {count(len(gains), 'member')}"),
-        Fact("Lose against the pool", f"{losers:,}", f"of {count(len(gains), 'member')}"),
-    ]
-    sells = (results.readings.net_wh.sum(axis=1) < 0).tolist()
-    sellers_nano = sum(gain for gain, sold in zip(gains, sells, strict=True) if sold)
-    paragraphs.insert(
-        0,
-        "Trades do not change the sum of the bills, only who gets the saving: they favour "
-        "the scarcer side. Against the same readings with no trades, members who fed in more than "
-        f"they drew {_outcome(sellers_nano, results.currency)}, and the others "
-        f"{_outcome(sum(gains) - sellers_nano, results.currency)}. Batteries and cars might have "
-        "acted differently under the pool: the command compare runs both.",
-    )
     rows = [
-        (results.members[member], "feeds in" if sells[member] else "draws", money(gains[member]))
+        (results.members[member], "seller" if sells[member] else "buyer", money(gains[member]))
         for member in sorted(range(len(gains)), key=lambda member: -gains[member])
     ]
-    header = ("Member", "On balance", f"Gain, {results.currency}")
-    table = Table(header, rows, "Each member against the pool. A negative gain is a loss.")
+    header = ("Member", "On balance", f"Gain ({results.currency})")
+    table = Table(header, rows, "Who gained by the auction, and who lost")
     return [Section("The auction", paragraphs, tables=[table], facts=facts)]
 
 

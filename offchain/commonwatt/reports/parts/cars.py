@@ -18,7 +18,7 @@ def sections(record: SimulatedCars, figures: dict[str, Any], results: Results) -
     bought_wh = np.clip(results.readings.net_wh.sum(axis=0), 0, load_wh)
     local_wh, short = load_wh - bought_wh, sum(one["short_stays"] for one in units)
     facts = [
-        Fact("Charged", f"{kwh(figures['charged_wh'])} kWh"),
+        Fact("Charged", f"{kwh(figures['charged_wh'])} kWh", f"by {count(len(units), 'car')}"),
         Fact("From the community's surplus", percent(int(local_wh.sum()), figures["charged_wh"])),
         Fact(
             "Left before full",
@@ -27,8 +27,9 @@ def sections(record: SimulatedCars, figures: dict[str, Any], results: Results) -
         ),
     ]
     paragraphs = [
-        "The cars are simulated: what they drew is added to the recorded readings, and so is in "
-        "every bill. A smart charger waits for a surplus or a cheap hour while there is time."
+        "The cars are simulated: what each drew is added to its owner's readings and bill. A smart "
+        "charger waits for a surplus or a cheap hour while there is time. A stay that reaches "
+        "beyond the run counts only with its part inside, so a car may hurry in the last hours."
     ]
     axis = time_axis(results.timeline, results.zone)
     series = [
@@ -46,7 +47,7 @@ def sections(record: SimulatedCars, figures: dict[str, Any], results: Results) -
         )
         for one in units
     ]
-    table = Table(("Member", "Charging", "Stays", "Charged, kWh", "Short, kWh"), rows, "Each car")
+    table = Table(("Member", "Charging", "Stays", "Charged (kWh)", "Short (kWh)"), rows, "Each car")
     return [
         Section("Cars", paragraphs, [chart], [table], facts, tone="caution" if short else "plain")
     ]
