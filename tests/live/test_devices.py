@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 from commonwatt.live.rig import brokers
 from commonwatt.live.topics import HomeTopics
@@ -15,7 +16,7 @@ tie_line = 0.02
 
 [[batteries]]
 name = "hall"
-capacity_kwh = 20
+capacity_kwh = 200
 power_kw = 10
 
 [[thermostats]]
@@ -69,13 +70,15 @@ def test_devices_follow_their_agents_and_fall_safe_when_those_are_silent(
             assert listener.heard[ben.availability][-1] == b"offline"
         market.assert_no_bug()
 
-    # The hall's battery takes up the peaks of the street's surplus, as it is told, and then rests.
+    # The hall's battery takes up the street's surplus, as it is told, and then rests.
     assert list(told_w) == [0, 900, 1800]
-    assert told_w[1800] > 0 <= min(told_w.values())
+    assert min(told_w.values()) > 0
     assert np.diff([drawn_wh[at] for at in (0, 900, 1800, 2700)]).tolist() == [
         watts / 4 for watts in told_w.values()
     ]
-    assert charge[900] < charge[2700] == charge[5400]
+    stored_wh = 0.95 * np.cumsum([watts / 4 for watts in told_w.values()])
+    assert [charge[at] for at in (900, 1800, 2700)] == pytest.approx(100 * stored_wh / 200_000)
+    assert charge[2700] == charge[5400]
     # The rooms play each stage and keep their band, and then hold their set point.
     assert list(heat_w) == list(range(0, 2100, 300))
     assert max(turns) >= 1
