@@ -1,9 +1,10 @@
 """Operating envelopes without foresight: a season of rural1, their cost in time, and grid bounds.
 
-`scripts/benchmark envelopes [season] [unprotected] [bounds] [speed]`
+`scripts/benchmark envelopes [season] [variants] [unprotected] [bounds] [speed]`
 """
 
 import logging
+import re
 import sys
 import tempfile
 import time
@@ -11,6 +12,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -22,10 +24,10 @@ from commonwatt.model.units import NANO, Floats
 from commonwatt.simulation import feeder
 from commonwatt.simulation.pipeline import Simulation
 from commonwatt.simulation.scenario import Options, make_scenario
-from scripts.cases.bounds import BOUNDS, beyond_bounds
-from scripts.cases.street import DEVICES, write_street
+from scripts.cases.bounds import judge_street
 
 _SEASON = Options(first_day=date(2016, 4, 1), last_day=date(2016, 9, 30))
+_CHEAP_NIGHTS = 'import = [{ price = 0.09, from = "01:00", to = "05:00" }, { price = 0.3 }]'
 
 
 def _example(folder: Path, code: str) -> Community:
@@ -42,7 +44,7 @@ def _with_grid(community: Community, **keys: object) -> Community:
 def _season(
     community: Community, market: str, has_contests: bool = False, **keys: object
 ) -> Floats:
-    """Prints its figures, and returns what each member pays, less relief.
+    """Prints its figures, and returns what each member pays.
 
     With envelopes and no generator the plan's contests change no outcome, and they take most of
     the time.
@@ -51,35 +53,50 @@ def _season(
     simulation, started = Simulation(scenario), time.process_time()
     with nullcontext() if has_contests else patch.object(feeder, "relief_task", return_value=None):
         export_wh = sum(outcome.readings.export_wh.sum(axis=1) for outcome in simulation)
-    summary, members = simulation.summary(), community.members
-    grid, relief = summary["grid"], summary.get("envelopes", {}).get("members", {})
+    grid, members = simulation.summary()["grid"], scenario.roster.members
     owns = np.isin(members, [battery.meter for battery in community.settings.batteries])
     cut_wh = np.array([grid["curtailed_wh_by_member"].get(member, 0) for member in members])
     lost = (cut_wh / np.maximum(cut_wh + export_wh, 1))[scenario.has_inverter & ~owns]
-    relief_nano = np.array([relief.get(member, {}).get("relief_nano", 0) for member in members])
     print(
         f"{market}, {keys}: {grid['violation_slots']} slots break a limit, transformer up to "
         f"{grid['max_transformer_loading_percent']:.1f}%, {grid['max_voltage_pu']:.4f} pu, "
         f"{grid['curtailed_wh'] / 1000:,.0f} kWh cut, {lost.min():.1%} to {lost.max():.1%} of each "
-        f"export, {relief_nano[owns].sum() / NANO:.0f} of relief, bills "
-        f"{simulation.bill_nano.sum() / NANO:,.0f}, {time.process_time() - started:.0f} s of CPU",
+        f"export, bills {simulation.bill_nano.sum() / NANO:,.0f}, "
+        f"{time.process_time() - started:.0f} s of CPU",
         flush=True,
     )
-    return np.asarray((simulation.bill_nano - relief_nano).astype(np.float64) / NANO)
+    return np.asarray(simulation.bill_nano.astype(np.float64) / NANO)
+
+
+def _against_caps(
+    community: Community, market: str, has_contests: bool = False, **keys: Any
+) -> None:
+    owns = np.isin(community.members, [battery.meter for battery in community.settings.batteries])
+    first = _season(community, market, has_contests, **keys)
+    gain = _season(community, market, envelopes="caps", **keys) - first
+    for name, own in (("owners of batteries", gain[owns]), ("other members", gain[~owns])):
+        print(
+            f"  against caps alone, {name} gain {own.min():.2f} to {own.max():.2f} each", flush=True
+        )
 
 
 def season(folder: Path) -> None:
     rural1 = _example(folder, "1-LV-rural1--2-sw")
-    owns = np.isin(rural1.members, [battery.meter for battery in rural1.settings.batteries])
-    for market in ("auction", "pool"):
-        first = _season(rural1, market, has_contests=market == "auction")
-        gain = _season(rural1, market, envelopes="caps") - first
-        for name, own in (("owners of batteries", gain[owns]), ("other members", gain[~owns])):
-            print(
-                f"  against caps alone, {name} gain {own.min():.2f} to {own.max():.2f} each",
-                flush=True,
-            )
-    _season(rural1, "auction", max_voltage_pu=1.045)
+    _against_caps(rural1, "auction", has_contests=True)
+    _against_caps(rural1, "auction", max_voltage_pu=1.045)
+    _against_caps(rural1, "pool")
+
+
+def variants(folder: Path) -> None:
+    """With the batteries shared, and with nights that are cheaper than the neighbours' surplus."""
+    path = _example(folder, "1-LV-rural1--2-sw").path
+    text = path.read_text(encoding="utf-8")
+    shared = re.sub(r'(batteries]]\n)member = "(.*)"', r'\1name = "at-\2"', text)
+    buses = re.findall(r'name = "at-(bus-0*(\d+))"', shared)
+    path.write_text(shared + "".join(f"at-{name} = {bus}\n" for name, bus in buses), "utf-8")
+    _season(load_community(path), "pool")
+    path.write_text(text.replace("import = 0.162", _CHEAP_NIGHTS), "utf-8")
+    _against_caps(load_community(path), "auction")
 
 
 def unprotected(folder: Path) -> None:
@@ -106,25 +123,35 @@ def speed(folder: Path) -> None:
 
 
 def bounds(folder: Path) -> None:
-    community = load_community(write_street(folder, DEVICES + BOUNDS, minutes=15, hours=240))
-    for first_day, last_day in ((date(2024, 6, 8), None), (None, date(2024, 6, 3))):
-        for has_envelopes in (False, True):
-            options = Options("equilibrium", "history", first_day, last_day)
-            simulation = Simulation(make_scenario(community, options))
-            simulation.envelopes = simulation.envelopes if has_envelopes else None
-            results = simulation.run()
-            beyond, avoidable = beyond_bounds(simulation, results)
+    def report(bounds_kw: tuple[float, float], seeds: range, has_envelopes: bool = True) -> None:
+        for past_days in (7, 0):
+            runs = [
+                judge_street(folder, bounds_kw, past_days, 3, seed=one, has_envelopes=has_envelopes)
+                for one in seeds
+            ]
+            counts = [
+                (*vars(one.flowed).values(), *vars(one.metered).values(), one.is_complete)
+                for one in runs
+            ]
+            beyond, avoidable, metered, by_meters, is_complete = np.hstack(counts)
             print(
-                f"{'a week of' if first_day else 'no'} history, envelopes {has_envelopes}: "
-                f"{beyond.sum()} of {len(beyond)} slots beyond a bound, "
-                f"{avoidable.sum()} avoidable, "
-                f"{(avoidable & ~results.missing.any(axis=0)).sum()} of those with every reading"
+                f"{bounds_kw} kW, seeds {list(seeds)}, {past_days} days of history, envelopes "
+                f"{has_envelopes}: {beyond.sum()} of {len(beyond)} slots beyond a bound, "
+                f"{avoidable.sum()} avoidable. By the sum of the readings {metered.sum()} and "
+                f"{by_meters.sum()}, {(by_meters & is_complete).sum()} of those with every reading",
+                flush=True,
             )
+
+    report((-4, 2), range(1), has_envelopes=False)
+    report((-4, 2), range(1))
+    # Nothing was tuned on these seeds.
+    for bounds_kw in ((-4, 2), (-5, 2.5), (-2.5, 3.5), (-2, 2)):
+        report(bounds_kw, range(11, 14))
 
 
 def main(*parts: str) -> None:
     logging.disable(logging.WARNING)
-    for part in (season, unprotected, bounds, speed):
+    for part in (season, variants, unprotected, bounds, speed):
         if not parts or part.__name__ in parts:
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(scratch))

@@ -9,6 +9,7 @@ import numpy as np
 from commonwatt.inputs.meters.plain_file import write_plain_file
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
+from commonwatt.model.units import Bools, Ints
 
 _START = int(datetime(2024, 6, 1, tzinfo=UTC).timestamp())
 _MEMBERS = ("ana", "ben", "cal", "dee", "eva")
@@ -72,15 +73,22 @@ max_loading_percent = 6
 """
 
 
-def write_street(folder: Path, tables: str = "", minutes: int = 60, hours: int = 72) -> Path:
+def street_meters(minutes: int, hours: int, seed: int = 0) -> tuple[Ints, Bools]:
+    """[member, slot]: what flowed at each meter, and whether its reading arrived."""
+    hour, rng = np.arange(hours * 60 // minutes) * minutes / 60 % 24, np.random.default_rng(seed)
+    net_kw = rng.uniform(0.5, 1.5, (len(_MEMBERS), len(hour))) * (0.4 + 0.6 * (hour >= 18))
+    net_kw[0] -= 12 * np.maximum(1 - ((hour - 10) / 7) ** 2, 0) * rng.uniform(0.7, 1, len(hour))
+    net_wh = np.rint(net_kw * 1000 * (minutes / 60)).astype(np.int64)
+    return net_wh, rng.random(net_wh.shape) > 1 / 30
+
+
+def write_street(
+    folder: Path, tables: str = "", minutes: int = 60, hours: int = 72, seed: int = 0
+) -> Path:
     """Ana has a large solar roof, and one reading in thirty is missing. Returns community.toml."""
     folder.mkdir(parents=True, exist_ok=True)
-    timeline, rng = Timeline(_START, 60 * minutes, hours * 60 // minutes), np.random.default_rng(0)
-    hour = (timeline.starts() - _START) / 3600 % 24
-    net_kw = rng.uniform(0.5, 1.5, (len(_MEMBERS), timeline.slots)) * (0.4 + 0.6 * (hour >= 18))
-    net_kw[0] -= 12 * np.maximum(1 - ((hour - 10) / 7) ** 2, 0) * rng.uniform(0.7, 1, len(hour))
-    net_wh = np.rint(net_kw * 1000 * timeline.slot_hours).astype(np.int64)
-    present = rng.random(net_wh.shape) > 1 / 30
+    timeline = Timeline(_START, 60 * minutes, hours * 60 // minutes)
+    net_wh, present = street_meters(minutes, hours, seed)
     readings = Readings(np.maximum(net_wh, 0), np.maximum(-net_wh, 0), present).only(present)
     write_plain_file(folder / "meters.csv", _MEMBERS, timeline, readings, ZoneInfo("UTC"))
 

@@ -1,21 +1,20 @@
 """Operating envelopes in a run, which has only the past to go by."""
 
 import json
-from datetime import date
+from dataclasses import fields
 
 import numpy as np
 import pytest
 
 from commonwatt.grid.envelopes import Allocator
 from commonwatt.grid.feeder import open_feeder
+from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
 from commonwatt.household.envelope import Request
 from commonwatt.inputs.load import load_community
+from commonwatt.model.envelope import Requests
 from commonwatt.model.units import MAX_WH
-from commonwatt.simulation.pipeline import Simulation
-from commonwatt.simulation.scenario import Options, make_scenario
-from scripts.cases import street as homes
-from scripts.cases.bounds import BOUNDS, beyond_bounds
+from scripts.cases.bounds import judge_street
 from tests.devices.battery.communities import private
 from tests.grid.nets import generator, run, street
 
@@ -61,18 +60,34 @@ def test_no_slot_breaks_a_limit_and_exporters_lose_alike(tmp_path, limit):
         assert feeder.confirm(PowerFlow(feeder.network).metered_va(metered_wh[:, slot], 0, 3600))
 
 
-def test_batteries_take_most_of_the_cut_and_are_paid_for_it(tmp_path):
+@pytest.mark.parametrize("market", ["pool", "auction"])
+def test_a_private_battery_waits_for_the_excess_and_its_bill_does_not_rise(tmp_path, market):
+    net_kw = cloudy_kw(days=6)
     (caps, alone), (first, summary) = (
-        played(tmp_path / mode, f'envelopes = "{mode}"\n{BATTERY}')
+        played(tmp_path / mode, f'envelopes = "{mode}"\n{BATTERY}', net_kw, market)
         for mode in ("caps", "batteries-first")
     )
     assert alone["grid"]["violation_slots"] == summary["grid"]["violation_slots"] == 0
-    assert summary["grid"]["curtailed_wh"] < 0.6 * alone["grid"]["curtailed_wh"]
-    members = summary["envelopes"]["members"]
-    assert sum(one["relief_nano"] for one in members.values()) == 0
-    assert members["ben"]["relief_nano"] == 50_000 * members["ben"]["relief_wh"] > 0
+    assert summary["grid"]["curtailed_wh"] < 0.8 * alone["grid"]["curtailed_wh"]
     before, after = (sum(int(one.bills.bill_nano[1].sum()) for one in it) for it in (caps, first))
-    assert after - members["ben"]["relief_nano"] < before
+    assert after <= before
+
+
+def test_only_a_shared_battery_takes_an_excess_that_costs_more_than_the_night(tmp_path):
+    def outcome(name, mode, battery):
+        path = street(tmp_path / name, cloudy_kw(), f'envelopes = "{mode}"\n{battery}')
+        cheap = 'import = [{ price = 0.06, from = "01:00", to = "05:00" }, { price = 0.3 }]'
+        text = path.read_text().replace("import = 0.162", cheap)
+        path.write_text(text.replace("ben = ", "hall = 2, ben = ") if "hall" in battery else text)
+        outcomes, summary = run(path, "pool", "history")
+        return summary["grid"]["curtailed_wh"], sum(
+            one.bills.bill_nano[1].sum() for one in outcomes
+        )
+
+    cut_wh, bill_nano = outcome("caps", "caps", BATTERY)
+    assert outcome("private", "batteries-first", BATTERY) == (cut_wh, bill_nano)
+    shared = BATTERY.replace('member = "ben"', 'name = "hall"')
+    assert outcome("shared", "batteries-first", shared)[0] < 0.6 * cut_wh
 
 
 def test_a_battery_that_would_charge_in_a_cheap_hour_stays_within_the_line(tmp_path):
@@ -112,7 +127,7 @@ def test_later_data_changes_no_earlier_set_point_or_cap(tmp_path, monkeypatch):
 
         def recorded(self, asked, enough_wh):
             granted = grant(self, asked)
-            stop = np.append(granted.stance[:-1] != 2, True).argmax() + 1
+            stop = np.append(granted.overrules[:-1], True).argmax() + 1
             caps_wh.append(granted.export_cap_wh[:, :stop])
             return granted
 
@@ -153,23 +168,30 @@ def test_standing_caps_hold_with_no_load_at_all(tmp_path):
     assert said.in_silence(MAX_WH).least_wh < clear_wh.min()
 
 
-def test_the_grid_bounds_are_passed_only_where_no_device_could_keep_them(tmp_path):
-    community = load_community(homes.write_street(tmp_path, homes.DEVICES + BOUNDS, 30, 120))
-
-    def avoidable(has_envelopes):
-        options = Options("equilibrium", first_day=date(2024, 6, 5))
-        simulation = Simulation(make_scenario(community, options))
-        simulation.envelopes = simulation.envelopes if has_envelopes else None
-        results = simulation.run()
-        return (beyond_bounds(simulation, results)[1] & ~results.missing.any(axis=0)).sum()
-
-    assert avoidable(False) > 5
-    assert avoidable(True) == 0
+@pytest.mark.parametrize("past_days", [4, 0])
+def test_the_grid_bounds_are_passed_only_where_no_device_could_keep_them(tmp_path, past_days):
+    free, held = (
+        judge_street(tmp_path, (-4, 2), past_days, 2, minutes=30, has_envelopes=has_envelopes)
+        for has_envelopes in (False, True)
+    )
+    assert free.flowed.avoidable.sum() > 5
+    assert not held.flowed.avoidable.any()
+    assert not (held.metered.avoidable & held.is_complete).any()
 
 
-def test_the_report_says_who_owes_whom(tmp_path, cli):
+def test_rooms_get_no_power_that_an_inverter_has_to_cut():
+    """Up to 1 kWh may leave and none come in. The home's load is unsure, so the roof is cut."""
+    said = Request(last_wh=-5000, rise_wh=1000, has_inverter=True), Request(rated_wh=4000)
+    columns = (np.array([getattr(one, key.name) for one in said]) for key in fields(Requests))
+    allocator = Allocator(PowerFlow(Network.copper_plate(2)), 3600, (-1000, 0))
+    granted = allocator.grant(Requests(*(column.T[..., None] for column in columns)))
+    assert 990 < granted.spare.item() * 4000 <= granted.export_cap_wh[0, 0] <= 1000
+
+
+def test_the_report_says_whose_export_was_cut(tmp_path, cli):
     path = street(tmp_path, cloudy_kw(days=1), BATTERY)
     assert cli("run", path, "--out", tmp_path / "out", "--chain", "none").status == 0
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert summary["envelopes"]["members"]["ana"]["relief_nano"] < 0
-    assert "Owed to their owners" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    cut_wh = {name: one["curtailed_wh"] for name, one in summary["envelopes"]["members"].items()}
+    assert cut_wh == summary["grid"]["curtailed_wh_by_member"] != {}
+    assert "Cut by export caps" in (tmp_path / "out/report.html").read_text(encoding="utf-8")

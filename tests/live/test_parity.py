@@ -1,6 +1,5 @@
 """One seeded day as a run and through daemons: the same controllers make the same decisions."""
 
-import csv
 import json
 from collections import defaultdict
 from datetime import date
@@ -13,7 +12,6 @@ import pytest
 from commonwatt.grid.village import village_net
 from commonwatt.inputs.load import load_community
 from commonwatt.inputs.meters.plain_file import write_plain_file
-from commonwatt.model.envelope import WANTED
 from commonwatt.model.readings import Readings
 from commonwatt.model.timeline import Timeline
 from commonwatt.simulation.pipeline import Simulation
@@ -135,19 +133,11 @@ def test_a_run_and_the_daemons_make_the_same_orders_and_set_points(anvil, tmp_pa
             run_w[f"{row}/set/{topic}"] = power_w[:steps].tolist()
     run_w["0/set/export"] = [one.export_cap_wh[0].item() for one in granted[:24]]
     assert day.readings.export_wh[0].max() in run_w["0/set/export"]
-    assert any(one.stance != WANTED for one in granted[:24])
+    assert any(one.overrules.item() for one in granted[:24])
     assert len(run_w) == 10
     assert all(len(set(power_w)) > 1 for power_w in run_w.values())
     assert {topic: list(by_time.values()) for topic, by_time in told_w.items()} == run_w
     assert live.bills.bill_nano.tolist() == day.bills.bill_nano.tolist()
-    relief_wh = sum(one.relief_wh[:, 0] for one in granted[:25])
-    with (tmp_path / "relief.csv").open() as file:
-        booked = list(csv.DictReader(file))
-    assert relief_wh.any()
-    assert relief_wh.tolist() == [
-        sum(int(row["relief_wh"]) for row in booked if row["member"] == member)
-        for member in MEMBERS
-    ]
 
 
 def test_rooms_make_the_same_corrections_each_minute(anvil, tmp_path):

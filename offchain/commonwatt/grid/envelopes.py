@@ -50,10 +50,9 @@ class Allocator:
         outcome: it saves the search for caps that nobody will reach."""
         members, slots = asked.last_wh.shape
         granted = Envelopes(
-            np.full(slots, float(WANTED)),
+            np.full((members, slots), float(WANTED)),
             np.ones(slots),
             np.full((members, slots), MAX_WH),
-            np.zeros((members, slots), np.int64),
         )
         tight = np.arange(slots) if enough_wh is None else self._tight(asked, enough_wh)
         if len(tight):
@@ -83,29 +82,42 @@ class Allocator:
         peak_wh = clear_wh.min(axis=1, initial=0, keepdims=True)
         return self._caps_wh(_idle(peak_wh, has_inverter), 0.0)[:, 0]
 
+    def charger_share(self, chargers_wh: Ints) -> float:
+        """The share of their power at which all members' chargers can run at once, with no other
+        load."""
+        idle = _idle(0 * chargers_wh[:, None], np.zeros(len(chargers_wh), np.bool_))
+
+        def fits(cases: Requests, share: Floats, of: Ints) -> Bools:
+            return self._carries(cases, np.outer(chargers_wh, share), 1)
+
+        return float(_furthest(idle, fits, 0, 1)[0]) if chargers_wh.any() else 1.0
+
     def _search(self, asked: Requests) -> Envelopes:
-        stance = self._stance(asked)
+        stance = asked.stances(self._stance(asked))
         load_wh, rooms_wh = at_stance(asked.leeway_wh, stance), at_stance(asked.rooms_wh, stance)
+        cap_wh = np.where(asked.has_inverter, self._caps_wh(asked, load_wh), MAX_WH)
 
         def rooms_fit(cases: Requests, spare: Floats, of: Ints) -> Bools:
             capped_wh = rooms_wh[:, of] + spare * (cases.rated_wh - rooms_wh[:, of])
-            return self._carries(cases, _most_wh(cases) + load_wh[:, of] + capped_wh, 1)
+            net_wh = _most_wh(cases) + load_wh[:, of] + capped_wh
+            # What an inverter has to cut feeds no room.
+            return self._carries(cases, np.maximum(net_wh, -cap_wh[:, of]), 1)
 
-        spare = _furthest(asked, rooms_fit, 0, 1) if asked.rated_wh.any() else np.ones(len(stance))
-        cap_wh = self._caps_wh(asked, load_wh)
-        relief_wh = self._relief_wh(asked, stance, load_wh, cap_wh)
-        return Envelopes(stance, spare, np.where(asked.has_inverter, cap_wh, MAX_WH), relief_wh)
+        spare = (
+            _furthest(asked, rooms_fit, 0, 1) if asked.rated_wh.any() else np.ones_like(stance[0])
+        )
+        return Envelopes(stance, spare, cap_wh)
 
     def _stance(self, asked: Requests) -> Floats:
         """The nearest to WANTED at which the least is cut and the import case holds."""
 
         def exports_fit(cases: Requests, stance: Floats | float, part: Floats | float) -> Bools:
-            load_wh = at_stance(cases.leeway_wh, stance + np.zeros(cases.last_wh.shape[1]))
+            load_wh = at_stance(cases.leeway_wh, cases.stances(stance))
             cap_wh = part * _could_wh(cases, load_wh)
             return self._carries(cases, _least_wh(cases, load_wh, cap_wh), -1)
 
         def imports_fit(cases: Requests, stance: Floats, of: Ints) -> Bools:
-            load_wh = at_stance(cases.leeway_wh + cases.rooms_wh, stance)
+            load_wh = at_stance(cases.leeway_wh + cases.rooms_wh, cases.stances(stance))
             return self._carries(cases, _most_wh(cases) + load_wh, 1)
 
         best = _furthest(asked, lambda one, part, of: exports_fit(one, ABSORB, part), 0, _HEADROOM)
@@ -132,29 +144,15 @@ class Allocator:
 
         return _at_level(could_wh, unit_wh, _furthest(asked, fits, 0, 2)).astype(np.int64)
 
-    def _relief_wh(self, asked: Requests, stance: Floats, load_wh: Floats, cap_wh: Ints) -> Ints:
-        """The cut with batteries that draw nothing, less the cut as it is."""
-        storing_wh = fixed(asked.stored_wh)
-        storing_wh[:WANTED] = 0
-        storing_wh[ABSORB] += asked.leeway_wh[ABSORB] - asked.leeway_wh[ABSORB - 1]
-        stored_wh = at_stance(storing_wh, stance)
-        if not stored_wh.any():
-            return np.zeros_like(cap_wh)
-        resting_wh = load_wh - stored_wh
-        cut_wh = (_could_wh(asked, resting_wh) - self._caps_wh(asked, resting_wh)).clip(min=0)
-        saved_wh = (cut_wh - (_could_wh(asked, load_wh) - cap_wh).clip(min=0)).clip(min=0)
-        total_wh = np.floor(np.minimum(saved_wh.sum(axis=0), stored_wh.sum(axis=0)))
-        return _split(total_wh, stored_wh) - _split(total_wh, saved_wh)
-
     def _tight(self, asked: Requests, enough_wh: Ints) -> Ints:
-        """The slots in which an envelope may change anything, or a battery earn for relief."""
+        """The slots in which an envelope may change anything."""
         load_wh = asked.leeway_wh[WANTED]
         could_wh = _could_wh(asked, load_wh)
         unit_wh = _unit_wh(asked, could_wh)
         lacking = ((enough_wh + 1 - could_wh) / np.maximum(unit_wh, 1e-9) * asked.has_inverter).max(
             0
         )
-        cap_wh = _HEADROOM * (could_wh + asked.stored_wh + lacking.clip(min=0) * unit_wh)
+        cap_wh = _HEADROOM * (could_wh + lacking.clip(min=0) * unit_wh)
         cases = (
             (_least_wh(asked, asked.leeway_wh[SHED], cap_wh), -1),
             (_most_wh(asked) + load_wh + asked.rated_wh, 1),
@@ -240,12 +238,5 @@ def _idle(net_wh: Ints, has_inverter: Bools) -> Requests:
     inverter, none = np.broadcast_to(has_inverter[:, None], net_wh.shape), np.zeros_like(net_wh)
     least_wh = np.where(inverter, 0, np.minimum(net_wh, net_wh // 2))
     return Requests(
-        net_wh, least_wh, none, none, inverter, fixed(none), none, fixed(none), none, none
+        net_wh, least_wh, none, none, inverter, fixed(none), fixed(none), none, none, none
     )
-
-
-def _split(total_wh: Floats, weights: Floats) -> Ints:
-    """[member, slot]: whole shares that add up to each slot's total."""
-    running = weights.cumsum(axis=0)
-    edges = np.rint(total_wh * running / np.maximum(running[-1], 1e-9))
-    return np.asarray(np.diff(edges, axis=0, prepend=0), np.int64)

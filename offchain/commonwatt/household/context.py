@@ -17,7 +17,7 @@ from pydantic import BaseModel
 from commonwatt.household.forecast import Method, forecast_wh, steady_wh
 from commonwatt.household.messages import Messenger, Neighbour, SharedSettings
 from commonwatt.household.plan import Delivery, Period, Plan
-from commonwatt.model.registry import THERMOSTATS, MarketKind, device_class
+from commonwatt.model.registry import MarketKind, device_class
 from commonwatt.model.rule import Rule
 from commonwatt.model.stays import Stays
 from commonwatt.model.tariff import Tariff
@@ -62,6 +62,8 @@ class Context(ABC):
     """In the order in which they decide."""
     room_wh: Ints | None = None
     """What all batteries together should keep free for the feeder, by slot of the market's day."""
+    charger_share: float = 1.0
+    """The share of their power at which the feeder can carry all chargers at once."""
 
     def install(self, units: Mapping[str, Sequence[tuple[int, Any]]]) -> None:
         """For each kind of device: each unit's row, and its settings."""
@@ -123,7 +125,7 @@ class Context(ABC):
     @abstractmethod
     async def expect(self, delivery: Delivery, slots: Ints) -> Expectation:
         """As the first of `slots` begins: everyone's steady forecast, with all loads but the
-        thermostats'."""
+        staged devices'."""
 
     @abstractmethod
     async def surprise_w(self, delivery: Delivery, moment: int) -> float:
@@ -131,9 +133,19 @@ class Context(ABC):
         forecasts in the step that ends at `moment`. One that was not read counts as 0."""
 
     @abstractmethod
-    async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
-        """Everyone's meter without cars and batteries, each slot as foreseen from the one before.
-        For batteries, it has what the own cars have just been told."""
+    async def nowcast(self, delivery: Delivery, device: "Device") -> Expectation:
+        """Everyone's meter without the devices that use a nowcast, each slot as foreseen from the
+        one before. It has what the own ones that decide before `device` have just been told."""
+
+    def base_wh(self, plan: Plan, slots: slice) -> Ints:
+        """The own meters as planned, without the devices that use a nowcast."""
+        left_out = (name for name, device in self.devices.items() if device.uses_nowcast)
+        return plan.net_wh[:, slots] - sum(plan.load_of(name)[:, slots] for name in left_out)
+
+    def _decide_before(self, device: "Device") -> list[str]:
+        """The devices that use a nowcast, up to this one."""
+        names = [name for name, other in self.devices.items() if other.uses_nowcast]
+        return names[: names.index(device.name)]
 
     def tariff_ahead(self, slots: Ints, period: Period, first_day_like: int) -> Tariff:
         """A slot after the period is priced as at that time of the last day that is published.
@@ -187,7 +199,8 @@ class Context(ABC):
     def _own_expected_wh(self, delivery: Delivery, slots: Ints) -> Ints:
         """The own rows of `expect`. Beyond the period, devices go on as they end it."""
         plan, columns = delivery.plan, delivery.period.columns(slots)
-        others: Iterable[Ints] = (wh for name, wh in plan.device_wh.items() if name != THERMOSTATS)
+        staged = {name for name, device in self.devices.items() if device.is_staged}
+        others: Iterable[Ints] = (wh for name, wh in plan.device_wh.items() if name not in staged)
         return sum(
             (wh[:, columns] for wh in others), self.forecast_wh(int(slots[0]), slots, steady_wh)
         )

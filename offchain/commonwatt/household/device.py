@@ -43,6 +43,9 @@ class Device:
     is_staged: ClassVar[bool] = False
     """Its steps are not the slots, so it asks for a cap before a slot, and then stays under it."""
 
+    uses_nowcast: ClassVar[bool] = False
+    """It decides anew as each slot begins, so its last load says nothing of its next."""
+
     def __init__(self, name: str, context: Context, units: Sequence[tuple[int, Any]]) -> None:
         self.name, self.context = name, context
         self.rows = np.array([row for row, _ in units], np.int64)
@@ -73,6 +76,16 @@ class Device:
 
     async def request(self, slot: Delivery) -> Ints | None:
         """A staged device's leeway for the slot, with its rating at the last stance."""
+        return None
+
+    @property
+    def chargers_wh(self) -> Ints:
+        """[unit]: the most that it draws in a slot, if it counts on room in later slots."""
+        return np.zeros(len(self.rows), np.int64)
+
+    def urgency(self, delivery: Delivery) -> Ints | None:
+        """[unit, slot] after `deliver`, of a device that cannot run at a small share of its load:
+        its claim to go first, up to MOST_URGENT. It is 0 where the unit wants nothing."""
         return None
 
     def confine(self, delivery: Delivery, load_wh: Ints) -> None:

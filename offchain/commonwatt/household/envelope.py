@@ -13,17 +13,26 @@ from commonwatt.household.forecast import MEMORY_DAYS
 from commonwatt.household.messages import Body, Stream
 from commonwatt.household.plan import Delivery
 from commonwatt.ledger.state.fields import SignedWh, Wh
-from commonwatt.model.envelope import ABSORB, HOLD, SHED, WANTED, Requests, at_stance, leeway
-from commonwatt.model.registry import BATTERIES
+from commonwatt.model.envelope import (
+    ABSORB,
+    HOLD,
+    MOST_URGENT,
+    SHED,
+    WANTED,
+    Requests,
+    at_stance,
+    leeway,
+)
 from commonwatt.model.units import MAX_WH, Bools, Floats, Ints
 
-# Of the least load of the last days at about this time, this part is counted on.
+# Of the least load of the last days at about this time, this part is counted on, and less
+# where some of those days have no reading.
 _SURE_PART = 0.5
 # An export that nobody can cap is taken to reach this much of its recent peak.
 _UNCAPPED_PEAK = 1.1
 # However steady a meter has been, it may rise by this part of its last reading.
 _LEAST_RISE = 0.3
-# And by this much where the last slot has no reading.
+# And by this much more where the last slot has no reading, or no earlier day has one at this time.
 _BLIND_RISE_W = 1000
 
 _Leeway = Annotated[list[SignedWh], Field(min_length=ABSORB + 1, max_length=ABSORB + 1)]
@@ -38,17 +47,19 @@ class Request(Body):
     peak_wh: Wh = 0
     has_inverter: bool = False
     leeway_wh: _Leeway = [0] * (ABSORB + 1)
-    stored_wh: Wh = 0
     rooms_wh: _Leeway = [0] * (ABSORB + 1)
     rated_wh: Wh = 0
     reactive_varh: SignedWh = 0
+    urgency: Annotated[int, Field(ge=0, le=MOST_URGENT)] = 0
     clear_wh: list[SignedWh] = Field(default_factory=list)
     """The meter under a clear sky, by slot of the day."""
+    chargers_wh: Wh = 0
+    """The most that its chargers draw in a slot."""
 
     @classmethod
-    def of(cls, own: Requests, clear_wh: Ints) -> Self:
+    def of(cls, own: Requests, clear_wh: Ints, chargers_wh: Ints) -> Self:
         stated = {name: array[..., 0, 0] for name, array in vars(own).items()}
-        stated["clear_wh"] = clear_wh[0]
+        stated |= {"clear_wh": clear_wh[0], "chargers_wh": chargers_wh[0]}
         return cls(**{name: wh.clip(-MAX_WH, MAX_WH).tolist() for name, wh in stated.items()})
 
     def in_silence(self, standing_cap_wh: int) -> "Request":
@@ -59,15 +70,19 @@ class Request(Body):
 
 
 class Envelope(Body):
-    """A slot of `Envelopes`. Lists of caps run over the members."""
+    """A slot of `Envelopes`. Stances and caps run over the members."""
 
-    stance: Annotated[float, Field(ge=0, le=ABSORB)]
+    stance: list[Annotated[float, Field(ge=0, le=ABSORB)]]
     spare: Annotated[float, Field(ge=0, le=1)]
     export_cap_wh: list[Wh]
     standing_cap_wh: list[Wh]
     """For any later slot in which no envelope arrives."""
     room_wh: list[Annotated[int, Field(ge=0, le=2**40)]]
     """What all batteries together should keep free, by slot of the day. It may be empty."""
+    charger_share: Annotated[float, Field(ge=0, le=1)]
+
+    def covers(self, member: int) -> bool:
+        return member < min(len(self.stance), len(self.export_cap_wh), len(self.standing_cap_wh))
 
 
 REQUEST = Stream("request", Request)
@@ -85,7 +100,7 @@ class Past:
 
     @classmethod
     def of(cls, context: Context, slots: slice, planned_wh: Ints, has_inverter: Bools) -> Self:
-        """`planned_wh` stands in where the slot before has no reading."""
+        """`planned_wh` stands in where neither of the two slots before has a reading."""
         day, count = context.timeline.slots_per_day, slots.stop - slots.start
         hour = max(day // 24, 1)
         depth = MEMORY_DAYS * day + hour
@@ -101,10 +116,14 @@ class Past:
             return np.asarray(np.nan_to_num(reduce(pick, near)))
 
         last_wh, lowest_wh = values[:, -count:], extreme(np.fmin, values)
-        blind_wh = np.isnan(last_wh) * _BLIND_RISE_W * context.timeline.slot_hours
-        last_wh = np.where(np.isnan(last_wh), planned_wh, last_wh)
+        days_wh = (values[:, hour + at * day :][:, :count] for at in range(MEMORY_DAYS))
+        known_days = np.sum([~np.isnan(wh) for wh in days_wh], axis=0)
+        is_blind = np.isnan(last_wh) | (known_days == 0)
+        blind_wh = is_blind * _BLIND_RISE_W * context.timeline.slot_hours
+        for stand_in_wh in (values[:, -count - 1 : -1], planned_wh):
+            last_wh = np.where(np.isnan(last_wh), stand_in_wh, last_wh)
         peak_wh = np.maximum(-lowest_wh, 0)
-        least_wh = _SURE_PART * (lowest_wh + peak_wh)
+        least_wh = _SURE_PART * known_days / MEMORY_DAYS * (lowest_wh + peak_wh)
         least_wh -= _UNCAPPED_PEAK * peak_wh * ~has_inverter[:, None]
         rise_wh = np.maximum(extreme(np.fmax, rises), _LEAST_RISE * np.abs(last_wh) + blind_wh)
         return cls(*(wh.astype(np.int64) for wh in (last_wh, least_wh, rise_wh, peak_wh)))
@@ -121,6 +140,14 @@ def clear_sky_wh(context: Context, slot: int) -> Ints:
     return np.asarray(np.roll(least_wh, slot - context.span.start, axis=1), np.int64)
 
 
+def chargers_wh(context: Context) -> Ints:
+    """[row]: the most that its chargers draw in a slot."""
+    summed_wh = np.zeros(len(context.members), np.int64)
+    for device in context.devices.values():
+        np.add.at(summed_wh, device.rows, device.chargers_wh)
+    return summed_wh
+
+
 def make_requests(
     context: Context,
     delivery: Delivery,
@@ -131,9 +158,12 @@ def make_requests(
     """`past` runs over the delivery's slots, and `leeways` are by kind of device."""
     slots, points = delivery.slots, delivery.plan.set_points
     enrolled, none = delivery.period.enrolled[:, slots], np.zeros_like(past.last_wh)
-    steady_wh, staged_wh, stored_wh, rated_wh = leeway(none), leeway(none), none, none
+    steady_wh, staged_wh, rated_wh = leeway(none), leeway(none), none
+    urgency = none.copy()
     for name, leeway_wh in leeways.items():
         device = context.devices[name]
+        if (own_urgency := device.urgency(delivery)) is not None:
+            np.maximum.at(urgency, device.rows, own_urgency)
         summed_wh = leeway(none)
         for unit, row in enumerate(device.rows):
             summed_wh[:, row] += leeway_wh[:, unit]
@@ -142,28 +172,28 @@ def make_requests(
             staged_wh += np.minimum(summed_wh, summed_wh[WANTED])
         else:
             steady_wh += summed_wh
-        if name == BATTERIES and context.rules.envelopes == "batteries-first":
-            stored_wh = summed_wh[HOLD]
     own: tuple[Any, ...] = (
         *vars(past).values(),
         has_inverter[:, None] & enrolled,
-        *(steady_wh, stored_wh, staged_wh, rated_wh),
+        *(steady_wh, staged_wh, rated_wh),
         points.reactive_varh[:, slots] if points else none,
+        urgency,
     )
     return Requests(*(own if enrolled.all() else (array * enrolled for array in own)))
 
 
 def obey(
-    context: Context, slot: Delivery, leeways: Mapping[str, Ints], stance: float, spare: float
+    context: Context, slot: Delivery, leeways: Mapping[str, Ints], stance: Floats, spare: float
 ) -> None:
-    """Hold the devices to one slot's envelope."""
+    """Hold the devices to one slot's envelope. `stance` is by row."""
     for name, leeway_wh in leeways.items():
         device = context.devices[name]
+        own = stance[device.rows, None]
         if device.is_staged:
-            load_wh = at_stance(leeway_wh, np.array([min(stance, WANTED)]))
+            load_wh = at_stance(leeway_wh, np.minimum(own, WANTED))
             device.confine(slot, (load_wh + spare * (leeway_wh[ABSORB] - load_wh)).astype(np.int64))
-        elif stance != WANTED:
-            device.confine(slot, np.rint(at_stance(leeway_wh, np.array([stance]))).astype(np.int64))
+        elif (own != WANTED).any():
+            device.confine(slot, np.rint(at_stance(leeway_wh, own)).astype(np.int64))
 
 
 def fall_back(context: Context, slot: Delivery, leeways: Mapping[str, Ints]) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from commonwatt.household.pool_prices import PoolPrices
 from commonwatt.model.dispatch import Bid, SetPoints
-from commonwatt.model.registry import BATTERIES, CARS, GENERATORS
+from commonwatt.model.registry import GENERATORS
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import Timeline
 from commonwatt.model.trading import Trades
@@ -67,11 +67,6 @@ class Plan:
     @cached_property
     def net_wh(self) -> Ints:
         return sum(self.device_wh.values(), self.forecast_wh)
-
-    @cached_property
-    def base_wh(self) -> Ints:
-        """Without cars and batteries, which decide anew as each slot begins."""
-        return self.net_wh - self.load_of(CARS) - self.load_of(BATTERIES)
 
     @property
     def curtailable_wh(self) -> Ints:

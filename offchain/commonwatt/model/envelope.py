@@ -1,7 +1,7 @@
 """Operating envelopes: what households ask for before a slot, and what the operator grants.
 
 Each device states its load at five stances, its *leeway*. The operator takes one stance for the
-whole community, which may lie between two of them.
+whole community, which may lie between two of them. Only chargers take turns instead.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,9 @@ BOOST, SHED, WANTED, HOLD, ABSORB = range(5)
 """The stances: feed all that may be fed, draw only what cannot wait, do as the device wants, feed
 nothing, and draw all that can be stored."""
 
+MOST_URGENT = 1000
+"""The urgency of a device that must run at full power from now on."""
+
 
 def leeway(wanted_wh: Ints) -> Ints:
     """[stance, ...] of a load that cannot change."""
@@ -22,9 +25,9 @@ def leeway(wanted_wh: Ints) -> Ints:
 
 
 def at_stance(leeway_wh: Ints | Floats, stance: Floats) -> Floats:
-    """[row, slot] from [stance, row, slot], with a stance for each slot."""
-    reached = np.clip(stance - np.arange(ABSORB)[:, None], 0, 1)
-    return np.asarray(leeway_wh[0] + (np.diff(leeway_wh, axis=0) * reached[:, None]).sum(axis=0))
+    """[row, slot] from [stance, row, slot], with a stance for each row and slot."""
+    reached = np.clip(stance - np.arange(ABSORB)[:, None, None], 0, 1)
+    return np.asarray(leeway_wh[0] + (np.diff(leeway_wh, axis=0) * reached).sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,28 @@ class Requests:
     """One that obeys an export cap."""
     leeway_wh: Ints
     """[stance]: of the devices that keep one power for the whole slot."""
-    stored_wh: Ints
-    """What its batteries want to draw, where they are paid for relief."""
     rooms_wh: Ints
     """[stance]: of thermostats, which may draw less than that."""
     rated_wh: Ints
     """The most that its thermostats can draw."""
     reactive_varh: Ints
     """Fed."""
+    urgency: Ints
+    """Above 0 where it has a device that cannot run at a small share of its load."""
+
+    def stances(self, stance: Floats | float) -> Floats:
+        """Each member's, where the community's is `stance`.
+
+        An equal share of too little room would leave every charger below its least current. So
+        they are cut back one after another, the least urgent first.
+        """
+        common, is_queued = stance + np.zeros(self.urgency.shape), self.urgency > 0
+        if not is_queued.any():
+            return common
+        place = np.argsort(-self.urgency, axis=0, kind="stable").argsort(axis=0)
+        whole, part = np.divmod(common, 1)
+        own = whole + np.clip(part * is_queued.sum(axis=0) - place, 0, 1)
+        return np.where(is_queued & (common < WANTED), own, common)
 
     def at(self, slots: Ints | slice) -> Self:
         return type(self)(*(array[..., slots] for array in vars(self).values()))
@@ -61,21 +78,16 @@ class Envelopes:
     """Arrays end in [slot]."""
 
     stance: Floats
+    """[member]"""
     spare: Floats
     """How far thermostats may go from their load at that stance to their rating, from 0 to 1."""
     export_cap_wh: Ints
     """[member]: on the net export. MAX_WH where there is none."""
-    relief_wh: Ints
-    """[member]: what its batteries take that would have been cut. Negative for those that it
-    would have been cut from, so each slot adds up to zero."""
+
+    @property
+    def overrules(self) -> Bools:
+        """Where some device may not do as it wants."""
+        return np.asarray((self.stance != WANTED).any(axis=0))
 
     def at(self, slots: slice) -> Self:
         return type(self)(*(array[..., slots] for array in vars(self).values()))
-
-    def relief_nano(self, export_micro: Ints, has_trades: bool) -> Ints:
-        """[member, slot]: what each is owed. Exporters pass on what the grid pays for the energy
-        that was saved, which they would not have got either had it been cut. Where batteries can
-        trade they earn on that energy anyway, and get a third."""
-        return np.asarray(
-            self.relief_wh * (np.maximum(export_micro, 0) // (3 if has_trades else 1))
-        )

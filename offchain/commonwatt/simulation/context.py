@@ -13,15 +13,12 @@ from commonwatt.household.messages import Messenger, SharedSettings
 from commonwatt.household.nowcast import Nowcast
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.model.readings import Readings
-from commonwatt.model.registry import BATTERIES, CARS, MARKETS
+from commonwatt.model.registry import MARKETS
 from commonwatt.model.stays import Stays
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS, STAGE_SECONDS, Timeline
 from commonwatt.model.units import Floats, Ints
 from commonwatt.simulation.scenario import Scenario
-
-_LAST = (CARS, BATTERIES)
-"""The devices that a nowcast leaves out."""
 
 
 class RunContext(Context):
@@ -78,7 +75,7 @@ class RunContext(Context):
             if staged in (None, device.is_staged):
                 if (leeway_wh := await device.deliver(delivery)) is not None:
                     leeways[name] = leeway_wh
-                if name not in _LAST and not staged:
+                if not (device.uses_nowcast or staged):
                     load_wh = self.simulators[name].preview_wh(slots)
                     self._readings = self._readings.with_load(load_wh)
         return leeways
@@ -86,10 +83,10 @@ class RunContext(Context):
     def meter(self, delivery: Delivery) -> Readings:
         slots = self._slots_of(delivery)
         readings = self._recorded(slots)
-        first_of_last = next((name for name in self.devices if name in _LAST), None)
+        first = next((name for name, device in self.devices.items() if device.uses_nowcast), None)
         for name, simulator in self.simulators.items():
-            if name == first_of_last:
-                self._nowcast.measure(*_base_wh(delivery, readings))
+            if name == first:
+                self._nowcast.measure(*self._planned_and_read_wh(delivery, readings))
             readings = simulator.meter(slots, readings)
         return readings
 
@@ -136,12 +133,12 @@ class RunContext(Context):
             self._steady = slot, expected_wh / self.timeline.slot_hours
         return float(np.nansum(np.rint(site.fine_w[:, step] - self._steady[1])))
 
-    async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
-        expected_wh, seen_wh = _base_wh(delivery, self._readings)
+    async def nowcast(self, delivery: Delivery, device: Device) -> Expectation:
+        expected_wh, seen_wh = self._planned_and_read_wh(delivery, self._readings)
         if not self.has_foresight:
             seen_wh = copy(self._nowcast).measure(expected_wh, seen_wh)
-        if device == BATTERIES and (cars := self.simulators.get(CARS)):
-            seen_wh = seen_wh + cars.preview_wh(self._slots_of(delivery))
+        for name in self._decide_before(device):
+            seen_wh = seen_wh + self.simulators[name].preview_wh(self._slots_of(delivery))
         # That a meter falls silent in a slot stops its own battery, but no other can know it yet.
         enrolled = delivery.period.enrolled[:, delivery.slots]
         return Expectation(seen_wh * enrolled, self._readings.present)
@@ -178,8 +175,6 @@ class RunContext(Context):
     def _recorded(self, slots: Timeline) -> Readings:
         return self._scenario.recorded.window(*self.timeline.overlapping(slots.start, slots.end))
 
-
-def _base_wh(delivery: Delivery, readings: Readings) -> tuple[Floats, Floats]:
-    """The meters as planned, and as they were read."""
-    expected_wh = delivery.plan.base_wh[:, delivery.slots].astype(np.float64)
-    return expected_wh, np.where(readings.present, readings.net_wh, expected_wh)
+    def _planned_and_read_wh(self, delivery: Delivery, readings: Readings) -> tuple[Floats, Floats]:
+        expected_wh = self.base_wh(delivery.plan, delivery.slots).astype(np.float64)
+        return expected_wh, np.where(readings.present, readings.net_wh, expected_wh)

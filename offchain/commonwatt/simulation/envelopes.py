@@ -8,7 +8,7 @@ import numpy as np
 from commonwatt.grid.envelopes import Allocator
 from commonwatt.grid.network import Network
 from commonwatt.grid.power_flow import PowerFlow
-from commonwatt.household.envelope import Past, clear_sky_wh, make_requests, obey
+from commonwatt.household.envelope import Past, chargers_wh, clear_sky_wh, make_requests, obey
 from commonwatt.household.plan import Delivery
 from commonwatt.model.envelope import WANTED, Envelopes
 from commonwatt.model.readings import Readings
@@ -27,8 +27,8 @@ class EnvelopeRun:
             context.grid_range_wh,
         )
         self._has_inverter = scenario.has_inverter
-        self._totals = np.zeros((3, members), np.int64)
-        """What was cut, and the relief in Wh and in money."""
+        self._charger_share = self.allocator.charger_share(chargers_wh(context))
+        self._cut_wh = np.zeros(members, np.int64)
         self._overruled_slots = 0
 
     async def deliver(self, delivery: Delivery) -> tuple[Readings, Ints]:
@@ -39,6 +39,8 @@ class EnvelopeRun:
         """
         context, period = self._context, delivery.period
         timeline, day = period.timeline, period.timeline.slots_per_day
+        # An agent, too, learns it only once it has planned its first period.
+        context.charger_share = self._charger_share
         past = Past.of(context, period.span, delivery.plan.forecast_wh, self._has_inverter)
         is_staged = any(device.is_staged for device in context.devices.values())
         parts, first, step = list[tuple[Readings, Envelopes]](), 0, day
@@ -50,8 +52,8 @@ class EnvelopeRun:
             stop = min(first + (1 if is_staged else step), first + day - of_day, timeline.slots)
             stretch = replace(delivery, start=timeline.time_of(first), end=timeline.time_of(stop))
             parts.append(await self._deliver_some(stretch, past))
-            stance = parts[-1][1].stance
-            first, step = first + len(stance), 4 * step if stance[-1] == WANTED else 1
+            overrules = parts[-1][1].overrules
+            first, step = first + len(overrules), 1 if overrules[-1] else 4 * step
 
         def joined(arrays: list[Any]) -> list[Any]:
             columns = zip(*(vars(one).values() for one in arrays), strict=True)
@@ -60,23 +62,16 @@ class EnvelopeRun:
         readings = Readings(*joined([one for one, _ in parts]))
         granted = Envelopes(*joined([one for _, one in parts]))
         solar_wh = self._scenario.recorded.export_wh[:, period.span]
-        cut_wh = readings.beyond_cap_wh(granted.export_cap_wh, solar_wh)
-        relief_nano = granted.relief_nano(period.tariff.export_micro, context.market.has_orders)
-        self._totals += np.sum((cut_wh, granted.relief_wh, relief_nano), axis=2)
-        self._overruled_slots += int((granted.stance != WANTED).sum())
+        self._cut_wh += readings.beyond_cap_wh(granted.export_cap_wh, solar_wh).sum(axis=1)
+        self._overruled_slots += int(granted.overrules.sum())
         return readings, granted.export_cap_wh
 
     def summary(self) -> dict[str, Any]:
-        members = self._scenario.roster.members
-        names = ("curtailed_wh", "relief_wh", "relief_nano")
+        cut_wh = zip(self._scenario.roster.members, self._cut_wh.tolist(), strict=True)
         return {
             "mode": self._context.rules.envelopes,
             "overruled_slots": self._overruled_slots,
-            "members": {
-                member: dict(zip(names, totals, strict=True))
-                for member, totals in zip(members, self._totals.T.tolist(), strict=True)
-                if any(totals)
-            },
+            "members": {member: {"curtailed_wh": wh} for member, wh in cut_wh if wh},
         }
 
     async def _deliver_some(self, stretch: Delivery, past: Past) -> tuple[Readings, Envelopes]:
@@ -91,10 +86,10 @@ class EnvelopeRun:
         coming = self._scenario.recorded.window(*timeline.overlapping(stretch.start, stretch.end))
         granted = self.allocator.grant(asked, -coming.net_wh - asked.leeway_wh[WANTED])
 
-        last = int(np.append(granted.stance[:-1] != WANTED, True).argmax())
+        last = int(np.append(granted.overrules[:-1], True).argmax())
         start = stretch.start + last * timeline.slot_seconds
         slot = replace(stretch, start=start, end=start + timeline.slot_seconds)
         leeways = {name: wh[..., last : last + 1] for name, wh in leeways.items()}
-        obey(context, slot, leeways, granted.stance[last], granted.spare[last])
+        obey(context, slot, leeways, granted.stance[:, last], granted.spare[last])
         await context.steer(slot, staged=True)
         return context.meter(replace(stretch, end=slot.end)), granted.at(slice(last + 1))

@@ -113,6 +113,29 @@ def test_import_caps_keep_the_line_and_the_cars_still_fill(tmp_path, monkeypatch
     assert capped["cars"]["short_wh"] == 0
 
 
+@pytest.mark.parametrize("charging", ["smart", "at-once"])
+@pytest.mark.parametrize("members", [("ana", "ben", "cal", "dee") * 2, ("ben",) * 8])
+def test_chargers_take_turns_where_not_all_get_their_least_current(
+    tmp_path, monkeypatch, charging, members
+):
+    """Eight least currents are 33 kW, and the line carries 20."""
+    monkeypatch.setattr("commonwatt.simulation.feeder.relief_task", lambda *plan: None)
+    cars = "".join(car(member, need_kwh=8, charging=charging) for member in members)
+    summary = run(street(tmp_path, np.full((4, 48), 0.5), cars), "pool", "history")[1]
+    assert summary["envelopes"]["overruled_slots"] > 0 == summary["grid"]["violation_slots"]
+    assert summary["cars"]["short_wh"] == 0
+
+
+def test_cars_do_not_all_wait_for_cheap_hours_that_the_line_cannot_carry(tmp_path, monkeypatch):
+    """They need 112 kWh, and the line carries 80 in the four cheap hours."""
+    monkeypatch.setattr("commonwatt.simulation.feeder.relief_task", lambda *plan: None)
+    cars = "".join(car(member, need_kwh=14) for member in ("ana", "ben", "cal", "dee") * 2)
+    path = street(tmp_path, np.full((4, 72), 0.5), cars)
+    path.write_text(path.read_text().replace("import = 0.162\nexport = 0.05\n", CHEAP_NIGHT))
+    summary = run(path, "pool", "history")[1]
+    assert summary["cars"]["short_wh"] == summary["grid"]["violation_slots"] == 0
+
+
 def test_later_readings_and_stays_change_no_earlier_load_or_order(tmp_path):
     def actions(net_wh, stays, forecast="history"):
         (tmp_path / "car.csv").write_text(stays)
@@ -192,6 +215,7 @@ def test_stays_may_be_written_as_a_spreadsheet_does(tmp_path):
         (car(stays="none.csv"), "", "none.csv"),
         (car(stays="car.csv"), STAYS.replace("need_kwh", "kwh"), "call them arrives"),
         (car(stays="car.csv"), STAYS.replace(",30", ","), "line 3: need_kwh"),
+        (car(stays="car.csv"), STAYS.replace(",30", ",").replace(",9", ","), "line 2: need_kwh"),
         (
             car(stays="car.csv"),
             STAYS.replace("06-03 03", "06-02 12"),

@@ -58,8 +58,11 @@ class Controller:
         self._outlook = flows.outlook(member, flows.tariff, expected)
         self._cleared: TradePosition | None = None
         self._value = value_storage(battery, goal, self._outlook, final=final)
-        self.load_wh = steer(battery, goal, self._value, stored_wh, self._outlook)
-        """The plan, over all of the flows' slots."""
+        self.load_wh, self.worthwhile_wh = steer(
+            battery, goal, self._value, stored_wh, self._outlook
+        )
+        """The plan, over all of the flows' slots. And in the slots that were last decided, the most
+        that it could draw without a loss."""
 
     def limits(
         self, bidder: Bidder, pool: PoolPrices, night: Bools, own_limit_micro: Ints | None = None
@@ -93,4 +96,5 @@ class Controller:
         span = slice(slot, slot + len(now.import_wh))
         outlook = now.outlook(self._member, prices, self._cleared and self._cleared.at(span))
         value = self._value.from_slot(slot)
-        return steer(self._battery, self._goal, value, stored_wh, outlook)
+        load_wh, self.worthwhile_wh = steer(self._battery, self._goal, value, stored_wh, outlook)
+        return np.asarray(load_wh)

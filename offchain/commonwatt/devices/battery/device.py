@@ -55,7 +55,7 @@ class Batteries(Device):
     topic = "battery"
     # A battery's own count of its charge may stray a little beyond its ends.
     sensor = SensorKind("charge", "charge_percent", (-5, 105))
-    needs_neighbours = True
+    needs_neighbours = uses_nowcast = True
     streams = (ROOMS_LOAD, CAR_PLAN, CAR_SLOT, BATTERY_PLAN, BATTERY_SLOT)
 
     def __init__(self, name: str, context: Context, units: Sequence[tuple[int, Any]]) -> None:
@@ -86,7 +86,7 @@ class Batteries(Device):
                 return np.zeros(len(ahead), np.int64)
             goal = self._goal(unit, share, fullest)
             controllers.append(self._controller(period, unit, goal, flows, stored_wh[unit]))
-            return controllers[unit].load_wh
+            return np.asarray(controllers[unit].load_wh)
 
         tariff = context.tariff_ahead(ahead, period, 0)
         load_wh = await self._in_turn(BATTERY_PLAN, turn, period, tariff, expected, decide)
@@ -116,7 +116,7 @@ class Batteries(Device):
 
     async def deliver(self, delivery: Delivery) -> Ints | None:
         context, period, span = self.context, delivery.period, delivery.slots
-        seen = await context.nowcast(delivery, self.name)
+        seen = await context.nowcast(delivery, self)
         turn, tariff, slots = Turn(delivery.start), period.tariff.at(span), span.stop - span.start
         cars_wh = await neighbours_cars_wh(context, CAR_SLOT, turn, period, seen, slots)
         seen = replace(seen, net_wh=seen.net_wh + cars_wh)
@@ -136,7 +136,8 @@ class Batteries(Device):
         self.confine(delivery, load_wh)
         if context.has_foresight or context.rules.envelopes == "off":
             return None
-        return self._leeway_wh(stored_wh, load_wh) * seen.available[self.members]
+        # A limit must hold whether or not the battery's meter gives a reading.
+        return self._leeway_wh(period, stored_wh, load_wh) * period.enrolled[self.rows, span]
 
     def with_loads(self, plan: Plan, load_wh: Ints) -> Plan:
         """The plan with these loads, [unit, slot]."""
@@ -164,18 +165,22 @@ class Batteries(Device):
         Controller(battery, 0, BatteryGoal(False, Rule()), flows, 0.0, trading=True)
         battery.follow(0.0, ones[0])
 
-    def _leeway_wh(self, stored_wh: Floats, wanted_wh: Ints) -> Ints:
+    def _leeway_wh(self, period: Period, stored_wh: Floats, wanted_wh: Ints) -> Ints:
         context = self.context
         units = zip(self.batteries, stored_wh, wanted_wh, strict=True)
         least_wh, load_wh, most_wh = np.stack([one.reach_wh(*state) for one, *state in units], 1)
         feed_wh, draw_wh = np.minimum(load_wh, 0), np.maximum(load_wh, 0)
         boost_wh = least_wh if np.isfinite(context.grid_range_wh[1]) else feed_wh
-        absorb_wh = most_wh if context.rules.envelopes == "batteries-first" else draw_wh
+        absorb_wh = draw_wh
+        if context.rules.envelopes == "batteries-first":
+            # A private battery takes only what its owner does not lose on.
+            worthwhile_wh = [one.worthwhile_wh for one in self._planned[period.index][0]]
+            is_shared = [[settings.shared] for settings in self.settings]
+            absorb_wh = np.where(is_shared, most_wh, np.clip(worthwhile_wh, draw_wh, most_wh))
         return np.stack((boost_wh, feed_wh, load_wh, draw_wh, absorb_wh))
 
     def _fullest(self, period: Period, slots: int, neighbours: Mapping[int, Neighbour]) -> Floats:
-        """The share of its capacity that a battery may hold as each slot starts, and after the
-        last. All keep the same share free for the feeder."""
+        """`BatteryGoal.fullest`. All batteries are asked to keep the same share free."""
         context, room_wh = self.context, self.context.room_wh
         # An agent remembers the last room that it was told, even once envelopes are turned off.
         if context.rules.envelopes != "batteries-first" or room_wh is None or not len(room_wh):

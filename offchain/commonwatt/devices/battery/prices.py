@@ -62,7 +62,8 @@ class BatteryGoal:
     grid_min_wh: float = -np.inf
     grid_max_wh: float = np.inf
     fullest: Floats | float = 1.0
-    """The share of its capacity that it may hold as each slot starts, and after the last."""
+    """The share of its capacity that leaves the feeder the room it needs, as each slot starts and
+    after the last."""
 
 
 @dataclass(frozen=True)

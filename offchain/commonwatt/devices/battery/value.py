@@ -5,7 +5,7 @@ against it: over the same forecast that gives the plan, and over the latest meas
 correction.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
@@ -28,9 +28,13 @@ class StoredValue:
     """Prices, rising."""
     keep_wh: Floats
     """[slot, level]: so much of the charge is worth at least that price."""
+    fullest_wh: Floats
+    """[slot]: beyond this charge, it takes of a surplus only what it cannot have later."""
+    doubt_micro: float
+    """By how much a chance that is only forecast counts for less."""
 
     def from_slot(self, slot: int) -> "StoredValue":
-        return StoredValue(self.level_micro, self.keep_wh[slot:])
+        return replace(self, keep_wh=self.keep_wh[slot:], fullest_wh=self.fullest_wh[slot:])
 
     def of_last_wh(self, charge_wh: Floats) -> Floats:
         """The value of the topmost Wh, given the charge after each slot."""
@@ -56,10 +60,13 @@ def value_storage(
     levels = np.unique(np.append(step_micro[step_wh > 0], left_micro))
     if len(levels) > _PRICE_LEVELS:
         levels = levels[np.linspace(0, len(levels) - 1, _PRICE_LEVELS).astype(np.int64)]
-    most_wh = np.full(len(step_wh) + 1, float(battery.capacity_wh)) * goal.fullest
+    capacity_wh = np.full(len(step_wh) + 1, float(battery.capacity_wh))
+    fullest_wh = capacity_wh * goal.fullest
+    # To make room, a shared battery feeds at a loss. A private one only waits with charging.
+    most_wh = fullest_wh if goal.shared else capacity_wh
     left_wh = np.where(levels <= left_micro, most_wh[-1], 0.0)
     keep_wh = _look_back(levels, step_micro, step_wh, charging, left_wh, most_wh)
-    return StoredValue(levels, keep_wh)
+    return StoredValue(levels, keep_wh, fullest_wh, doubt)
 
 
 def steer(
@@ -69,13 +76,19 @@ def steer(
     stored_wh: float,
     outlook: BatteryOutlook,
 ) -> Ints:
-    """The load in each slot of the outlook, which starts where `value` does and may be one slot."""
+    """[load and the most that it could draw without a loss, slot] over the outlook, which starts
+    where `value` does and may be one slot."""
     ladder = price_steps(goal, outlook, battery.power_wh)
+    # Waiting while the community imports would make no room for the sun.
+    fullest_wh = value.fullest_wh[1 : len(outlook.tie_line_wh) + 1]
+    fullest_wh = np.where(outlook.tie_line_wh < 0, fullest_wh, np.inf)
     return _walk(
         ladder.edge_wh,
         ladder.price_micro,
         value.level_micro,
         value.keep_wh,
+        fullest_wh,
+        value.doubt_micro,
         float(stored_wh),
         battery.efficiency,
     )
@@ -116,26 +129,35 @@ def _walk(
     price_micro: Floats,
     level_micro: Floats,
     keep_wh: Floats,
+    fullest_wh: Floats,
+    doubt_micro: float,
     stored_wh: float,
     efficiency: float,
 ) -> Ints:
     """In each slot, start from rest and take price step after price step while that pays."""
     slots, steps = price_micro.shape
-    load_wh = np.zeros(slots, np.int64)
+    load_wh = np.zeros((2, slots), np.int64)
     for slot in range(slots):
         edges, keep = edge_wh[slot], keep_wh[slot + 1]
-        draw = feed = 0.0
+        draw = most = feed = 0.0
         for step in range(steps):
-            if edges[step + 1] > edges[step] == draw:
-                kept = _dearer_wh(level_micro, keep, price_micro[slot, step] / efficiency)
-                draw = max(draw, min(edges[step + 1], (kept - stored_wh) / efficiency))
+            if edges[step + 1] > edges[step] == most:
+                price = price_micro[slot, step]
+                kept = _dearer_wh(level_micro, keep, price / efficiency)
+                most = max(most, min(edges[step + 1], (kept - stored_wh) / efficiency))
+                if kept > fullest_wh[slot]:
+                    # Here the doubt is turned round, so a later chance at this price wins.
+                    urgent = _dearer_wh(level_micro, keep, (price + 2 * doubt_micro) / efficiency)
+                    kept = max(urgent, fullest_wh[slot])
+                if edges[step] == draw:
+                    draw = max(draw, min(edges[step + 1], (kept - stored_wh) / efficiency))
         for step in range(steps - 1, -1, -1):
             if edges[step] < edges[step + 1] == -feed:
                 kept = _dearer_wh(level_micro, keep, price_micro[slot, step] * efficiency)
                 feed = max(feed, min(-edges[step], (stored_wh - kept) * efficiency))
         load = int(draw) if draw >= feed else -int(feed)
         stored_wh += load * efficiency if load > 0 else load / efficiency
-        load_wh[slot] = load
+        load_wh[0, slot], load_wh[1, slot] = load, int(most)
     return load_wh
 
 

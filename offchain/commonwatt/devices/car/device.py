@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from commonwatt.household.messages import ROOMS_LOAD, Load, Stream, Turn
 from commonwatt.household.plan import Delivery, Period, Plan
 from commonwatt.inputs.settings.car import MAX_NEED_KWH
 from commonwatt.inputs.site import Site
-from commonwatt.model.envelope import ABSORB, SHED, WANTED
+from commonwatt.model.envelope import ABSORB, MOST_URGENT, SHED, WANTED
 from commonwatt.model.stays import Stays
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import DAY_SECONDS, Timeline
@@ -36,9 +36,24 @@ from commonwatt.model.units import Floats, Ints
 
 # A surplus that is only forecast counts for this much less, so a car takes the one that is there.
 _DOUBT = 0.02
-# Where an envelope may hold a car back, it counts on only this share of its later power.
+# Where an envelope may hold a car back, it counts on only this part of its share of the feeder.
 _RELIANCE = 0.5
 _LONGEST_STAY_DAYS = 7
+
+
+class _Steered(NamedTuple):
+    """The slots that were last steered. Arrays are [unit, slot]."""
+
+    first: int
+    share: Floats
+    """Of the slot, for which the car is there."""
+    wanted_wh: Ints
+    urgency: Ints
+
+    def at(self, slots: slice) -> "_Steered":
+        columns = slice(slots.start - self.first, slots.stop - self.first)
+        share, wanted_wh, urgency = self.share, self.wanted_wh, self.urgency
+        return _Steered(slots.start, share[:, columns], wanted_wh[:, columns], urgency[:, columns])
 
 
 class Cars(Device):
@@ -47,7 +62,7 @@ class Cars(Device):
     topic = "car{}"
     sensor = SensorKind("need", "need_kwh", (0, MAX_NEED_KWH))
     timer = SensorKind("departure", "departure", (0, 2**33))
-    needs_neighbours = True
+    needs_neighbours = uses_nowcast = True
     streams = (ROOMS_LOAD, CAR_PLAN, CAR_SLOT)
 
     def __init__(self, name: str, context: Context, units: Sequence[tuple[int, Any]]) -> None:
@@ -56,9 +71,7 @@ class Cars(Device):
         self._foreseen: Sequence[Stays] | None = None
         self._prices: dict[int, dict[int, Floats]] = {}
         """By period and unit: what its levels are expected to cost, from the period's start on."""
-        self._steered: tuple[int, Floats, Ints] = (0, np.zeros(0), np.zeros(0, np.int64))
-        """The first slot that was last steered, and from there each unit's share of the
-        slot and the load that it wanted."""
+        self._steered = _Steered(0, np.zeros(0), *np.zeros((2, 0), np.int64))
 
     async def plan(self, period: Period, plan: Plan) -> Plan:
         context, ahead = self.context, slots_ahead(self.context, period)
@@ -78,7 +91,7 @@ class Cars(Device):
 
     async def deliver(self, delivery: Delivery) -> Ints | None:
         context, period, span = self.context, delivery.period, delivery.slots
-        seen, turn = await context.nowcast(delivery, self.name), Turn(delivery.start)
+        seen, turn = await context.nowcast(delivery, self), Turn(delivery.start)
         slots = period.timeline.window(span.start, span.stop)
         if (stays := await context.stays(self, slots, period.deadline)) is None:
             context.messenger.say(CAR_SLOT, turn, Load(load_wh=[0]))
@@ -86,28 +99,41 @@ class Cars(Device):
         stays = [self._with_departures(unit, one) for unit, one in enumerate(stays)]
         leeway_wh = np.zeros((ABSORB + 1, len(self.rows), slots.slots), np.int64)
         shares = np.array([one.on(slots)[1] for one in stays])
+        urgency = np.zeros(shares.shape, np.int64)
 
         def decide(unit: int, flows: MeterFlows) -> Ints:
             now_micro = self._prices_micro(unit, flows, period.tariff)
-            load_wh, urgent_wh = self._schedule(unit, stays[unit], period, slots, now_micro)
+            schedule = self._schedule(unit, stays[unit], period, slots, now_micro)
+            load_wh, urgent_wh, urgency[unit] = schedule
             leeway_wh[SHED, unit], leeway_wh[WANTED:, unit] = urgent_wh, load_wh
             return np.asarray(load_wh)
 
         self._plan_alone(period)
         await self._in_turn(CAR_SLOT, turn, period, period.tariff.at(span), seen, decide)
-        self._steered = span.start, shares, leeway_wh[WANTED]
+        self._steered = _Steered(span.start, shares, leeway_wh[WANTED], urgency)
         self.confine(delivery, leeway_wh[WANTED])
         return leeway_wh
 
+    @property
+    def chargers_wh(self) -> Ints:
+        return np.array([charger.power_wh for charger in self.chargers])
+
+    def urgency(self, delivery: Delivery) -> Ints:
+        """The share that each car needs of what its charger can still deliver."""
+        return self._steered.at(delivery.slots).urgency
+
     def confine(self, delivery: Delivery, load_wh: Ints) -> None:
-        """A load that an envelope has lowered goes down to the next level."""
-        first, shares, wanted_wh = self._steered
-        columns = slice(delivery.slots.start - first, delivery.slots.stop - first)
+        """A load that an envelope has lowered goes down to the next level. What that leaves goes to
+        the household's next car."""
+        _, shares, wanted_wh, urgency = self._steered.at(delivery.slots)
         drawn_wh, current_a = np.zeros((2, *load_wh.shape))
-        for unit, charger in enumerate(self.chargers):
-            reach_wh, load = charger.reach_wh(shares[unit, columns]), load_wh[unit, :, None]
-            lower_wh = (reach_wh * (reach_wh <= load)).max(axis=1)
-            drawn_wh[unit] = np.where(load[:, 0] < wanted_wh[unit, columns], lower_wh, load[:, 0])
+        left_wh = np.zeros((len(self.context.members), load_wh.shape[1]))
+        for unit in np.argsort(urgency[:, 0]).tolist():
+            charger, row = self.chargers[unit], self.rows[unit]
+            reach_wh, load = charger.reach_wh(shares[unit]), load_wh[unit] + left_wh[row]
+            lower_wh = (reach_wh * (reach_wh <= load[:, None])).max(axis=1)
+            drawn_wh[unit] = np.where(load < wanted_wh[unit], lower_wh, wanted_wh[unit])
+            left_wh[row] = load - drawn_wh[unit]
             current_a[unit] = charger.current_a[(reach_wh < drawn_wh[unit, :, None]).sum(axis=1)]
         power_w = drawn_wh / self.context.timeline.slot_hours
         self.context.command(self, delivery.start, power_w, current_a=current_a)
@@ -128,16 +154,17 @@ class Cars(Device):
     def _schedule(
         self, unit: int, stays: Stays, period: Period, slots: Timeline, now_micro: Floats
     ) -> Ints:
-        """[load and its urgent part, slot]. `now_micro` prices each slot as it is seen at its
-        start. The slots after it are priced as they were expected at the gate."""
+        """[load, its urgent part and its urgency, slot]. `now_micro` prices each slot as it is
+        seen at its start. Later slots are priced as they were expected at the gate."""
         charger, day = self.chargers[unit], slots.slots_per_day
         later_micro, first = self._prices[period.index][unit], period.timeline.slot_at(slots.start)
         is_held = self.context.rules.envelopes != "off" and not self.context.has_foresight
+        sure = _RELIANCE * self.context.charger_share if is_held else 1
         is_smart = self.settings[unit].charging == "smart"
         enrolled = period.enrolled[self.rows[unit]].take(
             first + np.arange(slots.slots), mode="clip"
         )
-        loads_wh, stay_of = np.zeros((2, slots.slots), np.int64), stays.on(slots)[0]
+        schedule, stay_of = np.zeros((3, slots.slots), np.int64), stays.on(slots)[0]
         for stay in np.unique(stay_of[stay_of >= 0]).tolist():
             own = np.flatnonzero(stay_of == stay).tolist()
             need_wh, left = int(stays.need_wh[stay]), stays.leaves[stay] - slots.time_of(own[0])
@@ -152,13 +179,16 @@ class Cars(Device):
             for at, slot in enumerate(own):
                 if not need_wh:
                     break
-                reliance = (_RELIANCE if is_held else 1) * bool(is_smart and enrolled[slot])
+                reliance = sure * bool(is_smart and enrolled[slot])
                 end = at + _LONGEST_STAY_DAYS * day
-                loads_wh[:, slot] = load_now_wh(
+                load_wh, urgent_wh = load_now_wh(
                     need_wh, reach_wh[at:end], now_micro[slot], stay_micro[at + 1 : end], reliance
                 )
-                need_wh -= int(loads_wh[0, slot])
-        return loads_wh
+                most_wh = max(int(reach_wh[at:end, -1].sum()), need_wh)
+                urgency = -(-MOST_URGENT * need_wh // most_wh) if load_wh else 0
+                schedule[:, slot] = load_wh, urgent_wh, urgency
+                need_wh -= load_wh
+        return schedule
 
     def _prices_micro(self, unit: int, flows: MeterFlows, prices: Tariff) -> Floats:
         goal = BatteryGoal(False, self.context.rule, 1.0, *self.context.grid_range_wh)

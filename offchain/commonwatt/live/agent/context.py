@@ -34,7 +34,7 @@ from commonwatt.live.agent.home_assistant import HomePublisher
 from commonwatt.live.agent.outcome import after_contests
 from commonwatt.live.agent.plan import stored_plan
 from commonwatt.live.meters.sensors import Sensor, Wiring
-from commonwatt.model.registry import BATTERIES, CARS, MARKETS
+from commonwatt.model.registry import CARS, MARKETS
 from commonwatt.model.stays import Stays
 from commonwatt.model.tariff import Tariff
 from commonwatt.model.timeline import STAGE_SECONDS, Timeline
@@ -78,8 +78,8 @@ class AgentContext(Context):
         self._surprise = (0, 0.0)
         """The last that was announced, with its moment."""
         self._timers: dict[str, list[Sensor | None]] = {}
-        self._cars_wh = (0, 0)
-        """The last slot's start for which the cars have a set-point, and their load."""
+        self._told_wh: dict[str, tuple[int, int]] = {}
+        """By device: the start of its last set-point, and its load."""
         self._counters: defaultdict[str, EnergyCounter] = defaultdict(EnergyCounter)
         self._waited_for = 0
         """A slow sensor is waited for once a step: neighbours would not wait out several."""
@@ -127,7 +127,7 @@ class AgentContext(Context):
     def announce_slot(self, delivery: Delivery) -> None:
         """Tell the neighbours what `expect` and `nowcast` need, as the delivery's slot begins."""
         plan, slot = delivery.plan, self.timeline.slot_at(delivery.start)
-        planned_wh = int(plan.base_wh[0, delivery.slots.start])
+        planned_wh = int(self.base_wh(plan, delivery.slots)[0, 0])
         if self._announced and self._announced[0] == slot - 1:
             last_wh, measured_wh = self._announced[1], self._history.base_wh(slot - 1)
             seen_wh = last_wh if measured_wh is None else measured_wh
@@ -212,14 +212,18 @@ class AgentContext(Context):
         own_w = self._surprise[1] * (self._surprise[0] == moment)
         return own_w + sum(said.power_w for said in heard.values())
 
-    async def nowcast(self, delivery: Delivery, device: str) -> Expectation:
+    async def nowcast(self, delivery: Delivery, device: Device) -> Expectation:
         slot, heard = await self._slot_forecasts(delivery)
         rows = {member: np.array([one.next_wh]) for member, one in heard.items()}
-        if device == BATTERIES and CARS in self.devices:
+        if before := self._decide_before(device):
+
+            def told_wh() -> list[int]:
+                told = (self._told_wh.get(name, (0, 0)) for name in before)
+                return [wh for start, wh in told if start == delivery.start]
+
             wait, deadline = self._home.services.wait, delivery.period.deadline
-            await wait(lambda: self._cars_wh[0] == delivery.start, deadline, patience=1)
-            cars_wh = self._cars_wh[1] * (self._cars_wh[0] == delivery.start)
-            rows[self._home.number] = rows.get(self._home.number, np.zeros(1)) + cars_wh
+            await wait(lambda: len(told_wh()) == len(before), deadline, patience=1)
+            rows[self._home.number] = rows.get(self._home.number, np.zeros(1)) + sum(told_wh())
         return self._expectation(np.array([slot]), rows, heard)
 
     async def measure(self, device: Device, moment: int, deadline: int) -> Floats | None:
@@ -257,8 +261,7 @@ class AgentContext(Context):
         load_wh = self._counters[device.name].count(device.drawn_w(power_w), step, edges)
         self._history.keep_load(device.name, start, first, load_wh.sum(axis=0))
         self._drawn_w[device.name].append((step, float(device.drawn_w(power_w).sum())))
-        if device.name == CARS:
-            self._cars_wh = start, int(load_wh.sum())
+        self._told_wh[device.name] = start, int(load_wh.sum())
         for unit, topic in enumerate(device.topics):
             fields = {key: round(one[unit, 0]) for key, one in {"power_w": power_w, **more}.items()}
             self._publisher.set(topic, fields, step.start, step.end)

@@ -87,10 +87,8 @@ class OperatorDaemon:
         if self._rules.envelopes != "off" and members:
             from commonwatt.live.operator import envelopes
 
-            network, folder = feeder.network if feeder else None, options.journal.parent
-            self._envelopes = envelopes.EnvelopeHost(
-                services, peers, self._rules, network, members, folder
-            )
+            network = feeder.network if feeder else None
+            self._envelopes = envelopes.EnvelopeHost(services, peers, self._rules, network, members)
 
     def announce_rules(self) -> None:
         self._peers.say(RULES, Turn(self._view.now), self._rules, retain=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
-from pathlib import Path
 
 import numpy as np
 from pydantic import BaseModel
@@ -15,21 +14,18 @@ from commonwatt.household.messages import SharedSettings, Turn
 from commonwatt.live.runtime.peers import Peers
 from commonwatt.live.runtime.services import Services
 from commonwatt.live.runtime.timing import step_deadline
-from commonwatt.model.envelope import Envelopes, Requests
+from commonwatt.model.envelope import Requests
 from commonwatt.model.registry import MARKETS
 from commonwatt.model.timeline import DAY_SECONDS
 from commonwatt.model.units import MAX_WH, Ints
-from commonwatt.reports.csv_text import csv_field
 
-RELIEF_FILE = "relief.csv"
-_RELIEF_HEADER = "format,time,member,relief_wh,relief_nano\n"
 _NOTE = "envelope"
 # A household asks only when its battery has had its turn.
 _PATIENCE = 2
 
 
 class _Granted(BaseModel):
-    """The last slot that has had its envelope, so that a restart books no relief twice."""
+    """The last slot that has had its envelope, so that a restart grants no second one."""
 
     slot: int = -1
 
@@ -42,31 +38,27 @@ class EnvelopeHost:
         rules: SharedSettings,
         network: Network | None,
         members: Sequence[str],
-        folder: Path,
     ) -> None:
         """Without a `network`, only the market's bounds are kept."""
         self._services, self._view, self._peers = services, services.view, peers
-        self._rules, self._members, self._relief_file = rules, members, folder / RELIEF_FILE
-        self._market = MARKETS[self._view.mirror.description.market]
-        range_wh = rules.grid_range_in(self._market)
+        self._rules, self._members = rules, members
+        range_wh = rules.grid_range_in(MARKETS[self._view.mirror.description.market])
         flow = PowerFlow(network or Network.copper_plate(len(members)))
         self._allocator = Allocator(flow, self._view.terms.slot_seconds, range_wh)
         self._day = DAY_SECONDS // self._view.terms.slot_seconds
         self._slot = (services.journal.note(_NOTE, _Granted) or _Granted()).slot
-        self._daily: tuple[object, Ints, list[int]] = (None, np.zeros(0, np.int64), [])
-        """What they were worked out for, the standing caps and the batteries' room."""
+        self._daily: tuple[object, Ints, list[int], float] = (None, np.zeros(0, np.int64), [], 1)
+        """What they were worked out for, the standing caps, the batteries' room and the chargers'
+        share."""
         peers.listen(REQUEST)
 
     def act(self) -> None:
         view = self._view
-        tariff = view.mirror.period(view.period).tariff
-        if tariff and view.slot > self._slot:
-            self._slot, column = view.slot, view.slot % view.terms.period_slots
-            self._services.loop.start(
-                "granting envelopes", self._grant(tariff.export_micro[[column]])
-            )
+        if view.mirror.period(view.period).tariff and view.slot > self._slot:
+            self._slot = view.slot
+            self._services.loop.start("granting envelopes", self._grant())
 
-    async def _grant(self, export_micro: Ints) -> None:
+    async def _grant(self) -> None:
         view, slot, turn = self._view, self._slot, Turn(self._view.slot_start)
         enrolled = view.mirror.enrolled(view.period)[:, slot % view.terms.period_slots]
         asking = np.flatnonzero(enrolled[: len(self._members)]).tolist()
@@ -76,7 +68,7 @@ class EnvelopeHost:
         latest = [Request()] * len(self._members)
         for member in asking:
             latest[member] = self._peers.latest(REQUEST, member) or latest[member]
-        standing_wh, room_wh = self._of_the_day(slot, latest)
+        standing_wh, room_wh, charger_share = self._of_the_day(slot, latest)
 
         said = [
             heard.get(member) or one.in_silence(int(standing_wh[member]))
@@ -89,19 +81,20 @@ class EnvelopeHost:
             for member in range(len(said))
         ]
         envelope = Envelope(
-            stance=granted.stance.item(),
+            stance=granted.stance[:, 0].tolist(),
             spare=granted.spare.item(),
             export_cap_wh=caps_wh,
             standing_cap_wh=standing_wh.tolist(),
             room_wh=room_wh,
+            charger_share=charger_share,
         )
         self._services.journal.keep(_NOTE, _Granted(slot=slot))
         self._peers.say(ENVELOPE, turn, envelope)
-        self._book(slot, granted, export_micro)
 
-    def _of_the_day(self, slot: int, latest: Sequence[Request]) -> tuple[Ints, list[int]]:
+    def _of_the_day(self, slot: int, latest: Sequence[Request]) -> tuple[Ints, list[int], float]:
         has_inverter = np.array([one.has_inverter for one in latest])
-        occasion = slot // self._day, has_inverter.tolist()
+        chargers_wh = [one.chargers_wh for one in latest]
+        occasion = slot // self._day, has_inverter.tolist(), chargers_wh
         if self._daily[0] != occasion:
             clear_wh = np.zeros((len(latest), self._day), np.int64)
             for row, one in zip(clear_wh, latest, strict=True):
@@ -109,23 +102,6 @@ class EnvelopeHost:
             caps_wh = self._allocator.standing_caps_wh(clear_wh, has_inverter)
             keeps_room = self._rules.envelopes == "batteries-first"
             room_wh = self._allocator.room_wh(clear_wh, has_inverter).tolist() if keeps_room else []
-            self._daily = occasion, np.where(has_inverter, caps_wh, MAX_WH), room_wh
+            share = self._allocator.charger_share(np.array(chargers_wh))
+            self._daily = occasion, np.where(has_inverter, caps_wh, MAX_WH), room_wh, share
         return self._daily[1:]
-
-    def _book(self, slot: int, granted: Envelopes, export_micro: Ints) -> None:
-        if not granted.relief_wh.any():
-            return
-        zone = self._view.mirror.description.timezone
-        when = self._view.schedule.timeline(0).local(slot, zone).isoformat()
-        owed = zip(
-            granted.relief_wh[:, 0],
-            granted.relief_nano(export_micro, self._market.has_orders)[:, 0],
-            strict=True,
-        )
-        with self._relief_file.open("a", encoding="utf-8", newline="") as file:
-            file.write(_RELIEF_HEADER * (file.tell() == 0))
-            file.writelines(
-                f"1,{when},{csv_field(member)},{wh},{nano}\n"
-                for member, (wh, nano) in zip(self._members, owed, strict=True)
-                if wh
-            )

@@ -1,48 +1,37 @@
-"""What operating envelopes cut, and what batteries are owed for the cuts that they saved."""
+"""What operating envelopes cut, and how often they overruled the devices."""
 
 from typing import Any
 
 from commonwatt.model.results import Results
 from commonwatt.reports.section import Fact, Section, Table
-from commonwatt.reports.wording import count, kwh, money, percent
+from commonwatt.reports.wording import kwh, percent
 
 
 def sections(run: object, figures: dict[str, Any], results: Results) -> list[Section]:
-    members, overruled = figures["members"], figures["overruled_slots"]
-    if not members and not overruled:
+    cut_wh = {member: one["curtailed_wh"] for member, one in figures["members"].items()}
+    if not cut_wh and not figures["overruled_slots"]:
         return []
-    cut_wh = sum(one["curtailed_wh"] for one in members.values())
-    saved_wh, paid_nano = (
-        sum(max(one[key], 0) for one in members.values()) for key in ("relief_wh", "relief_nano")
-    )
     facts = [
-        Fact("Cut by export caps", f"{kwh(cut_wh)} kWh", "unpaid"),
-        Fact("Taken by batteries instead", f"{kwh(saved_wh)} kWh"),
-        Fact("Owed to their owners", money(paid_nano, results.currency), "beside the bills"),
+        Fact("Cut by export caps", f"{kwh(sum(cut_wh.values()))} kWh", "unpaid"),
+        Fact(
+            "Devices overruled",
+            f"{figures['overruled_slots']:,}",
+            f"of {results.timeline.slots:,} slots",
+        ),
     ]
-    paragraphs = [
+    text = (
         "Before each slot, every exporter got a cap under which the community keeps its limits. "
-        f"In {count(overruled, 'slot')} devices were told to draw or feed other than they wanted."
-    ]
-    if paid_nano:
-        paragraphs.append(
-            "Exporters owe the batteries' owners a price for the energy that would "
-            "otherwise have been cut. That is in no bill: the community settles it separately."
-        )
+        "Where room was short, devices were first told to change their plans: to feed less or "
+        "store more before any export was cut, and to wait where imports were too high."
+    )
     exported_wh = dict(
         zip(results.members, results.readings.export_wh.sum(1).tolist(), strict=True)
     )
     rows = [
-        (
-            member,
-            kwh(one["curtailed_wh"]),
-            percent(one["curtailed_wh"], one["curtailed_wh"] + exported_wh[member]),
-            kwh(one["relief_wh"]),
-            money(one["relief_nano"]),
-        )
-        for member, one in members.items()
+        (member, kwh(wh), percent(wh, wh + exported_wh[member]))
+        for member, wh in sorted(cut_wh.items(), key=lambda cut: -cut[1])
     ]
-    header = ("Member", "Cut, kWh", "Of its export", "Relief, kWh", f"Relief, {results.currency}")
-    caption = "Each member. Relief is positive for who gave it, and negative for who got it."
-    tables = [Table(header, rows, caption)] if rows else []
-    return [Section("Operating envelopes", paragraphs, tables=tables, facts=facts)]
+    table = Table(
+        ("Member", "Cut (kWh)", "Of what it could export"), rows, "How evenly the cuts fell"
+    )
+    return [Section("Operating envelopes", [text], tables=[table] if rows else [], facts=facts)]

@@ -90,8 +90,6 @@ def _market_case(scenario: Scenario) -> Case:
     costs = {
         member: bill + fuel.get(member, 0) for member, bill in zip(members, bills_nano, strict=True)
     }
-    for member, totals in summary.get("envelopes", {}).get("members", {}).items():
-        costs[member] -= totals["relief_nano"]
     bills = with_shares(costs, scenario.settings.batteries)
     case = _flows_case(scenario, np.concatenate(net_wh), from_grid_wh, consumed_wh)
     return replace(
