@@ -41,15 +41,19 @@ def test_a_compressor_keeps_its_power_for_five_minutes(corrected):
 
 def test_later_readings_change_no_earlier_power(corrected):
     minute = 12 * 60 + 7
-    with town_scenario(TOWN) as scenario:
-        fine_w, recorded = scenario.site.fine_w.copy(), scenario.recorded
-        fine_w[:, minute:] += 900
-        load_wh = np.zeros_like(recorded.import_wh)
-        load_wh[:, scenario.span.start + minute // 15 :] = 200
-        site = replace(scenario.site, fine_w=fine_w)
-        changed = run_pool(replace(scenario, site=site, recorded=recorded.with_load(load_wh)))
-    differs = (changed.record.power_w != corrected.record.power_w).any(axis=0)
-    assert differs.argmax() == minute + 1
+
+    def first_change(sign):
+        with town_scenario(TOWN) as scenario:
+            fine_w, recorded = scenario.site.fine_w.copy(), scenario.recorded
+            fine_w[:, minute:] += sign * 900
+            load_wh = np.zeros_like(recorded.import_wh)
+            load_wh[:, scenario.span.start + minute // 15 :] = sign * 200
+            site = replace(scenario.site, fine_w=fine_w)
+            changed = run_pool(replace(scenario, site=site, recorded=recorded.with_load(load_wh)))
+        return (changed.record.power_w != corrected.record.power_w).any(axis=0).argmax()
+
+    # The rooms whose turn it is may be able to move only one way.
+    assert min(first_change(1), first_change(-1)) == minute + 1
 
 
 def test_a_steady_forecast_passes_over_a_cloud_and_follows_a_grey_day():
