@@ -132,7 +132,7 @@ def test_so_must_a_member_that_draws_nearly_all(site):
         "first.csv", *DAYS.values(), wh=lambda member, _: (9000 if member == "cal" else 300, 0)
     )
     site.settings(PRIVATE)
-    site.refused(f"deploy community.toml --rpc {site.url}", "show the import of 'cal', which")
+    site.refused(f"deploy community.toml --rpc {site.url}", "show the import of 'cal', since")
 
 
 def test_a_public_chain_is_accepted_after_saying_what_it_will_show(

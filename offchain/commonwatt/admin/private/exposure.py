@@ -47,13 +47,15 @@ def exposed_curves(
     def curves(chosen: Sequence[int]) -> str:
         ways = {"import": 0, "export": 1}
         named = {way: [members[n] for n in chosen if is_exposed[n, at]] for way, at in ways.items()}
-        return " and ".join(f"the {way} of {listed(own)}" for way, own in named.items() if own)
+        return " and ".join(
+            f"the {way} of {listed(own, len(own))}" for way, own in named.items() if own
+        )
 
     exposed = np.flatnonzero(is_exposed.any(axis=1)).tolist()
     if unasked := [number for number in exposed if not entries[number].consents_to_exposure]:
         raise InputError(
             f"{path}: members: the published totals of {month.name} would show {curves(unasked)}, "
-            "which hardly anybody else's hides in some slots: add any downloads that are missing, "
+            "since in many slots the others have next to none: add any downloads that are missing, "
             "or else ask each of them, and record a yes as consents_to_exposure = true"
         )
     return curves(exposed)
