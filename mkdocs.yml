@@ -9,6 +9,8 @@ theme:
   name: readthedocs
   # It would come from another site.
   highlightjs: false
+extra_css:
+  - tables.css
 nav:
   - index.md
   - Guides:
