@@ -25,9 +25,9 @@ from commonwatt.model.envelope import (
 )
 from commonwatt.model.units import MAX_WH, Bools, Floats, Ints
 
-# Of the least load of the last days at about this time, this part is counted on, and less
-# where some of those days have no reading.
-_SURE_PART = 0.5
+# Of the least load of the last days at about this time, this part is counted on. The least of
+# a few readings says little, so the part shrinks with fewer than a week of hourly slots gives.
+_SURE_PART, _SURE_READINGS = 0.5, 3 * MEMORY_DAYS
 # An export that nobody can cap is taken to reach this much of its recent peak.
 _UNCAPPED_PEAK = 1.1
 # However steady a meter has been, it may rise by this part of its last reading.
@@ -123,7 +123,9 @@ class Past:
         for stand_in_wh in (values[:, -count - 1 : -1], planned_wh):
             last_wh = np.where(np.isnan(last_wh), stand_in_wh, last_wh)
         peak_wh = np.maximum(-lowest_wh, 0)
-        least_wh = _SURE_PART * known_days / MEMORY_DAYS * (lowest_wh + peak_wh)
+        hour_wh = (values[:, depth - lag :][:, :count] for lag in range(1, hour + 1))
+        readings = sum((~np.isnan(wh) for wh in hour_wh), known_days * (2 * hour + 1))
+        least_wh = _SURE_PART * np.minimum(readings / _SURE_READINGS, 1) * (lowest_wh + peak_wh)
         least_wh -= _UNCAPPED_PEAK * peak_wh * ~has_inverter[:, None]
         rise_wh = np.maximum(extreme(np.fmax, rises), _LEAST_RISE * np.abs(last_wh) + blind_wh)
         return cls(*(wh.astype(np.int64) for wh in (last_wh, least_wh, rise_wh, peak_wh)))
