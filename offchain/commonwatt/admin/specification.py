@@ -226,6 +226,8 @@ def _applicants(
     stated_kw = community.settings.deployment.max_capacity_kw
     most_wh = MAX_WH if stated_kw is None else capacity_wh(stated_kw, slots.slot_seconds)
     applicants = []
+    # A shared battery is a member with no readings.
+    readings = readings.with_members(len(roster.members) - len(readings.present), present=False)
     peaks_wh = np.maximum(readings.import_wh, readings.export_wh).max(axis=1, initial=0)
     for entry, seen_wh, peak_wh in zip(roster.settings, roster.capacity_wh, peaks_wh, strict=True):
         own = addresses.get(entry.id, MemberAddresses())

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import rlp
 
+from commonwatt.admin.specification import specify
 from commonwatt.ledger.chain.block_store import BlockStore
 from commonwatt.ledger.chain.dev_nodes import start_node
 from commonwatt.ledger.chain.file_node import FileNode
@@ -178,3 +179,12 @@ def test_what_cannot_be_proved_is_refused_by_name(desk, top, tables, named):
 def test_so_are_short_slots(desk):
     Path("community.toml").write_text(SETTINGS.replace("= 60", "= 5") + PRIVATE)
     desk.refused("deploy community.toml", "interval_minutes", "private")
+
+
+def test_all_get_one_capacity_unless_it_does_not_hold_their_peak(desk):
+    peaks_wh = {"ana": 3_000, "ben": 49_000, "cal": 51_000}
+    desk.download("first.csv", *DAY, wh=lambda member, _: (peaks_wh[member], 0))
+    desk.settings(f'{PRIVATE}[[batteries]]\nname = "hall"\ncapacity_kwh = 10\npower_kw = 5\n')
+    applicants = specify(Path("community.toml"), "pool").applicants
+    capacities_wh = {one.id: one.meter.capacity_wh for one in applicants}
+    assert capacities_wh == {"ana": 50_000, "ben": 50_000, "cal": 2**18, "hall": 50_000}

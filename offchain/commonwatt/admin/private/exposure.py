@@ -68,7 +68,9 @@ def consented(month: Month, curves: str) -> str:
 def exposures_so_far(community: Community) -> list[str]:
     """By the meter files that the settings name, month by month."""
     timeline, zone = community.timeline, community.settings.timezone
-    readings = community.readings.only(make_roster(community).enrolled(timeline))
+    # Shared batteries come last in the roster, and have no readings yet.
+    enrolled = make_roster(community).enrolled(timeline)[: len(community.members)]
+    readings = community.readings.only(enrolled)
     first_shown: dict[str, Month] = {}
     for month in sorted({Month(day.replace(day=1)) for day, _ in timeline.days(zone)}):
         span = month.span(timeline, zone)
