@@ -115,9 +115,7 @@ def carry_out(
         # The tariff starts the period's windows, so it goes last.
         relay.post_readings(step.period, _signed(books, key, step))
         if step.pricing is not None and books.holds(key, "operator"):
-            is_first = books.mirror.period(step.period).tariff is None
-            send = relay.publish_tariff if is_first else relay.correct_tariff
-            send(step.period, step.pricing.tariff, step.pricing.shares)
+            step.pricing.put_in_force(relay, books.mirror, step.period)
         progress("Posting", done, len(correction.steps))
     return settle_due(books, relay, progress)
 

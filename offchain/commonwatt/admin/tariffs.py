@@ -12,6 +12,7 @@ from commonwatt.admin.price_bounds import require_within_bounds
 from commonwatt.inputs.prices.tariff import read_tariff
 from commonwatt.inputs.roster import Roster
 from commonwatt.inputs.settings.community import Settings
+from commonwatt.ledger.contracts.relay import Relay
 from commonwatt.ledger.files.labels import Labels
 from commonwatt.ledger.state import cells
 from commonwatt.ledger.state.mirror import Mirror
@@ -35,6 +36,12 @@ class Pricing:
     def is_that_of(self, state: PeriodState) -> bool:
         packed = cells.pack_tariff(self.tariff, self.shares)
         return state.tariff is not None and packed == cells.pack_tariff(state.tariff, state.shares)
+
+    def put_in_force(self, relay: Relay, mirror: Mirror, period: int) -> None:
+        """As the period's first tariff, or as a correction of the one that it has."""
+        is_first = mirror.period(period).tariff is None
+        send = relay.publish_tariff if is_first else relay.correct_tariff
+        send(period, self.tariff, self.shares)
 
 
 def stated_shares(

@@ -6,11 +6,8 @@ import numpy as np
 
 from commonwatt.admin.books import Books
 from commonwatt.ledger.state import cells
-from commonwatt.model.readings import Readings
+from commonwatt.model.readings import ROUNDING_WH, Readings
 from commonwatt.model.units import Bools, Ints
-
-# Two downloads of the same day can round a slot differently.
-_ROUNDING_WH = 1
 
 
 def undoing(books: Books, period: int, before: Readings, offered: Readings, new: Bools) -> Bools:
@@ -23,7 +20,7 @@ def undoing(books: Books, period: int, before: Readings, offered: Readings, new:
         from_present_wh = np.abs(offered_wh - _energies(before)[:, member, slots])
         for earlier in _earlier(books, period, member):
             from_earlier_wh = np.abs(offered_wh - _energies(earlier)[:, 0, slots])
-            is_alike = earlier.present[0, slots].all() and from_earlier_wh.max() <= _ROUNDING_WH
+            is_alike = earlier.present[0, slots].all() and from_earlier_wh.max() <= ROUNDING_WH
             undone[member] |= is_alike and (from_earlier_wh < from_present_wh).any()
     return undone
 

@@ -1,12 +1,15 @@
 """What the meters measured, and what the grid operator allocated of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from commonwatt.model.units import Bools, Ints
+
+ROUNDING_WH = 1
+"""By this much, two downloads of the same day can differ in a slot."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,24 @@ class Readings:
     def missing(cls, members: int, slots: int) -> "Readings":
         shape = (members, slots)
         return cls(np.zeros(shape, np.int64), np.zeros(shape, np.int64), np.zeros(shape, np.bool_))
+
+    @classmethod
+    def of_member(
+        cls,
+        import_wh: Sequence[int],
+        export_wh: Sequence[int],
+        missing: list[int],
+        shared_in_wh: Sequence[int],
+        shared_out_wh: Sequence[int],
+    ) -> "Readings":
+        """From lists by slot, and the slots with no reading. The last two may both be empty."""
+        imported_wh, exported_wh = np.array([[import_wh], [export_wh]], np.int64)
+        present = np.ones(imported_wh.shape, np.bool_)
+        present[0, missing] = False
+        if not shared_in_wh:
+            return cls(imported_wh, exported_wh, present)
+        taken_wh, given_wh = np.array([[shared_in_wh], [shared_out_wh]], np.int64)
+        return cls(imported_wh, exported_wh, present, taken_wh, given_wh, present)
 
     @property
     def net_wh(self) -> Ints:

@@ -39,8 +39,7 @@ def bill_months(
         relay = books.relay(key)
         for period in periods_of(books.terms, plan.slots):
             if pricing := unpublished.pop(period, None):
-                is_first = books.mirror.period(period).tariff is None
-                (relay.publish_tariff if is_first else relay.correct_tariff)(period, pricing.tariff)
+                pricing.put_in_force(relay, books.mirror, period)
         books.refresh()
         send(books, key, prove(books, committed, progress))
     return is_operator
@@ -63,9 +62,8 @@ def take_back(books: Books, key: Key) -> None:
 
 def is_current(books: Books, committed: Committed) -> bool:
     """Whether the contract would take its signatures."""
-    mirror = books.mirror
-    limits = tuple(mirror.months.limits(one, committed.slots) for one in range(len(mirror.members)))
-    return (committed.provider, committed.limits) == (mirror.roles.provider, limits)
+    limits = books.mirror.months.all_limits(committed.slots)
+    return (committed.provider, committed.limits) == (books.mirror.roles.provider, limits)
 
 
 def commit(

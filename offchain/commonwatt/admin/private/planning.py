@@ -76,8 +76,8 @@ def plan_months(
     outdated = {mirror.months.at(one.claim.first_slot) for one in outdated_revisions(books)}
     for one in sorted(stated | outdated):
         planner.add(one, replace_tariffs)
-    for plan in planner.months:
-        if not books.terms.allocated and download.readings.allocated is not None:
+    if not books.terms.allocated and download.readings.allocated is not None:
+        for plan in planner.months:
             planner.compare_allocation(plan, download)
     return PrivateCorrection(
         steps=planner.steps(),

@@ -20,15 +20,14 @@ from commonwatt.ledger.state.mirror import Mirror
 from commonwatt.ledger.state.months import Revision
 from commonwatt.model.errors import InputError
 from commonwatt.model.month import Month
-from commonwatt.model.readings import Readings
+from commonwatt.model.readings import ROUNDING_WH, Readings
 from commonwatt.reports import wording
 from commonwatt.reports.statements.account import month_of
 from commonwatt.reports.statements.file_names import page_names
 
 FOLDER = "receipts"
 
-# Two downloads of the same day can round a slot differently.
-_ROUNDING_WH, _MONTH_ROUNDING_WH = 1, 50
+_MONTH_ROUNDING_WH = 50
 
 
 def write_receipts(books: Books, settings: Settings, month: Month, out: Path) -> Path:
@@ -117,11 +116,11 @@ def check_receipt(ledger: AuditedLedger, receipt: Receipt, files: Sequence[Path]
 def _check_month(
     mirror: Mirror, revision: Revision, member: int, stated: ReceiptMonth
 ) -> Iterator[str]:
-    if stated.opening is None:
+    if (opening := stated.opening) is None:
         yield "these readings are not the committed ones"
     else:
         prices_nano = revision.prices(mirror.terms).nano
-        yield from check_opening(mirror.terms, revision, prices_nano, member, stated.opening)
+        yield from check_opening(mirror.terms, revision, prices_nano, member, opening)
 
 
 def _lacks_first(mirror: Mirror, revision: Revision, member: int) -> Iterator[str]:
@@ -203,7 +202,7 @@ def _compare(
             continue
         more_wh = (vars(committed)[field][0] - vars(own)[field][0]) * compared
         # Rounding moves a Wh from one slot to the next, so it does not add up over a month.
-        is_off = abs(more_wh) > (_ROUNDING_WH if abs(more_wh.sum()) <= _MONTH_ROUNDING_WH else 0)
+        is_off = abs(more_wh) > (ROUNDING_WH if abs(more_wh.sum()) <= _MONTH_ROUNDING_WH else 0)
         if differing := np.flatnonzero(is_off).tolist():
             differences.append(
                 f"its {kind} differs from the download's in {where(differing)}: the books have "

@@ -61,7 +61,7 @@ def commit_month(
     """For the month's next revision, with fresh blinding. `readings` has every member's."""
     terms, revision = mirror.terms, mirror.months.next_revision(slots.start)
     rows = row_count(len(slots), row_length)
-    limits = tuple(mirror.months.limits(member, slots) for member in range(len(mirror.members)))
+    limits = mirror.months.all_limits(slots)
     openings, entries = [], []
     for member, row in enumerate(cells.pack_readings(readings, terms.allocated)):
         own_slots = limits[member].stop - limits[member].first

@@ -61,12 +61,9 @@ class ReceiptMonth(Struct):
 
     @property
     def readings(self) -> Readings:
-        import_wh, export_wh = np.array([[self.import_wh], [self.export_wh]], np.int64)
-        present = ~np.isin(np.arange(len(self.import_wh)), self.missing)[None]
-        if not self.shared_in_wh:
-            return Readings(import_wh, export_wh, present)
-        taken_wh, given_wh = np.array([[self.shared_in_wh], [self.shared_out_wh]], np.int64)
-        return Readings(import_wh, export_wh, present, taken_wh, given_wh, present)
+        return Readings.of_member(
+            self.import_wh, self.export_wh, self.missing, self.shared_in_wh, self.shared_out_wh
+        )
 
     @property
     def opening(self) -> Opening | None:

@@ -76,7 +76,8 @@ def pack(points: Iterable[Point]) -> bytes:
 def unpack(packed: bytes) -> list[Point]:
     if len(packed) % 64:
         raise MalformedError("a point is cut short")
-    points = list(zip(words(packed)[::2], words(packed)[1::2], strict=True))
+    coordinates = words(packed)
+    points = list(zip(coordinates[::2], coordinates[1::2], strict=True))
     for x, y in points:
         if (x, y) != ZERO and (max(x, y) >= PRIME or (y * y - x**3 - 3) % PRIME):
             raise MalformedError("a point is not on the curve")

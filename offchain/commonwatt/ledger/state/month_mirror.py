@@ -48,6 +48,9 @@ class MonthMirror:
         first, stop = (min(max(slot, slots.start), slots.stop) for slot in ends)
         return Limits(first, stop, one.largest_wh(slots.start // self._terms.period_slots))
 
+    def all_limits(self, slots: range) -> tuple[Limits, ...]:
+        return tuple(self.limits(member, slots) for member in range(len(self._mirror.members)))
+
     def packed_tariffs(self, slots: range) -> tuple[bytes, ...]:
         """Of those of the slots' periods that have one."""
         states = map(self._mirror.period, periods_of(self._terms, slots))

@@ -234,14 +234,10 @@ class ReadingPosted(PeriodRecord):
 
     @cached_property
     def row(self) -> bytes:
-        import_wh, export_wh = np.array([[self.import_wh], [self.export_wh]], np.int64)
-        present = np.ones(import_wh.shape, np.bool_)
-        present[0, self.missing] = False
-        if not self.shared_in_wh:
-            return cells.pack_readings(Readings(import_wh, export_wh, present))[0]
-        taken_wh, given_wh = np.array([[self.shared_in_wh], [self.shared_out_wh]], np.int64)
-        readings = Readings(import_wh, export_wh, present, taken_wh, given_wh, present)
-        return cells.pack_readings(readings, allocated=True)[0]
+        readings = Readings.of_member(
+            self.import_wh, self.export_wh, self.missing, self.shared_in_wh, self.shared_out_wh
+        )
+        return cells.pack_readings(readings, allocated=bool(self.shared_in_wh))[0]
 
 
 class Trimmed(PeriodRecord):
